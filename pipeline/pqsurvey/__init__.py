@@ -1,0 +1,1 @@
+"""Power-quality surveys: from meter exports to verdicts and planning estimates."""

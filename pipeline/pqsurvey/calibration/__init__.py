@@ -1,0 +1,1 @@
+"""Where survey results meet the models: fitting and validation."""

@@ -1,0 +1,67 @@
+"""The `pqsurvey` command: its subcommands, logging and exit status."""
+
+import io
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pqparsers.errors import ReadError
+from pqsurvey.cli import model
+from pqsurvey.errors import SurveyError
+
+
+class _Program(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (ReadError, SurveyError) as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader of a pipe has left
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(
+                f"{place}{error.strerror or error}. Check the path, its permissions and the "
+                "free disk space, then run the command again."
+            ) from None
+
+
+class _StderrHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
+        # sys.stderr is looked up each time, because a progress bar replaces it.
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+@click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "-C",
+    "folder",
+    type=click.Path(file_okay=False, path_type=Path),
+    default=".",
+    help="The survey's folder. Default: the current one.",
+)
+@click.version_option(package_name="pqsurvey")
+@click.pass_context
+def main(ctx: click.Context, folder: Path) -> None:
+    """Power-quality surveys: from meter exports to EN 50160 verdicts and planning estimates.
+
+    \b
+    Example:
+      pqsurvey check download.csv --timezone Europe/Helsinki
+    """
+    ctx.obj = folder
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has a code page that lacks some letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    logger, handler = logging.getLogger("pqsurvey"), _StderrHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    ctx.call_on_close(lambda: logger.removeHandler(handler))
+
+
+main.add_command(model.model)

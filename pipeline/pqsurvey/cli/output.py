@@ -1,0 +1,79 @@
+"""Prints results to stdout as a table, CSV or JSON."""
+
+import json
+import math
+import sys
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pqsurvey.spreadsheet import with_iso_times, write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS_SHOWN = 200
+
+
+def console() -> Console:
+    """Prints users' text as it is, and folds no line when the output is a file or a pipe."""
+    width = None if sys.stdout.isatty() else 10_000
+    return Console(markup=False, highlight=False, emoji=False, width=width)
+
+
+def print_table(
+    rows: "pd.DataFrame | pa.Table", output_format: str, title: str | None = None
+) -> None:
+    """Print `rows`. The title is for people, so CSV and JSON leave it out."""
+    table = rows if isinstance(rows, pa.Table) else pa.Table.from_pandas(rows, preserve_index=False)
+    if output_format == "csv":
+        sys.stdout.flush()
+        write_csv(table, sys.stdout.buffer)
+    elif output_format == "json":
+        _print_json(with_iso_times(table))
+    else:
+        _print_for_people(with_iso_times(table), title)
+
+
+def _print_json(table: pa.Table) -> None:
+    separator = "\n"
+    sys.stdout.write("[")
+    for batch in table.to_batches(max_chunksize=10_000):
+        for row in batch.to_pylist():
+            plain = {name: _json_value(value) for name, value in row.items()}
+            sys.stdout.write(separator + json.dumps(plain, default=str))
+            separator = ",\n"
+    sys.stdout.write("\n]\n")
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return int(value) if value == int(value) else float(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _print_for_people(table: pa.Table, title: str | None) -> None:
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for field in table.schema:
+        numeric = pa.types.is_integer(field.type) or pa.types.is_floating(field.type)
+        grid.add_column(Text(field.name), justify="right" if numeric else "left", overflow="fold")
+    shown = table.slice(0, _MOST_ROWS_SHOWN)
+    for row in zip(*(column.to_pylist() for column in shown.columns), strict=True):
+        grid.add_row(*(Text(_cell(value)) for value in row))
+    screen = console()
+    if title:
+        screen.print(title, style="bold")
+    screen.print(grid)
+    if hidden := table.num_rows - shown.num_rows:
+        screen.print(f"... and {hidden:,} more rows. --format csv gives them all.")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+    return "" if value is None else str(value)

@@ -1,0 +1,1 @@
+"""Weeks, CP95 values and verdicts."""

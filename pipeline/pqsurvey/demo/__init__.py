@@ -1,0 +1,1 @@
+"""Seeded synthetic data: the demo survey and the sample exports."""

@@ -1,0 +1,5 @@
+"""The error that a user can put right."""
+
+
+class SurveyError(Exception):
+    """A setting, a table or the store is at fault. The message says where, why and what to do."""

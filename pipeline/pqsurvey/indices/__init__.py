@@ -1,0 +1,1 @@
+"""Unified indices, survey statistics and event tables."""

@@ -1,0 +1,123 @@
+"""Small CSV tables that people keep in Excel: the register, network tables, `--table` files."""
+
+import csv
+import io
+import logging
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pqparsers.decoding import decode
+from pqsurvey.errors import SurveyError
+
+log = logging.getLogger(__name__)
+
+_SEPARATORS = ",;\t|"
+_LINES_ABOVE_HEADER = 20
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_GROUPING_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of a table. Headers are lower case with underscores; cells are trimmed."""
+
+    path: Path
+    line: int
+    cells: dict[str, str]
+    decimal_mark: str
+
+    @property
+    def place(self) -> str:
+        return f"{self.path}, line {self.line}"
+
+    def text(self, column: str) -> str | None:
+        return self.cells.get(column) or None
+
+    def number(self, column: str) -> float | None:
+        """The cell's number, written with either decimal mark, or None where it is empty."""
+        cell = self.text(column)
+        if cell is None:
+            return None
+        plain = _GROUPING_SPACE.sub("", cell).replace("−", "-")
+        if _ONE_GROUP.fullmatch(plain) and self.decimal_mark not in plain:
+            raise SurveyError(
+                f"{self.place}: {column} '{cell}' may hold a decimal mark or a thousands "
+                f"separator. Write {plain[:-4] + plain[-3:]}, or {plain}0 for the fraction."
+            )
+        if "," in plain and "." in plain:
+            plain = plain.replace("," if plain.index(",") < plain.index(".") else ".", "")
+        plain = plain.replace(",", ".")
+        if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
+            raise SurveyError(
+                f"{self.place}: {column} '{cell}' is not a number. Write it without a unit."
+            )
+        return float(plain)
+
+
+def column_name(header: str) -> str:
+    return re.sub(r"[\s-]+", "_", header.strip().lower())
+
+
+def read_rows(path: Path, required: Sequence[str], encoding: str | None = None) -> list[Row]:
+    """Read the table whose header holds the `required` columns, passing over titles above it."""
+    try:
+        text, guessed = decode(path.read_bytes(), str(path), encoding)
+    except OSError as error:
+        raise SurveyError(f"{path}: {error.strerror}. Check the path.") from None
+    if guessed:
+        log.warning("%s is not UTF-8 and was read as %s. Save it as CSV UTF-8.", path, guessed)
+    lines = io.StringIO(text.rstrip("\x1a"), newline=None).readlines()
+    header_index, separator, header = _find_header(path, lines, required)
+    reader = csv.reader(lines[header_index + 1 :], delimiter=separator, skipinitialspace=True)
+    try:
+        records = [(header_index + 1 + reader.line_num, [c.strip() for c in r]) for r in reader]
+    except csv.Error as error:
+        line = header_index + 1 + reader.line_num
+        raise SurveyError(f"{path}, line {line}: {error}. Check the quotation marks.") from None
+    records = [(line, cells) for line, cells in records if any(cells)]
+    mark = _decimal_mark([cells for _, cells in records], separator)
+    rows = []
+    for line, cells in records:
+        if any(cells[len(header) :]):
+            raise SurveyError(
+                f"{path}, line {line}: {len(cells)} cells under {len(header)} headers. "
+                f"Put quotes around a cell that holds '{separator}'."
+            )
+        named = {name: cell for name, cell in zip(header, cells, strict=False) if name}
+        rows.append(Row(path, line, named, mark))
+    return rows
+
+
+def _find_header(
+    path: Path, lines: Sequence[str], required: Sequence[str]
+) -> tuple[int, str, list[str]]:
+    for index, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
+        for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
+            cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+            header = [column_name(cell) for cell in cells]
+            if not set(required) <= set(header):
+                continue
+            if twice := next((name for name in header if name and header.count(name) > 1), None):
+                raise SurveyError(f"{path}, line {index + 1}: two columns are '{twice}'. Keep one.")
+            return index, separator, header
+    raise SurveyError(
+        f"{path}: no header line names {', '.join(required)}. "
+        "Put the column names on the first line, and save the file as CSV."
+    )
+
+
+def _decimal_mark(records: Sequence[Sequence[str]], separator: str) -> str:
+    """The mark that the table's unambiguous numbers use; "?" where nothing tells."""
+    if separator == ",":
+        return "."
+    marks = {
+        found[1]
+        for cells in records
+        for cell in cells
+        if (found := re.fullmatch(r"-?\d+([.,])\d+", cell)) and not _ONE_GROUP.fullmatch(cell)
+    }
+    return marks.pop() if len(marks) == 1 else "?"

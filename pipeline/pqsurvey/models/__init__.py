@@ -1,0 +1,1 @@
+"""Planning models of a radial network: arrays in, tables out, no files."""

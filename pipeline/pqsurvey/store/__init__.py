@@ -1,0 +1,1 @@
+"""Originals, their merged measurements in Parquet, and the ledger that ties them together."""
