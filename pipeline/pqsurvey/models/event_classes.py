@@ -1,0 +1,69 @@
+"""The rows and columns of EN 50160's dip and swell tables, for measured and predicted events.
+
+A magnitude class includes its lower edge and a duration class its upper edge. The standard's
+tables run from 10 ms to 60 s. Shorter and longer events get classes of their own, so that none is
+dropped. An unknown (NaN) value, or a magnitude that is no dip or swell, has the class None.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+DIP_THRESHOLD_PCT = 90.0
+SWELL_THRESHOLD_PCT = 110.0
+
+# From the mildest to the worst, as the tables print them.
+DIP_MAGNITUDES = ("80-90 %", "70-80 %", "40-70 %", "5-40 %", "under 5 %")
+DIP_DURATIONS = (
+    "under 0.01 s",
+    "0.01-0.2 s",
+    "0.2-0.5 s",
+    "0.5-1 s",
+    "1-5 s",
+    "5-60 s",
+    "over 60 s",
+)
+SWELL_MAGNITUDES = ("110-120 %", "from 120 %")
+SWELL_DURATIONS = ("under 0.01 s", "0.01-0.5 s", "0.5-5 s", "5-60 s", "over 60 s")
+
+Labels = NDArray[np.object_]
+
+
+def dip_magnitude_class(residual_pct: ArrayLike) -> Labels:
+    """Classify residual voltages, in % of nominal. From 90 % there is no dip."""
+    values = _rounded(residual_pct)
+    edges_passed = np.digitize(values, [5, 40, 70, 80, DIP_THRESHOLD_PCT])
+    return _label(values, edges_passed, (*reversed(DIP_MAGNITUDES), None))
+
+
+def swell_magnitude_class(peak_pct: ArrayLike) -> Labels:
+    """Classify highest voltages, in % of nominal. Up to 110 % there is no swell."""
+    values = _rounded(peak_pct)
+    edges_passed = np.add(values > SWELL_THRESHOLD_PCT, values >= 120, dtype=np.intp)
+    return _label(values, edges_passed, (None, *SWELL_MAGNITUDES))
+
+
+def dip_duration_class(duration_s: ArrayLike) -> Labels:
+    return _duration_class(duration_s, [0.2, 0.5, 1, 5, 60], DIP_DURATIONS)
+
+
+def swell_duration_class(duration_s: ArrayLike) -> Labels:
+    return _duration_class(duration_s, [0.5, 5, 60], SWELL_DURATIONS)
+
+
+def _duration_class(
+    duration_s: ArrayLike, upper_edges_s: list[float], labels: tuple[str, ...]
+) -> Labels:
+    values = _rounded(duration_s)
+    edges_passed = np.digitize(values, upper_edges_s, right=True) + (values >= 0.01)
+    return _label(values, edges_passed, labels)
+
+
+def _rounded(values: ArrayLike) -> NDArray[np.float64]:
+    """Remove the rounding error that would move a computed value, as 1.1 * 100, across an edge."""
+    return np.round(np.atleast_1d(np.asarray(values, dtype=np.float64)), 9)
+
+
+def _label(
+    values: NDArray[np.float64], index: NDArray[np.intp], labels: tuple[str | None, ...]
+) -> Labels:
+    return np.array([*labels, None], dtype=object)[np.where(np.isnan(values), -1, index)]
