@@ -60,7 +60,7 @@ def _duration_class(
 
 def _rounded(values: ArrayLike) -> NDArray[np.float64]:
     """Remove the rounding error that would move a computed value, as 1.1 * 100, across an edge."""
-    return np.round(np.atleast_1d(np.asarray(values, dtype=np.float64)), 9)
+    return np.array(values, dtype=np.float64, ndmin=1).round(9)
 
 
 def _label(
