@@ -1,0 +1,209 @@
+"""The keys of a network file. Each element's keys are also the columns of its CSV table."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+
+from pqparsers.tomlfile import StrictModel
+from pqsurvey.inputs.load_mix import load_type_name, parse_load_mix
+
+FORMAT = 1
+
+
+def _name(value: Any) -> Any:
+    """A GIS numbers its nodes, and 17 must meet the "17" of a CSV table."""
+    return str(value) if type(value) is int else value
+
+
+def _lower(value: Any) -> Any:
+    return load_type_name(value) if isinstance(value, str) else value
+
+
+def _mix(value: Any) -> Any:
+    return parse_load_mix(value) if isinstance(value, str | dict) else value
+
+
+Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1), BeforeValidator(_name)
+]
+Real = Annotated[float, Field(strict=True)]
+Positive = Annotated[Real, Field(gt=0, lt=1e9)]
+NotNegative = Annotated[Real, Field(ge=0, lt=1e9)]
+Count = Annotated[Real, Field(ge=1, lt=1e9, multiple_of=1)]
+Percent = Annotated[Real, Field(ge=0, le=100)]
+Kilovolts = Annotated[Real, Field(ge=0.05, le=1200)]
+
+_TRANSFORMER_NEEDS = ("rating_mva", "x_pct", "secondary_kv")
+_TRANSFORMER_KEYS = {*_TRANSFORMER_NEEDS, "r_pct", "vector_group", "faults_per_year"}
+_LINE_KEYS = {
+    "length_km",
+    "r_ohm_per_km",
+    "x_ohm_per_km",
+    "material",
+    "size_mm2",
+    "spacing_m",
+    "neutral_size_mm2",
+    "neutral_r_ohm_per_km",
+    "neutral_x_ohm_per_km",
+    "faults_per_km_year",
+}
+
+
+class Source(StrictModel):
+    node: Name
+    voltage_kv: Kilovolts
+    voltage_pu: Annotated[Real, Field(ge=0.5, le=1.5)] = 1.0
+    fault_level_mva: Positive | None = None
+    r_over_x: NotNegative = 0.0
+    r_ohm: NotNegative = 0.0
+    x_ohm: NotNegative | None = None
+    flow_mva: NotNegative | None = None
+    busbar: Name | None = None
+
+    @model_validator(mode="after")
+    def _one_impedance(self) -> Self:
+        stray = self.r_ohm if self.x_ohm is None else self.r_over_x
+        if (self.fault_level_mva is None) == (self.x_ohm is None) or stray:
+            raise ValueError(
+                "give either fault_level_mva (with r_over_x) or x_ohm (with r_ohm). "
+                "An ideal source has x_ohm = 0"
+            )
+        return self
+
+
+class Branch(StrictModel):
+    from_node: Name
+    to_node: Name
+    kind: Annotated[Literal["overhead", "cable", "transformer"], BeforeValidator(_lower)]
+    name: Name | None = None
+    template: Name | None = None
+    parallel: Count = 1
+    flow_mva: NotNegative | None = None
+    flow_end_mva: NotNegative | None = None
+    clearing_time_s: Positive | None = None
+
+    length_km: NotNegative | None = None
+    r_ohm_per_km: NotNegative | None = None
+    x_ohm_per_km: NotNegative | None = None
+    material: Annotated[Literal["aluminium", "copper"], BeforeValidator(_lower)] = "aluminium"
+    size_mm2: Positive | None = None
+    spacing_m: Positive | None = None
+    neutral_size_mm2: Positive | None = None
+    neutral_r_ohm_per_km: NotNegative | None = None
+    neutral_x_ohm_per_km: NotNegative | None = None
+    faults_per_km_year: NotNegative | None = None
+
+    rating_mva: Positive | None = None
+    x_pct: Annotated[Real, Field(ge=0.5, le=50)] | None = None  # so that 0.05 for 5 % is refused
+    r_pct: Annotated[Real, Field(ge=0, le=50)] = 0.0
+    secondary_kv: Kilovolts | None = None
+    vector_group: Annotated[str, Field(pattern=r"^(D|YN?|ZN?)(d|yn?|zn?)(\d|1[01])$")] = "Dyn11"
+    faults_per_year: NotNegative | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_kind(self) -> Self:
+        transformer = self.kind == "transformer"
+        for key in _TRANSFORMER_NEEDS if transformer else ("length_km",):
+            if getattr(self, key) is None:
+                raise ValueError(f"'{key}' is missing, which kind '{self.kind}' needs. Add it")
+        if stray := self.model_fields_set & (_LINE_KEYS if transformer else _TRANSFORMER_KEYS):
+            raise ValueError(f"'{min(stray)}' does not apply to kind '{self.kind}'. Remove it")
+        if self.flow_end_mva is not None and self.flow_mva is None:
+            raise ValueError("'flow_end_mva' needs 'flow_mva', the flow at the start. Add it")
+        return self
+
+    @model_validator(mode="after")
+    def _conductors_fit(self) -> Self:
+        if self.spacing_m is None:
+            return self
+        if self.size_mm2 is None:
+            raise ValueError("'spacing_m' needs 'size_mm2'. Add it")
+        diameter_mm = 2 * math.sqrt(max(self.size_mm2, self.neutral_size_mm2 or 0) / math.pi)
+        if self.spacing_m * 1000 < diameter_mm:
+            raise ValueError(
+                f"conductors {diameter_mm:.1f} mm thick cannot be {self.spacing_m:g} m apart. "
+                "Give 'spacing_m' from centre to centre"
+            )
+        return self
+
+
+class Load(StrictModel):
+    node: Name
+    name: Name | None = None
+    demand_kva: NotNegative | None = None
+    demand_kw: NotNegative | None = None
+    power_factor: Annotated[Real, Field(gt=0, le=1)] = 0.95
+    load_type: Annotated[Name, BeforeValidator(_lower)] | None = None
+    load_mix: Annotated[dict[str, float], BeforeValidator(_mix)] | None = None
+    substations: Count = 1
+    l1_pct: Percent | None = None
+    l2_pct: Percent | None = None
+    l3_pct: Percent | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.demand_kva is None) == (self.demand_kw is None):
+            raise ValueError("give either demand_kva or demand_kw")
+        if self.load_type and self.load_mix:
+            raise ValueError("give load_type or load_mix, not both")
+        if abs(sum(self.phase_pct) - 100) > 1:
+            raise ValueError(
+                f"l1_pct, l2_pct and l3_pct add up to {sum(self.phase_pct):g}. Make that 100"
+            )
+        return self
+
+    @property
+    def phase_pct(self) -> list[float]:
+        given = (self.l1_pct, self.l2_pct, self.l3_pct)
+        return [100 / 3] * 3 if given == (None,) * 3 else [share or 0.0 for share in given]
+
+
+class Capacitor(StrictModel):
+    node: Name
+    name: Name | None = None
+    rating_kvar: Positive
+    detuning_pct: Annotated[Real, Field(ge=0, le=50)] = 0.0
+
+
+class Position(StrictModel):
+    node: Name
+    x: Real
+    y: Real
+
+
+class Tables(StrictModel):
+    branches: Name | None = None
+    loads: Name | None = None
+    capacitors: Name | None = None
+    positions: Name | None = None
+
+
+class NetworkFile(StrictModel):
+    """Elements stay plain here and are checked one by one, so that an error can name its own."""
+
+    format: Literal[1] = 1
+    name: Name | None = None
+    frequency_hz: Literal[50, 60] = 50
+    source: dict[str, Any]
+    tables: Tables = Tables()
+    templates: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    branches: list[dict[str, Any]] = Field(default_factory=list)
+    loads: list[dict[str, Any]] = Field(default_factory=list)
+    capacitors: list[dict[str, Any]] = Field(default_factory=list)
+    positions: list[dict[str, Any]] = Field(default_factory=list)
+
+
+# Any other column of a CSV table holds numbers.
+TEXT_KEYS = {
+    "node",
+    "from_node",
+    "to_node",
+    "name",
+    "kind",
+    "template",
+    "material",
+    "vector_group",
+    "load_type",
+    "load_mix",
+}
