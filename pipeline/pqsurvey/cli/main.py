@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from pqparsers.errors import ReadError
-from pqsurvey.cli import model
+from pqsurvey.cli import calibrate, model
 from pqsurvey.errors import SurveyError
 
 
@@ -64,4 +64,5 @@ def main(ctx: click.Context, folder: Path) -> None:
     ctx.call_on_close(lambda: logger.removeHandler(handler))
 
 
+main.add_command(calibrate.calibrate)
 main.add_command(model.model)

@@ -2,6 +2,8 @@
 
 import click
 
+from pqsurvey.cli import model_harmonics, model_vdf
+
 
 @click.group()
 def model() -> None:
@@ -11,3 +13,7 @@ def model() -> None:
     Example:
       pqsurvey model vdf network.toml
     """
+
+
+model.add_command(model_vdf.vdf)
+model.add_command(model_harmonics.harmonics)

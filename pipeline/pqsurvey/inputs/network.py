@@ -1,8 +1,10 @@
 """Reads a network file: TOML, with its long lists in CSV tables if the user likes."""
 
 import difflib
+import gc
 import logging
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,19 @@ log = logging.getLogger(__name__)
 Entry = tuple[str, dict[str, Any]]  # where an element was written, and its keys
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Scanning a large network's million small objects for cycles nearly doubles the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_network(path: Path) -> Network:
     """Read and check a network. docs/networks.md describes the file."""
     file = _read_file(path)
@@ -58,14 +73,8 @@ def _elements(
     path: Path, file: schema.NetworkFile, section: str, model: type[ModelT]
 ) -> list[tuple[str, ModelT]]:
     """A section's elements from the TOML file and then from its table, each with its place."""
-    entries = [
-        (f"{path}, [[{section}]] number {number}", keys)
-        for number, keys in enumerate(getattr(file, section), start=1)
-    ]
-    if table := getattr(file.tables, section):
-        entries += _table_entries(path.parent / table, model)
     elements = []
-    for where, keys in entries:
+    for where, keys in _entries(path, file, section, list(model.model_fields)):
         place = where + _label(keys)
         if "template" in keys:
             keys = _template(file, str(keys["template"]), place) | keys
@@ -73,8 +82,16 @@ def _elements(
     return elements
 
 
-def _table_entries(path: Path, model: type[Any]) -> Iterator[Entry]:
-    known = list(model.model_fields)
+def _entries(
+    path: Path, file: schema.NetworkFile, section: str, known: list[str]
+) -> Iterator[Entry]:
+    for number, keys in enumerate(getattr(file, section), start=1):
+        yield f"{path}, [[{section}]] number {number}", keys
+    if table := getattr(file.tables, section):
+        yield from _table_entries(path.parent / table, known)
+
+
+def _table_entries(path: Path, known: list[str]) -> Iterator[Entry]:
     rows = read_rows(path, [key for key in known if key.endswith("node")])
     unknown = dict.fromkeys(column for row in rows for column in row.cells if column not in known)
     for column in unknown:

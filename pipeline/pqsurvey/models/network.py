@@ -143,7 +143,8 @@ class Network:
     @cached_property
     def subtree_end(self) -> Indices:
         """Node i and all that it feeds are the slice `i:subtree_end[i]`."""
-        return np.arange(len(self)) + self.sum_downstream(np.ones(len(self), dtype=np.intp))
+        size: Indices = self.sum_downstream(np.ones(len(self), dtype=np.intp))
+        return size + np.arange(len(self), dtype=np.intp)
 
     def path_to(self, node: int) -> Indices:
         """The nodes from the source to `node`, both included."""

@@ -53,7 +53,8 @@ def network_map(
     )
     axes.add_collection(lines, autolim=False)
     if len(network) <= _MOST_VECTOR_NODES:
-        axes.scatter(*points.T, s=(3 * thickness) ** 2, c=colours(scale(shown)), zorder=2)
+        x, y = points.T
+        axes.scatter(x, y, s=(3 * thickness) ** 2, c=colours(scale(shown)), zorder=2)
     _mark(axes, network, points, marked or {}, marked_as)
     _name_nodes(axes, network, points, marked or {})
     _frame(axes, points, geographic)
@@ -107,7 +108,9 @@ def _mark(
     axes: Axes, network: Network, points: Floats, marked: Mapping[int, str], marked_as: str
 ) -> None:
     def outline(at: Floats, marker: str, size: float, name: str, fill: str = "none") -> None:
-        axes.scatter(*at.T, s=size, marker=marker, fc=fill, ec=INK, label=name, zorder=3)
+        axes.scatter(
+            at[:, 0], at[:, 1], s=size, marker=marker, fc=fill, ec=INK, label=name, zorder=3
+        )
 
     outline(points[:1], "s", 130, "Source")
     fed = np.flatnonzero(network.branches.kind == "transformer")

@@ -1,0 +1,111 @@
+"""The summation exponent, from feeders that were measured together with all their parts.
+
+The observations are those of `calibration.ratios`.
+"""
+
+import logging
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize_scalar
+
+from pqsurvey.calibration.intervals import precision
+from pqsurvey.models.network import Floats
+from pqsurvey.models.summation import HIGHEST_EXPONENT, LOWEST_EXPONENT, combine, standard_exponent
+
+log = logging.getLogger(__name__)
+
+COLUMNS = [
+    "order",
+    "exponent",
+    "exponent_low",
+    "exponent_high",
+    "n_feeders",
+    "n_weeks",
+    "standard_exponent",
+    "note",
+]
+
+# The parts' I1 over the feeder's. Less means that parts are missing; more than diversity can
+# explain means that the currents are at different voltages.
+_LEAST_COVER, _MOST_COVER = 0.9, 3.0
+_SEARCHED = (0.5, 6.0)
+_NEARLY_LINEAR = 0.95
+_STEP = 1e-5
+
+
+class Feeder(NamedTuple):
+    """Each part's harmonic current over the feeder's, as (week, part)."""
+
+    site: str
+    parts: Floats
+
+    def misfit(self, exponent: float) -> float:
+        return float(np.log(combine(self.parts, exponent)).mean())
+
+
+def fit_exponents(observations: pd.DataFrame) -> pd.DataFrame:
+    """One row an order. The exponent is missing where the data cannot identify it."""
+    rows = [
+        {"order": order, "standard_exponent": standard_exponent(order)}
+        | _fit(list(whole_feeders(observations[observations["order"] == order], warn=True)))
+        for order in sorted(set(observations["order"]))
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Feeder]:
+    """The feeders whose parts carry all their load, in the weeks when all were measured."""
+    if "part_of" not in one_order or one_order["part_of"].isna().all():
+        return
+    # Volt-amperes can be compared across a transformer, and amperes cannot.
+    volts = one_order["nominal_voltage"].fillna(1) if "nominal_voltage" in one_order else 1
+    referred = one_order.assign(i1=one_order["i1_cp95"] * volts, ih=one_order["ih_cp95"] * volts)
+    i1, ih = (referred.pivot_table(name, "week", "site") for name in ("i1", "ih"))
+    for feeder, rows in one_order.groupby("part_of"):
+        site, parts = str(feeder), list(dict.fromkeys(rows["site"]))
+        together = ih.reindex(columns=[site, *parts]).dropna()
+        together = together[(together[site] > 0) & (together[parts].sum(axis=1) > 0)]
+        if not (fault := _fault(i1.reindex(index=together.index, columns=[site, *parts]))):
+            yield Feeder(site, together[parts].to_numpy() / together[[site]].to_numpy())
+        elif warn:
+            order = rows["order"].iloc[0]
+            log.warning("'%s' gives no exponent for order %d: %s.", site, order, fault)
+
+
+def _fault(i1: pd.DataFrame) -> str:
+    """Why these weeks' currents, the feeder's first, are not those of a whole and its parts."""
+    if i1.shape[1] < 3:
+        return "it has only one part"
+    if i1.empty:
+        return "no week has a harmonic current for it and for all its parts"
+    cover = i1.iloc[:, 1:].to_numpy().sum() / i1.iloc[:, 0].sum()
+    if _LEAST_COVER <= cover <= _MOST_COVER:
+        return ""
+    fix = "Measure the rest" if cover < 1 else "Check each site's nominal_voltage"
+    return f"its parts carry {100 * cover:.0f} % of its fundamental current. {fix}"
+
+
+def _fit(feeders: list[Feeder]) -> dict[str, Any]:
+    def misfits(exponent: float) -> Floats:
+        return np.array([feeder.misfit(exponent) for feeder in feeders])
+
+    row = {"n_feeders": len(feeders), "n_weeks": sum(len(feeder.parts) for feeder in feeders)}
+    if not feeders:
+        return row | {"note": "not identified: no feeder was measured with all its parts"}
+    best = minimize_scalar(
+        lambda exponent: (misfits(exponent) ** 2).sum(), bounds=_SEARCHED, options={"xatol": 1e-9}
+    ).x
+    slopes = (misfits(best + _STEP) - misfits(best - _STEP)) / (2 * _STEP)
+    if np.abs(slopes).max() < 0.01 or best > HIGHEST_EXPONENT:
+        return row | {"note": "not identified: the feeder carries little more than one part does"}
+    if best < _NEARLY_LINEAR:
+        return row | {"note": "not identified: the feeder carries more than its parts add up to"}
+    half_width = precision(slopes[:, None], misfits(best)).half_width[0]
+    low, exponent, high = np.clip(
+        best + np.array([-half_width, 0, half_width]), LOWEST_EXPONENT, HIGHEST_EXPONENT
+    )
+    note = "no interval: it rests on one feeder" if np.isnan(half_width) else ""
+    return row | {"exponent": exponent, "exponent_low": low, "exponent_high": high, "note": note}

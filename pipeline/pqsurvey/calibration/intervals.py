@@ -1,0 +1,49 @@
+"""Confidence intervals for a fit in which each row is one independent site or feeder."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from pqsurvey.models.network import Floats
+
+CONFIDENCE = 0.95
+_NEGLIGIBLE = 1e-8
+
+
+class Precision(NamedTuple):
+    """One entry for each parameter of a fit."""
+
+    half_width: Floats  # of the interval; NaN where the rows show no scatter to go by
+    gain: Floats  # its error for a unit of scatter in every row; infinite if it is not identified
+
+
+def precision(slopes: Floats, residuals: Floats) -> Precision:
+    """From the residuals, and `slopes` (row, parameter): how each fitted value moves.
+
+    The variance is the HC2 sandwich with Bell and McCaffrey's degrees of freedom, which lets the
+    scatter differ between load types. For the mean of n rows it is Student's interval on n - 1.
+    """
+    scale = np.linalg.norm(slopes, axis=0).clip(min=np.finfo(float).tiny)
+    basis, strengths, directions = np.linalg.svd(slopes / scale, full_matrices=False)
+    kept = strengths > _NEGLIGIBLE
+    basis, strengths, directions = basis[:, kept], strengths[kept], directions[kept]
+    identified = (directions**2).sum(axis=0) > 1 - _NEGLIGIBLE
+    influence = (directions.T / strengths) @ basis.T
+    half_width = np.array([_half_width(row, basis, residuals) for row in influence])
+    return Precision(
+        np.where(identified, half_width / scale, np.nan),
+        np.where(identified, np.linalg.norm(influence, axis=1) / scale, np.inf),
+    )
+
+
+def _half_width(influence: Floats, basis: Floats, residuals: Floats) -> float:
+    used = np.abs(influence) > _NEGLIGIBLE
+    leverage = (basis[used] ** 2).sum(axis=1)
+    if not used.any() or leverage.max() > 1 - _NEGLIGIBLE:
+        return np.nan  # it rests on a row that is fitted exactly, whatever its error
+    weights = influence[used] ** 2 / (1 - leverage)
+    overlap = basis[used].T @ (weights[:, None] * basis[used])
+    spread = weights**2 @ (1 - 2 * leverage) + (overlap**2).sum()
+    freedom = (weights @ (1 - leverage)) ** 2 / spread
+    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * np.sqrt(weights @ residuals[used] ** 2))

@@ -1,0 +1,162 @@
+"""The ratio CP95(Ih) / CP95(I1) of each load type, from measured currents.
+
+Observations are a DataFrame with one row for each site, week and order:
+
+- `site`, `week`, `order`, `i1_cp95` (above zero) and `ih_cp95`;
+- `load_mix`: a dict of shares by load type that sum to 1, or an empty one where unknown;
+- optionally `substations`: how many the site feeds, missing if not known;
+- optionally `part_of`, the site that feeds this one, and `nominal_voltage`, line to line.
+"""
+
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pqsurvey.calibration.exponents import fit_exponents, whole_feeders
+from pqsurvey.calibration.intervals import precision
+from pqsurvey.models.network import Floats
+from pqsurvey.models.summation import PAPER_RATIOS, mix_weights, standard_exponent
+
+log = logging.getLogger(__name__)
+
+COLUMNS = [
+    "load_type",
+    "order",
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+    "n_sites",
+    "n_weeks",
+    "paper_ratio",
+    "exponent",
+    "note",
+]
+
+# A type that was never measured alone is not identified if 10 % of scatter between sites moves
+# its ratio by more than 50 %.
+_MOST_GAIN = 5.0
+_MOST_ITERATIONS = 20_000
+_TINY = 1e-12
+
+
+class Calibration(NamedTuple):
+    ratios: pd.DataFrame
+    exponents: pd.DataFrame
+
+
+def calibrate(observations: pd.DataFrame) -> Calibration:
+    """Fit each order's exponent where that can be done, and then its ratios."""
+    exponents = fit_exponents(observations)
+    fitted = exponents.dropna(subset="exponent")
+    by_order = dict(zip(fitted["order"], fitted["exponent"], strict=True))
+    return Calibration(fit_ratios(observations, by_order), exponents)
+
+
+def log_findings(calibration: Calibration) -> None:
+    for ratio in calibration.ratios[calibration.ratios["ratio"].isna()].itertuples():
+        log.warning("Order %s, %s: %s.", ratio.order, ratio.load_type, ratio.note)
+    for fit in calibration.exponents[calibration.exponents["n_feeders"] > 0].itertuples():
+        found = fit.note if pd.isna(fit.exponent) else f"fitted as {fit.exponent:.3f}"
+        log.info("The exponent of order %s is %s. See --show exponents.", fit.order, found)
+
+
+def fit_ratios(observations: pd.DataFrame, exponents: dict[int, float]) -> pd.DataFrame:
+    """One row for each load type and order. An order not in `exponents` takes the standard one."""
+    rows = []
+    for order in sorted(set(observations["order"])):
+        sites = _sites(observations[observations["order"] == order])
+        exponent = exponents.get(order, standard_exponent(order))
+        paper = PAPER_RATIOS.get(order, {})
+        rows += [
+            row | {"order": order, "paper_ratio": paper.get(name, np.nan), "exponent": exponent}
+            for name, row in _fit_order(sites, exponent).items()
+        ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _sites(one_order: pd.DataFrame) -> pd.DataFrame:
+    """One row a site, since its weeks are not independent: the mean of their ratios."""
+    typed = one_order[one_order["load_mix"].map(bool).astype(bool)]
+    # A feeder whose parts are all here would count the same loads a second time.
+    doubled = [
+        feeder.site
+        for feeder in whole_feeders(one_order)
+        if (typed.groupby("site")["part_of"].first() == feeder.site).sum() == feeder.parts.shape[1]
+    ]
+    weeks = typed[~typed["site"].isin(doubled)]
+    weeks = weeks.assign(
+        ratio=weeks["ih_cp95"] / weeks["i1_cp95"], substations=weeks.get("substations", np.nan)
+    )
+    return weeks.groupby("site").agg(
+        ratio=("ratio", "mean"),
+        n_weeks=("week", "nunique"),
+        load_mix=("load_mix", "first"),
+        substations=("substations", "first"),
+    )
+
+
+def _fit_order(sites: pd.DataFrame, exponent: float) -> dict[str, dict[str, Any]]:
+    types = sorted({name for mix in sites["load_mix"] for name in mix})
+    if not types:
+        return {}
+    mix = np.array([[shares.get(name, 0.0) for name in types] for shares in sites["load_mix"]])
+    substations = sites["substations"].to_numpy(dtype=float, na_value=np.nan)
+    weights = mix_weights(mix, np.nan_to_num(substations, nan=1), exponent)
+    measured = sites["ratio"].to_numpy(dtype=float)
+    ratios = _solve(weights, measured, exponent)
+    expected, slopes = _expected(weights, ratios, exponent)
+    half_widths, gains = precision(slopes, measured / expected - 1)
+    pure = (mix > 0).sum(axis=1) == 1
+    rows = {}
+    for index, name in enumerate(types):
+        has = mix[:, index] > 0
+        if not measured[has].any():
+            row = {"ratio": 0.0, "note": "no interval: every current is zero"}
+        elif gains[index] > _MOST_GAIN and not (has & pure).any():
+            row = {"note": "not identified: the mixes cannot separate it. Measure it alone"}
+        else:
+            row = _estimate(ratios[index], half_widths[index], pure[has], substations[has])
+        counts = {"n_sites": int(has.sum()), "n_weeks": int(sites["n_weeks"][has].sum())}
+        rows[name] = {"load_type": name, **counts, **row}
+    return rows
+
+
+def _estimate(
+    ratio: float, half_width: float, pure: NDArray[np.bool_], substations: Floats
+) -> dict[str, Any]:
+    notes = []
+    if np.isnan(half_width):
+        notes.append("no interval: " + ("one site" if len(pure) == 1 else "too few sites"))
+    if not pure.any():
+        notes.append("from mixed sites only")
+    if np.isnan(substations[~pure]).any():
+        notes.append("too low if a mixed site is a feeder: give its substations")
+    with np.errstate(over="ignore"):
+        low, high = ratio * np.exp([-half_width, half_width])
+    return {"ratio": ratio, "ratio_low": low, "ratio_high": high, "note": "; ".join(notes)}
+
+
+def _expected(weights: Floats, ratios: Floats, exponent: float) -> tuple[Floats, Floats]:
+    """Each site's Ih / I1 by the summation law, and d log(that) / d log(ratio)."""
+    terms = weights * ratios**exponent
+    total = terms.sum(axis=1)
+    return total ** (1 / exponent), terms / total[:, None]
+
+
+def _solve(weights: Floats, measured: Floats, exponent: float) -> Floats:
+    """The ratios for which the sites' relative errors, weighted by each type's part, sum to zero.
+
+    This is the quasi-likelihood fit for scatter in proportion to the level. For sites of one type
+    it is their plain mean, reached in one step. Scaling keeps every ratio positive.
+    """
+    ratios = np.full(weights.shape[1], max(measured.mean(), _TINY))
+    for _ in range(_MOST_ITERATIONS):
+        expected, slopes = _expected(weights, ratios, exponent)
+        scaled = (ratios * ((measured / expected) @ slopes) / slopes.sum(axis=0)).clip(min=_TINY)
+        ratios, step = scaled, np.abs(scaled - ratios).max()
+        if step <= _TINY * ratios.max():
+            break
+    return ratios
