@@ -37,13 +37,12 @@ _STEP = 1e-5
 
 
 class Feeder(NamedTuple):
-    """Each part's harmonic current over the feeder's, as (week, part)."""
-
     site: str
-    parts: Floats
+    parts: list[str]
+    shares: Floats  # (week, part): the part's harmonic current over the feeder's
 
     def misfit(self, exponent: float) -> float:
-        return float(np.log(combine(self.parts, exponent)).mean())
+        return float(np.log(combine(self.shares, exponent)).mean())
 
 
 def fit_exponents(observations: pd.DataFrame) -> pd.DataFrame:
@@ -69,7 +68,7 @@ def whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Fe
         together = ih.reindex(columns=[site, *parts]).dropna()
         together = together[(together[site] > 0) & (together[parts].sum(axis=1) > 0)]
         if not (fault := _fault(i1.reindex(index=together.index, columns=[site, *parts]))):
-            yield Feeder(site, together[parts].to_numpy() / together[[site]].to_numpy())
+            yield Feeder(site, parts, together[parts].to_numpy() / together[[site]].to_numpy())
         elif warn:
             order = rows["order"].iloc[0]
             log.warning("'%s' gives no exponent for order %d: %s.", site, order, fault)
@@ -92,7 +91,7 @@ def _fit(feeders: list[Feeder]) -> dict[str, Any]:
     def misfits(exponent: float) -> Floats:
         return np.array([feeder.misfit(exponent) for feeder in feeders])
 
-    row = {"n_feeders": len(feeders), "n_weeks": sum(len(feeder.parts) for feeder in feeders)}
+    row = {"n_feeders": len(feeders), "n_weeks": sum(len(feeder.shares) for feeder in feeders)}
     if not feeders:
         return row | {"note": "not identified: no feeder was measured with all its parts"}
     best = minimize_scalar(

@@ -81,11 +81,8 @@ def _sites(one_order: pd.DataFrame) -> pd.DataFrame:
     """One row a site, since its weeks are not independent: the mean of their ratios."""
     typed = one_order[one_order["load_mix"].map(bool).astype(bool)]
     # A feeder whose parts are all here would count the same loads a second time.
-    doubled = [
-        feeder.site
-        for feeder in whole_feeders(one_order)
-        if (typed.groupby("site")["part_of"].first() == feeder.site).sum() == feeder.parts.shape[1]
-    ]
+    known = set(typed["site"])
+    doubled = [feeder.site for feeder in whole_feeders(one_order) if known >= set(feeder.parts)]
     weeks = typed[~typed["site"].isin(doubled)]
     weeks = weeks.assign(
         ratio=weeks["ih_cp95"] / weeks["i1_cp95"], substations=weeks.get("substations", np.nan)

@@ -161,6 +161,11 @@ def _positions(elements: Sequence[tuple[str, schema.Position]], index: Mapping[s
         if not np.isnan(position[node, 0]):
             raise SurveyError(f"{place}: the node has a position already. Keep one.")
         position[node] = item.x, item.y
+    if 0 < len(elements) < len(index):
+        unplaced = list(index)[int(np.isnan(position[:, 0]).argmax())]
+        log.warning(
+            "Maps ignore the positions, since some nodes have none, such as '%s'.", unplaced
+        )
     return position
 
 

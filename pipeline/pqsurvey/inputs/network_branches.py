@@ -9,7 +9,12 @@ import numpy as np
 
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.network_schema import Branch, Source
-from pqsurvey.models.network import CABLE_X_OHM_PER_KM, OVERHEAD_X_OHM_PER_KM, Branches
+from pqsurvey.models.network import (
+    CABLE_X_OHM_PER_KM,
+    HIGHEST_MV_KV,
+    OVERHEAD_X_OHM_PER_KM,
+    Branches,
+)
 
 _CONDUCTIVITY_M_PER_OHM_MM2 = {"aluminium": 34.8, "copper": 56.0}
 _TEXT_FIELDS = ("name", "kind", "vector_group")
@@ -35,7 +40,13 @@ def grow_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
     waiting = [(0, *link) for link in reversed(touching[source.node])]
     while waiting:
         parent, number, node = waiting.pop()
-        branch = branches[number][1]
+        place, branch = branches[number]
+        if (secondary_kv := branch.secondary_kv or 0) > max(tree.voltage_kv[parent], HIGHEST_MV_KV):
+            raise SurveyError(
+                f"{place}: it would step up from {tree.voltage_kv[parent]:g} kV to "
+                f"{secondary_kv:g} kV. Give secondary_kv in kV, such as 0.4, for the side away "
+                "from the source."
+            )
         index = len(tree.nodes)
         waiting += [(index, *link) for link in reversed(touching[node]) if link[0] != number]
         tree.nodes.append(node)

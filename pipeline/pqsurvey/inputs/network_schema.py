@@ -114,6 +114,20 @@ class Branch(StrictModel):
         return self
 
     @model_validator(mode="after")
+    def _windings_can_be_built(self) -> Self:
+        if "vector_group" not in self.model_fields_set:
+            return self
+        group = self.vector_group
+        clock = int(group.lstrip("DYZNdyzn"))
+        odd = group.startswith("Y") != ("y" in group)  # only a star has no 30° of its own
+        if clock % 2 != odd:
+            raise ValueError(
+                f"no transformer is {group}: those windings give an {'odd' if odd else 'even'} "
+                "clock number. Correct 'vector_group'"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _conductors_fit(self) -> Self:
         if self.spacing_m is None:
             return self
