@@ -1,0 +1,152 @@
+"""Joins the samples of each step into one block."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.channels import Channel, Unit
+from pqparsers.download import Block, Column
+from pqparsers.pqdif.decimals import rescale
+from pqparsers.pqdif.observation import Allowance
+from pqparsers.pqdif.problems import Remarks, UnusableError
+from pqparsers.pqdif.steps import stretches
+from pqparsers.pqdif.timing import PLT_STEP_S, PST_STEP_S, Samples
+from pqparsers.pqdif.trends import Flags
+
+_FUNDAMENTAL_PCT = (85, 115)
+_HIGHEST_POWER_FACTOR = 2
+
+
+def choose(placed: list[Samples], remarks: Remarks) -> list[Samples]:
+    """One channel for each quantity and step.
+
+    Writers give the tags of a main channel to lesser ones, such as the fundamental's power or
+    the interharmonics, and define those later. Such a channel is left out whole.
+    """
+    by_channel: dict[tuple[object, ...], list[Samples]] = {}
+    for each in sorted(placed, key=lambda each: each.trace.rank):
+        channel = each.trace.column.channel
+        if channel.quantity == "power_factor" and (abs(each.values) > _HIGHEST_POWER_FACTOR).all():
+            remarks.ignore(each.trace.name, "its values are too large for a power factor")
+        else:
+            key = (each.step_s, each.trace.name, channel.quantity, channel.phase)
+            by_channel.setdefault(key, []).append(each)
+    owners: dict[tuple[int, Channel, Unit | None], str] = {}
+    chosen = []
+    for samples in by_channel.values():
+        name = samples[0].trace.name
+        taken = [claim for claim in map(_claim, samples) if owners.get(claim, name) != name]
+        if taken:
+            remarks.ignore(name, f"its tags give the same quantity as '{owners[taken[0]]}'")
+            remarks.note(
+                "Where several channels are tagged as one quantity, the first defined was used."
+            )
+        # A spectrum is no copy of a channel that holds only the fundamental.
+        if all(channel.order == 1 for _, channel, _ in taken):
+            kept = [each for each in samples if _claim(each) not in taken]
+            owners |= dict.fromkeys(map(_claim, kept), name)
+            chosen += kept
+    return chosen
+
+
+def build_blocks(
+    chosen: list[Samples], are_starts: bool, allowance: Allowance, remarks: Remarks
+) -> list[Block]:
+    by_step: dict[int, list[Samples]] = {}
+    for each in chosen:
+        each = _from_start(each, are_starts)
+        by_step.setdefault(each.step_s, []).append(each)
+    blocks = [_joined(by_step[step_s], allowance, remarks) for step_s in sorted(by_step)]
+    return [_of_the_fundamental(block, remarks) for block in blocks]
+
+
+def with_flags(blocks: list[Block], flags: list[Flags], are_starts: bool) -> list[Block]:
+    """Flag each sample that a raised flag overlaps. The flags' times are in UTC."""
+    if not flags or not blocks:
+        return blocks
+    main_step_s = max(blocks, key=lambda block: len(block.columns)).step_s
+    spans = [_flag_spans_s(each, main_step_s, are_starts) for each in flags]
+    opens_s, closes_s = np.sort(np.concatenate(spans, axis=1), axis=1)
+    flagged = []
+    for block in blocks:
+        n_opened = np.searchsorted(opens_s, block.start_s + block.step_s)
+        n_closed = np.searchsorted(closes_s, block.start_s, side="right")
+        flagged.append(replace(block, flagged=n_opened > n_closed))
+    return flagged
+
+
+def _claim(samples: Samples) -> tuple[int, Channel, Unit | None]:
+    _, channel, unit, _ = samples.trace.column
+    return samples.step_s, channel, unit if channel.order == 1 else None
+
+
+def _from_start(samples: Samples, are_starts: bool) -> Samples:
+    start_s = samples.stamp_s - (0 if are_starts else samples.step_s)
+    if samples.trace.column.channel.quantity == "plt" and (start_s % samples.step_s).any():
+        # Off the grid of its own step, a Plt keeps its place as its last 10 minutes.
+        return samples._replace(step_s=PST_STEP_S, stamp_s=start_s + samples.step_s - PST_STEP_S)
+    return samples._replace(stamp_s=start_s)
+
+
+def _joined(samples: list[Samples], allowance: Allowance, remarks: Remarks) -> Block:
+    axes = {each.stamp_s.tobytes(): each.stamp_s for each in samples}
+    start_s = np.unique(np.concatenate(list(axes.values())))
+    columns = {each.trace.column[1:3]: each.trace.column for each in samples}
+    rows = {key: row for row, key in enumerate(columns)}
+    allowance.spend(len(rows) * len(start_s) - sum(len(each.values) for each in samples))
+    values = np.full((len(rows), len(start_s)), np.nan)
+    for each in samples:
+        row, at = values[rows[each.trace.column[1:3]]], np.searchsorted(start_s, each.stamp_s)
+        present = np.isfinite(each.values)
+        at, given = at[present], each.values[present]
+        new, first = np.unique(at, return_index=True)
+        row[new] = np.where(np.isnan(row[new]), given[first], row[new])
+        if (row[at] != given).any():
+            remarks.note(
+                f"'{each.trace.name}' has different values for one interval. The first was kept."
+            )
+    return Block(samples[0].step_s, start_s, tuple(columns.values()), values)
+
+
+def _of_the_fundamental(block: Block, remarks: Remarks) -> Block:
+    """Order 1 shows what a spectrum's percentages are of: if it is not 100, they are rescaled."""
+    columns, values = list(block.columns), block.values
+    percent = [row for row, each in enumerate(columns) if each.unit == "%" and each.channel.order]
+    firsts = [row for row in percent if columns[row].channel.order == 1]
+    for first in firsts:
+        channel, first_pct = columns[first].channel, values[first].copy()
+        live = first_pct > 0
+        typical_pct = np.median(first_pct[live]) if live.any() else 0
+        if channel.statistic == "mean" and _FUNDAMENTAL_PCT[0] < typical_pct < _FUNDAMENTAL_PCT[1]:
+            off = live & (first_pct != 100)
+            for row in (row for row in percent if columns[row].channel[:2] == channel[:2]):
+                values[row, off] = rescale(values[row, off] / first_pct[off], 100)
+                columns[row] = columns[row]._replace(assumed=False)
+            if off.any():
+                remarks.note("Harmonics in % of another base were rescaled by their order 1.")
+    kept = [row for row in range(len(columns)) if row not in firsts]
+    if any(_is_assumed_percent(columns[row]) for row in kept):
+        remarks.note("Harmonics in % were taken to be in % of the fundamental.")
+    return replace(block, columns=tuple(columns[row] for row in kept), values=values[kept])
+
+
+def _is_assumed_percent(column: Column) -> bool:
+    return column.assumed and column.channel.order is not None
+
+
+def _flag_spans_s(flags: Flags, main_step_s: int, are_starts: bool) -> NDArray[np.float64]:
+    """Where each raised flag opens (first row) and closes (second row)."""
+    if flags.durations_s is not None:
+        spans_s = np.array([flags.times_s, flags.times_s + np.maximum(flags.durations_s, 1e-3)])
+        return spans_s[:, flags.raised]
+    step_s = main_step_s
+    # A list of nothing but raised flags has no step of its own.
+    if not flags.raised.all():
+        try:
+            step_s = min(stretches(flags.times_s, main_step_s)[0].step_s, PLT_STEP_S)
+        except UnusableError:
+            step_s = main_step_s
+    opens_s = np.floor(flags.times_s[flags.raised] / step_s + 0.5) * step_s
+    opens_s -= 0 if are_starts else step_s
+    return np.array([opens_s, opens_s + step_s])

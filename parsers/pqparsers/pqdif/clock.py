@@ -1,0 +1,65 @@
+"""The meter's clock: its zone, and its readings in UTC."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.errors import ReadError
+from pqparsers.pqdif.problems import Remarks, UnsupportedError
+from pqparsers.pqdif.source import Source
+from pqparsers.zones import TIMEZONE_OPTION, local_to_utc, utc_candidates_s, zone
+
+
+@dataclass(frozen=True)
+class Clock:
+    zone: tzinfo
+    file_name: str
+    remarks: Remarks
+
+    def to_utc(self, readings_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Separate readings, in the order written."""
+        whole_s = np.round(readings_s).astype(np.int64)
+        return readings_s + (local_to_utc(whole_s, self.zone, self.file_name) - whole_s)
+
+    def series_to_utc(self, readings_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """One observation's times, which may be clock readings or seconds elapsed since the first.
+
+        Readings jump at a clock change. Times that run evenly through one have elapsed.
+        """
+        whole_s = np.round(readings_s).astype(np.int64)
+        before_s, after_s = utc_candidates_s(whole_s, self.zone)
+        starts_plainly = before_s[0] == after_s[0]
+        if starts_plainly and (before_s != after_s).any() and (np.diff(whole_s) > 0).all():
+            self.remarks.note(
+                "Times run evenly through a clock change, and were read as time elapsed since "
+                "the observation's start. If the meter ignores daylight saving, give "
+                f"{TIMEZONE_OPTION} its fixed offset."
+            )
+            return np.asarray(readings_s + (before_s[0] - whole_s[0]), dtype=np.float64)
+        return self.to_utc(readings_s)
+
+
+def clock_zone(source: Source, timezone: str | None, remarks: Remarks) -> tzinfo:
+    if source.is_utc:
+        if timezone and zone(timezone) is not UTC:
+            remarks.note(f"The file's tags put its times in UTC, so {timezone} was not applied.")
+        return UTC
+    if timezone:
+        return zone(timezone)
+    if source.zone_name:
+        with suppress(ReadError):
+            named = zone(source.zone_name)
+            if named is not UTC:
+                remarks.note(
+                    f"Times were read as local to {named}, the zone that the file names. If the "
+                    f"meter's software writes UTC, give {TIMEZONE_OPTION} as UTC."
+                )
+            return named
+    stated = f" ('{source.zone_name}' is no zone's name)" if source.zone_name else ""
+    raise UnsupportedError(
+        f"it does not say which time zone its times are in{stated}. Give {TIMEZONE_OPTION}: the "
+        "zone of the meter's clock, or UTC if its software writes that."
+    )

@@ -1,0 +1,237 @@
+"""Dips, swells and interruptions: from lists, from an observation's tags or from r.m.s. records."""
+
+from typing import Literal
+
+import numpy as np
+
+from pqparsers.channels import Phase
+from pqparsers.download import Event
+from pqparsers.pqdif.clock import Clock
+from pqparsers.pqdif.meaning import MEANS, phase_of
+from pqparsers.pqdif.observation import Instance, Observation, Series, checked_times
+from pqparsers.pqdif.problems import Remarks, UnusableError
+from pqparsers.pqdif.records import Collection
+from pqparsers.pqdif.tags import (
+    Category,
+    Characteristic,
+    Measured,
+    QuantityType,
+    Tag,
+    Units,
+    ValueType,
+)
+from pqparsers.pqdif.trends import Floats
+
+Kind = Literal["dip", "swell", "interruption"]
+
+_DIP_PCT, _SWELL_PCT, _HYSTERESIS_PCT = 90, 110, 2
+_HIGHEST_PCT, _HIGHEST_PER_UNIT = 200, 2
+_HALF_CYCLE_S, _LONGEST_S = 0.008, 366 * 86_400
+_BASE_TOLERANCE = 0.15
+_ENDINGS: dict[str, Kind] = {"SAG": "dip", "SWELL": "swell", "INTERRUPTION": "interruption"}
+_KINDS: dict[bytes | None, Kind | None] = {
+    None: None,
+    **{each: _ENDINGS.get(each.name.rpartition("_")[2]) for each in Category},
+}
+"""The categories that can hold an r.m.s. event, each with the kind that it names."""
+_PERCENT_EACH: dict[int, float] = {Units.PERCENT: 1, Units.PER_UNIT: 100}
+
+
+class Events:
+    """`found` stays None until the file shows that it lists events. Times are the meter's."""
+
+    def __init__(self, remarks: Remarks) -> None:
+        self.found: list[Event] | None = None
+        self._remarks = remarks
+
+    def add_list(self, observation: Observation, instance: Instance) -> None:
+        """Add a channel that lists magnitudes and durations."""
+        kind, phase = _kind(observation), _voltage_phase(observation, instance)
+        magnitudes = instance.find(*MEANS, ValueType.MIN, ValueType.MAX)
+        durations = instance.find(ValueType.DURATION)
+        if magnitudes is None or durations is None or not _is_rms(magnitudes):
+            raise UnusableError("it lists no r.m.s. magnitudes with durations")
+        is_timed = instance.definition.quantity_type == QuantityType.MAGNITUDE_DURATION_TIME
+        times_s = observation.times_s(instance) if is_timed else _trigger_s(observation)
+        values = observation.values(instance, magnitudes, len(times_s))
+        durations_s = observation.values(instance, durations, len(times_s))
+        durations_s *= observation.seconds_each(durations)
+        self._add([])
+        for time_s, duration_s, value in zip(times_s, durations_s, values, strict=True):
+            event = Event(round(time_s * 1000), float(duration_s), kind, phase)
+            self._add([_with_magnitude(event, float(value), magnitudes.definition.units)])
+
+    def add_characterised(self, observation: Observation) -> bool:
+        """Add the event that an observation's tags describe. False if they describe none."""
+        if observation.tags.guid(Tag.DISTURBANCE_CATEGORY) not in _KINDS:
+            return False
+        described = [
+            (each.definition.phase, each.tags)
+            for each in observation.instances
+            if each.definition.measured == Measured.VOLTAGE and each.definition.phase != "N"
+        ]
+        by_phase = _characterised(described, observation) or _characterised(
+            [(None, observation.tags)], observation
+        )
+        if not by_phase:
+            return False
+        kind, start_ms = _kind(observation), round(_trigger_s(observation)[0] * 1000)
+        units, scale = self._magnitude_units(observation, [m for m, _ in by_phase.values()], kind)
+        self._add(
+            [
+                _with_magnitude(Event(start_ms, duration_s, kind, phase), magnitude * scale, units)
+                for phase, (magnitude, duration_s) in by_phase.items()
+            ]
+        )
+        return True
+
+    def add_recording(self, observation: Observation, instance: Instance, times_s: Floats) -> None:
+        """Add the events that a fast record of the r.m.s. voltage shows."""
+        phase = _voltage_phase(observation, instance)
+        searches: tuple[tuple[Kind, Series | None], ...] = (
+            ("dip", instance.find(ValueType.MIN, *MEANS)),
+            ("swell", instance.find(ValueType.MAX, *MEANS)),
+        )
+        for kind, series in searches:
+            if series is None or series.definition.characteristic != Characteristic.RMS:
+                raise UnusableError("a triggered record of something other than r.m.s. voltage")
+            values = observation.values(instance, series, len(times_s))
+            ratio = observation.settings.ratio(instance.definition)
+            percent = 100 * values / self._reference(values, series, ratio)
+            self._add([])
+            for first, last in _excursions(percent, kind):
+                if last == len(values):
+                    self._remarks.note("An event outlasts its record, so it may be longer.")
+                duration_s = round(float(times_s[min(last, len(values) - 1)] - times_s[first]), 6)
+                worst = (np.nanmin if kind == "dip" else np.nanmax)(values[first:last])
+                event = Event(round(times_s[first] * 1000), duration_s, kind, phase)
+                self._add([_with_magnitude(event, float(worst), series.definition.units)])
+
+    def in_utc(self, clock: Clock) -> tuple[Event, ...] | None:
+        """In order of time, and each once."""
+        if self.found is None:
+            return None
+        distinct: dict[tuple[int, Phase | None, Kind | None], Event] = {}
+        for event in sorted(self.found, key=lambda each: (each.start_ms, -each.duration_s)):
+            distinct.setdefault((event.start_ms, event.phase, event.kind), event)
+        if len(distinct) < len(self.found):
+            self._remarks.note("Events that are listed more than once were counted once.")
+        # The phases of one event share a reading, and that must not look like the repeated hour.
+        local_s = list(dict.fromkeys(event.start_ms // 1000 for event in self.found))
+        utc_s = dict(zip(local_s, clock.to_utc(np.array(local_s, dtype=np.float64)), strict=True))
+        moved = (
+            event._replace(start_ms=int(utc_s[start_ms // 1000]) * 1000 + start_ms % 1000)
+            for (start_ms, _, _), event in distinct.items()
+        )
+        return tuple(sorted(moved, key=lambda each: (each.start_ms, each.phase or "")))
+
+    def _add(self, events: list[Event]) -> None:
+        self.found = self.found or []
+        for event in events:
+            magnitude = event.voltage_pct if event.voltage_v is None else event.voltage_v
+            if not (0 <= event.duration_s < _LONGEST_S and 0 <= (magnitude or 0) < np.inf):
+                self._remarks.note("Events with no valid magnitude or duration were left out.")
+            elif event.voltage_pct is not None and _DIP_PCT <= event.voltage_pct <= _SWELL_PCT:
+                self._remarks.note(
+                    "Phases that stayed within 90 to 110 % are not listed as events."
+                )
+            else:
+                self.found.append(event)
+
+    def _magnitude_units(
+        self, observation: Observation, magnitudes: list[float], kind: Kind | None
+    ) -> tuple[Units, float]:
+        """The format asks for percent. Some writers give per unit, or volts of their base."""
+        is_low = kind in ("dip", "interruption")
+        if max(magnitudes) > _HIGHEST_PCT or (is_low and min(magnitudes) > 100):
+            if base := _base_v(observation):
+                self._remarks.note(f"Event magnitudes were read as volts on a base of {base:g} V.")
+                return Units.PERCENT, 100 / base
+            self._remarks.note(
+                "Event magnitudes are too large for percent, and were read as volts."
+            )
+            return Units.VOLTS, 1
+        if kind in ("dip", "swell") and max(magnitudes) <= _HIGHEST_PER_UNIT:
+            self._remarks.note("Event magnitudes are too small for percent, and were read as p.u.")
+            return Units.PER_UNIT, 1
+        return Units.PERCENT, 1
+
+    def _reference(self, values: Floats, series: Series, ratio: float) -> float:
+        """The value that stands for 100 %. A stated base counts only if the record bears it out."""
+        if series.definition.units in _PERCENT_EACH:
+            return 100 / _PERCENT_EACH[series.definition.units]
+        steady_v = float(np.fmax(values[0], values[-1]))
+        for base_v in ((series.base or 0) * ratio, series.base or 0):
+            if abs(steady_v - base_v) < _BASE_TOLERANCE * base_v:
+                return base_v
+        if not steady_v > 0:
+            raise UnusableError("its r.m.s. record has no voltage to compare with")
+        self._remarks.note(
+            "R.m.s. records with no fitting nominal voltage were searched for events against the "
+            "voltage at their start or end."
+        )
+        return steady_v
+
+
+def _kind(observation: Observation) -> Kind | None:
+    category = observation.tags.guid(Tag.DISTURBANCE_CATEGORY)
+    if category not in _KINDS:
+        raise UnusableError("events other than dips, swells and interruptions are not used")
+    return _KINDS[category]
+
+
+def _voltage_phase(observation: Observation, instance: Instance) -> Phase | None:
+    definition = instance.definition
+    if definition.measured != Measured.VOLTAGE or definition.phase == "N":
+        raise UnusableError("only the phase voltages make events")
+    return definition.phase and phase_of(definition, "voltage", observation.settings)
+
+
+def _is_rms(series: Series) -> bool:
+    return series.definition.characteristic not in (Characteristic.PEAK, Characteristic.FREQUENCY)
+
+
+def _trigger_s(observation: Observation) -> Floats:
+    time_s = observation.tags.time_s(Tag.TIME_TRIGGERED)
+    # A trigger time that was never set is zero, which is before 1970.
+    return checked_times(np.array([time_s if time_s and time_s > 0 else observation.start_s]))
+
+
+def _characterised(
+    described: list[tuple[Phase | None, Collection]], observation: Observation
+) -> dict[Phase | None, tuple[float, float]]:
+    """The magnitude and duration of each phase that has them."""
+    found: dict[Phase | None, tuple[float, float]] = {}
+    for phase, tags in described:
+        magnitude = tags.number(Tag.EVENT_MAGNITUDE)
+        duration_s = tags.number(Tag.EVENT_DURATION) or observation.tags.number(Tag.EVENT_DURATION)
+        if magnitude is not None and duration_s and duration_s >= _HALF_CYCLE_S:
+            found.setdefault(phase, (magnitude, duration_s))
+    return found
+
+
+def _base_v(observation: Observation) -> float | None:
+    voltages = (e for e in observation.instances if e.definition.measured == Measured.VOLTAGE)
+    bases = (series.base for each in voltages for series in each.series if series.base)
+    return observation.tags.number(Tag.BASE_QUANTITY) or next(bases, None)
+
+
+def _with_magnitude(event: Event, magnitude: float, units: int) -> Event:
+    if units == Units.VOLTS:
+        return event._replace(voltage_v=round(magnitude, 9) if magnitude >= 0 else -1)
+    if units not in _PERCENT_EACH:
+        raise UnusableError("its magnitudes are not in volts, percent or per unit")
+    percent = round(magnitude * _PERCENT_EACH[units], 9)
+    # One observation can hold a dip on one phase and a swell on another.
+    kind: Kind = "swell" if percent > 100 else "dip"
+    is_interruption = event.kind == "interruption" and percent < 10
+    return event._replace(voltage_pct=percent, kind="interruption" if is_interruption else kind)
+
+
+def _excursions(percent: Floats, kind: Kind) -> list[tuple[int, int]]:
+    """The first sample beyond the threshold, and the first that is back within its hysteresis."""
+    beyond_pct = _DIP_PCT - percent if kind == "dip" else percent - _SWELL_PCT
+    decided = np.flatnonzero((beyond_pct > 0) | (beyond_pct <= -_HYSTERESIS_PCT))
+    is_beyond = np.concatenate([[False], beyond_pct[decided] > 0, [False]])
+    edges = np.append(decided, len(percent))[np.flatnonzero(np.diff(is_beyond))].tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -1,0 +1,169 @@
+"""From a series' tags to the quantity that it measures. Channel names decide nothing."""
+
+from typing import NamedTuple
+
+from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase, Quantity, Statistic, Unit
+from pqparsers.download import Column
+from pqparsers.pqdif.observation import Instance, Series
+from pqparsers.pqdif.problems import UnusableError
+from pqparsers.pqdif.source import ChannelDefinition, Settings
+from pqparsers.pqdif.tags import Characteristic as Is
+from pqparsers.pqdif.tags import Measured, Tag, Units, ValueType
+
+MEANS = (
+    ValueType.AVERAGE,
+    ValueType.RMS,
+    ValueType.VALUE,
+    ValueType.INTERVAL,
+    ValueType.INSTANTANEOUS,
+)
+"""The value types that can stand for an interval's mean, the best first."""
+SPECTRAL = (Is.SPECTRA, Is.HARMONIC_GROUP)
+
+_BETWEEN_ORDERS = 0.05
+_ANY_MEASURED: dict[bytes, Quantity] = {
+    Is.FREQUENCY: "frequency",
+    Is.PST: "pst",
+    **dict.fromkeys((Is.PLT, Is.SLIDING_PLT), "plt"),
+    **dict.fromkeys((Is.P, Is.P_DEMAND), "active_power"),
+    **dict.fromkeys((Is.Q, Is.Q_DEMAND), "reactive_power"),
+    **dict.fromkeys((Is.S, Is.S_ARITHMETIC, Is.S_VECTOR, Is.S_DEMAND), "apparent_power"),
+    **dict.fromkeys((Is.PF, Is.PF_ARITHMETIC, Is.PF_VECTOR, Is.PF_DEMAND), "power_factor"),
+}
+_DISTORTION = (Is.THD, Is.THD_OF_RMS, Is.HARMONIC_RMS)
+_BY_MEASURED: dict[int, dict[bytes, Quantity]] = {
+    Measured.VOLTAGE: {
+        Is.RMS: "voltage",
+        Is.NEGATIVE_UNBALANCE: "unbalance",
+        Is.ZERO_UNBALANCE: "zero_unbalance",
+        **dict.fromkeys(_DISTORTION, "thd"),
+    },
+    Measured.CURRENT: {
+        **dict.fromkeys((Is.RMS, Is.RMS_DEMAND), "current"),
+        Is.NEGATIVE_UNBALANCE: "current_unbalance",
+        **dict.fromkeys(_DISTORTION, "current_thd"),
+    },
+}
+_PHYSICAL_UNITS: dict[int, tuple[Unit, Quantity]] = {
+    Units.VOLTS: ("V", "voltage"),
+    Units.AMPS: ("A", "current"),
+    Units.HERTZ: ("Hz", "frequency"),
+    Units.WATTS: ("W", "active_power"),
+    Units.VARS: ("var", "reactive_power"),
+    Units.VA: ("VA", "apparent_power"),
+}
+_OF_THE_SYSTEM = ("frequency", "unbalance", "zero_unbalance", "current_unbalance")
+_WITH_A_TOTAL = ("active_power", "reactive_power", "apparent_power", "power_factor")
+_HARMONICS = ("voltage_harmonic", "current_harmonic", "dc")
+
+
+class Meaning(NamedTuple):
+    column: Column
+    factor: float
+    """From the series' stated units to the column's."""
+
+
+def statistics(instance: Instance) -> list[tuple[Statistic, Series]]:
+    found: list[tuple[Statistic, Series | None]] = [
+        ("mean", instance.find(*MEANS)),
+        ("min", instance.find(ValueType.MIN)),
+        ("max", instance.find(ValueType.MAX)),
+    ]
+    return [(statistic, series) for statistic, series in found if series is not None]
+
+
+def order_at(frequency_hz: float, fundamental_hz: float) -> int | None:
+    """None for an interharmonic."""
+    order = round(frequency_hz / fundamental_hz)
+    return order if abs(frequency_hz / fundamental_hz - order) < _BETWEEN_ORDERS else None
+
+
+def logged_order(instance: Instance, series: Series, fundamental_hz: float | None) -> int | None:
+    """The harmonic order of a trend, from its group index or frequency. None if it is no order."""
+    characteristic = series.definition.characteristic
+    group = instance.tags.integer(Tag.CHANNEL_GROUP)
+    frequency_hz = instance.tags.number(Tag.CHANNEL_FREQUENCY)
+    if characteristic not in (*SPECTRAL, Is.RMS, Is.HARMONIC_RMS):
+        return None
+    if frequency_hz and not (group and characteristic == Is.HARMONIC_GROUP):
+        if characteristic not in SPECTRAL and 45 < frequency_hz < 65:
+            return None  # Writers put the system's frequency on ordinary channels.
+        if fundamental_hz is None:
+            raise UnusableError("the file does not tell whether the system is of 50 or 60 Hz")
+        if (order := order_at(frequency_hz, fundamental_hz)) is None:
+            raise UnusableError("interharmonics are not used")
+        return order
+    if characteristic not in SPECTRAL:
+        return group if group and group > 1 else None
+    if group is None and frequency_hz is None:
+        raise UnusableError("no tag gives its harmonic order")
+    return group or 0
+
+
+def meaning(
+    definition: ChannelDefinition,
+    series: Series,
+    statistic: Statistic,
+    order: int | None,
+    settings: Settings,
+) -> Meaning:
+    """Raises UnusableError for a series that is of no use to a survey."""
+    quantity = _quantity(definition, series) if order is None else _harmonic(definition, order)
+    unit, factor = _unit(quantity, series, settings.ratio(definition))
+    channel = Channel(quantity, phase_of(definition, quantity, settings), order or None, statistic)
+    header = (definition.name, f"h{order}" if order is not None else "", statistic)
+    assumed = unit == "%" and quantity in _HARMONICS
+    return Meaning(Column(" ".join(filter(None, header)), channel, unit, assumed), factor)
+
+
+def phase_of(definition: ChannelDefinition, quantity: Quantity, settings: Settings) -> Phase | None:
+    if quantity in _OF_THE_SYSTEM or (definition.is_whole_system and quantity in _WITH_A_TOTAL):
+        return None
+    if definition.is_whole_system and settings.is_single_phase:
+        return "L1"
+    if definition.phase is None:
+        raise UnusableError("it is not of one phase")
+    return definition.phase
+
+
+def _quantity(definition: ChannelDefinition, series: Series) -> Quantity:
+    characteristic, units = series.definition.characteristic, series.definition.units
+    known = _ANY_MEASURED | _BY_MEASURED.get(definition.measured, {})
+    if characteristic in known:
+        return known[characteristic]
+    if characteristic in (Is.NONE, Is.RMS) and units in _PHYSICAL_UNITS:
+        return _PHYSICAL_UNITS[units][1]
+    raise UnusableError("not a quantity that a survey uses")
+
+
+def _harmonic(definition: ChannelDefinition, order: int) -> Quantity:
+    if not 0 <= order <= HIGHEST_ORDER:
+        raise UnusableError(f"orders above {HIGHEST_ORDER} are not used")
+    if definition.measured == Measured.VOLTAGE:
+        return "voltage_harmonic" if order else "dc"
+    if definition.measured == Measured.CURRENT and order:
+        return "current_harmonic"
+    raise UnusableError("direct current and harmonic power are not used")
+
+
+def _unit(quantity: Quantity, series: Series, ratio: float) -> tuple[Unit, float]:
+    units = series.definition.units
+    if quantity in ("pst", "plt") or (quantity == "power_factor" and units == Units.NONE):
+        return "", 1
+    if units in _PHYSICAL_UNITS and _PHYSICAL_UNITS[units][0] in UNITS[quantity]:
+        return _PHYSICAL_UNITS[units][0], 1
+    if units not in (Units.PERCENT, Units.PER_UNIT):
+        raise UnusableError(f"its unit is not one of {quantity.replace('_', ' ')}")
+    percent = 1 if units == Units.PERCENT else 100
+    if quantity == "power_factor":
+        return "", percent / 100
+    physical = next((unit for unit, _ in _PHYSICAL_UNITS.values() if unit in UNITS[quantity]), None)
+    # Writers repeat the nominal voltage on every series, also on those in % of the fundamental.
+    is_of_base = "%" not in UNITS[quantity] or (quantity in _HARMONICS and units == Units.PER_UNIT)
+    if is_of_base and physical and series.base:
+        return physical, series.base * percent / 100 * (1 if physical == "Hz" else ratio)
+    if quantity == "voltage":
+        return "%nominal", percent
+    if "%" not in UNITS[quantity]:
+        raise UnusableError("it is relative to a base that the file does not give")
+    return "%rms" if series.definition.characteristic == Is.THD_OF_RMS else "%", percent

@@ -1,0 +1,176 @@
+"""The identifiers of IEEE 1159.3 that the reader uses."""
+
+from enum import Enum, IntEnum
+from typing import Self
+from uuid import UUID
+
+SIGNATURE = UUID("4a111440-e49f-11cf-9900-505144494600").bytes_le
+
+
+class _Guid(bytes, Enum):
+    """Written here as text, and equal to the 16 bytes in a file."""
+
+    def __new__(cls, text: str) -> Self:
+        stored = UUID(text).bytes_le
+        member = bytes.__new__(cls, stored)
+        member._value_ = stored
+        return member
+
+    __hash__ = bytes.__hash__
+
+
+class Tag(_Guid):
+    """What a record or an element holds."""
+
+    CONTAINER = "89738606-f1c3-11cf-9d89-0080c72e70a3"
+    DATA_SOURCE = "89738619-f1c3-11cf-9d89-0080c72e70a3"
+    MONITOR_SETTINGS = "b48d858c-f5f5-11cf-9d89-0080c72e70a3"
+    OBSERVATION = "8973861a-f1c3-11cf-9d89-0080c72e70a3"
+    COMPRESSION_STYLE = "8973861b-f1c3-11cf-9d89-0080c72e70a3"
+    COMPRESSION_ALGORITHM = "8973861c-f1c3-11cf-9d89-0080c72e70a3"
+    SOURCE_NAME = "b48d8587-f5f5-11cf-9d89-0080c72e70a3"
+    SERIAL_NUMBER = "b48d8585-f5f5-11cf-9d89-0080c72e70a3"
+    TIME_ZONE = "b48d858a-f5f5-11cf-9d89-0080c72e70a3"
+    UTC_TO_STANDARD_TIME = "6acec12e-43b1-4336-af8f-1dd289e4e168"
+    CHANNEL_DEFINITIONS = "b48d858d-f5f5-11cf-9d89-0080c72e70a3"
+    CHANNEL_NAME = "b48d8590-f5f5-11cf-9d89-0080c72e70a3"
+    PHASE = "b48d8591-f5f5-11cf-9d89-0080c72e70a3"
+    QUANTITY_TYPE = "b48d8592-f5f5-11cf-9d89-0080c72e70a3"
+    QUANTITY_MEASURED = "c690e872-f755-11cf-9d89-0080c72e70a3"
+    SERIES_DEFINITIONS = "b48d8598-f5f5-11cf-9d89-0080c72e70a3"
+    VALUE_TYPE = "b48d859c-f5f5-11cf-9d89-0080c72e70a3"
+    UNITS = "b48d859b-f5f5-11cf-9d89-0080c72e70a3"
+    CHARACTERISTIC = "3d786f9e-f76e-11cf-9d89-0080c72e70a3"
+    STORAGE_METHOD = "b48d85a1-f5f5-11cf-9d89-0080c72e70a3"
+    PERCENTILE = "2747d440-2bd0-11d2-ae42-0060083a2628"
+    NOMINAL_QUANTITY = "0fa118c8-cb4a-11d2-b30b-fe25cb9a1760"
+    EFFECTIVE = "62f28183-f9c4-11cf-9d89-0080c72e70a3"
+    USE_CALIBRATION = "62f28180-f9c4-11cf-9d89-0080c72e70a3"
+    USE_TRANSDUCER = "62f28181-f9c4-11cf-9d89-0080c72e70a3"
+    NOMINAL_FREQUENCY = "0fa118c3-cb4a-11d2-b30b-fe25cb9a1760"
+    PHYSICAL_CONNECTION = "9f256ee0-803b-11d3-b92f-0050da2b1f4d"
+    CHANNEL_SETTINGS = "62f28182-f9c4-11cf-9d89-0080c72e70a3"
+    DEFINITION_INDEX = "b48d858f-f5f5-11cf-9d89-0080c72e70a3"
+    SYSTEM_SIDE_RATIO = "62f2818a-f9c4-11cf-9d89-0080c72e70a3"
+    MONITOR_SIDE_RATIO = "62f2818b-f9c4-11cf-9d89-0080c72e70a3"
+    CALIBRATION_RATIO = "62f2818f-f9c4-11cf-9d89-0080c72e70a3"
+    TIME_START = "3d786f8c-f76e-11cf-9d89-0080c72e70a3"
+    TIME_TRIGGERED = "3d786f8e-f76e-11cf-9d89-0080c72e70a3"
+    TRIGGER_METHOD = "3d786f8d-f76e-11cf-9d89-0080c72e70a3"
+    DISTURBANCE_CATEGORY = "b48d8597-f5f5-11cf-9d89-0080c72e70a3"
+    CHANNEL_INSTANCES = "3d786f91-f76e-11cf-9d89-0080c72e70a3"
+    EVENT_MAGNITUDE = "2747d443-2bd0-11d2-ae42-0060083a2628"
+    EVENT_DURATION = "2747d444-2bd0-11d2-ae42-0060083a2628"
+    CHANNEL_FREQUENCY = "2747d442-2bd0-11d2-ae42-0060083a2628"
+    CHANNEL_GROUP = "f90de218-e67b-4cf1-a295-b021a2d46767"
+    SERIES_INSTANCES = "3d786f93-f76e-11cf-9d89-0080c72e70a3"
+    BASE_QUANTITY = "3d786f95-f76e-11cf-9d89-0080c72e70a3"
+    SCALE = "3d786f96-f76e-11cf-9d89-0080c72e70a3"
+    OFFSET = "3d786f97-f76e-11cf-9d89-0080c72e70a3"
+    SHARED_CHANNEL = "8973861f-f1c3-11cf-9d89-0080c72e70a3"
+    SHARED_SERIES = "89738620-f1c3-11cf-9d89-0080c72e70a3"
+    VALUES = "3d786f99-f76e-11cf-9d89-0080c72e70a3"
+
+
+class QuantityType(_Guid):
+    """The shape of a channel's data."""
+
+    WAVEFORM = "67f6af80-f753-11cf-9d89-0080c72e70a3"
+    VALUE_LOG = "67f6af82-f753-11cf-9d89-0080c72e70a3"
+    PHASOR = "67f6af81-f753-11cf-9d89-0080c72e70a3"
+    SPECTRUM = "67f6af85-f753-11cf-9d89-0080c72e70a3"
+    MAGNITUDE_DURATION = "67f6af8b-f753-11cf-9d89-0080c72e70a3"
+    MAGNITUDE_DURATION_TIME = "67f6af8d-f753-11cf-9d89-0080c72e70a3"
+
+
+class ValueType(_Guid):
+    """A series' part in its channel."""
+
+    TIME = "c690e862-f755-11cf-9d89-0080c72e70a3"
+    VALUE = "67f6af97-f753-11cf-9d89-0080c72e70a3"
+    MIN = "67f6af98-f753-11cf-9d89-0080c72e70a3"
+    MAX = "67f6af99-f753-11cf-9d89-0080c72e70a3"
+    AVERAGE = "67f6af9a-f753-11cf-9d89-0080c72e70a3"
+    RMS = "abaaaa34-6e08-49ae-b522-188cdf6a594c"
+    INSTANTANEOUS = "67f6af9b-f753-11cf-9d89-0080c72e70a3"
+    INTERVAL = "72e82a40-336c-11d5-a4b3-444553540000"
+    DURATION = "c690e863-f755-11cf-9d89-0080c72e70a3"
+    FREQUENCY = "c690e868-f755-11cf-9d89-0080c72e70a3"
+    STATUS = "b82b5c82-55c7-11d5-a4b3-444553540000"
+
+
+class Characteristic(_Guid):
+    """Which property of the measured quantity a series gives."""
+
+    NONE = "a6b31adf-b451-11d1-ae17-0060083a2628"
+    INSTANTANEOUS = "a6b31add-b451-11d1-ae17-0060083a2628"
+    PEAK = "a6b31ae2-b451-11d1-ae17-0060083a2628"
+    RMS = "a6b31ae5-b451-11d1-ae17-0060083a2628"
+    RMS_DEMAND = "07ef68a0-9ff5-11d2-b30b-006008b37183"
+    FREQUENCY = "07ef68af-9ff5-11d2-b30b-006008b37183"
+    SPECTRA = "a6b31ae9-b451-11d1-ae17-0060083a2628"
+    HARMONIC_GROUP = "53be6ba8-0789-455b-9a95-da128683dda7"
+    HARMONIC_RMS = "a6b31adc-b451-11d1-ae17-0060083a2628"
+    THD = "a6b31aec-b451-11d1-ae17-0060083a2628"
+    THD_OF_RMS = "f3d216e0-2aa5-11d5-a4b3-444553540000"
+    NEGATIVE_UNBALANCE = "a6b31ae8-b451-11d1-ae17-0060083a2628"
+    ZERO_UNBALANCE = "a6b31ae7-b451-11d1-ae17-0060083a2628"
+    PST = "515bf320-71ca-11d4-a4b3-444553540000"
+    PLT = "515bf321-71ca-11d4-a4b3-444553540000"
+    SLIDING_PLT = "2257ec05-06ea-4709-b43a-0c00534d554a"
+    P = "a6b31ae1-b451-11d1-ae17-0060083a2628"
+    Q = "a6b31ae4-b451-11d1-ae17-0060083a2628"
+    S = "a6b31ae6-b451-11d1-ae17-0060083a2628"
+    S_ARITHMETIC = "1c39fb02-a6aa-11d4-a4b3-444553540000"
+    S_VECTOR = "672d0314-7810-11d4-a4b3-444553540000"
+    PF = "a6b31ae3-b451-11d1-ae17-0060083a2628"
+    PF_ARITHMETIC = "1c39fb00-a6aa-11d4-a4b3-444553540000"
+    PF_VECTOR = "672d0311-7810-11d4-a4b3-444553540000"
+    P_DEMAND = "07ef68a1-9ff5-11d2-b30b-006008b37183"
+    Q_DEMAND = "07ef68a2-9ff5-11d2-b30b-006008b37183"
+    S_DEMAND = "07ef68a3-9ff5-11d2-b30b-006008b37183"
+    PF_DEMAND = "07ef68a5-9ff5-11d2-b30b-006008b37183"
+    FLAGGING = "2a310a59-3cf5-4bc6-b1b4-2602005c00c2"
+    IEC_FLAGGING = "5fd423aa-de44-4a13-bf5b-af9621bc6ffa"
+
+
+class Category(_Guid):
+    """IEEE 1159's classes of r.m.s. variation."""
+
+    NONE = "67f6af8f-f753-11cf-9d89-0080c72e70a3"
+    SHORT = "67f6af91-f753-11cf-9d89-0080c72e70a3"
+    INSTANTANEOUS = "dd56ef69-7edd-11d2-b30a-00609789d193"
+    INSTANTANEOUS_SAG = "dd56ef6a-7edd-11d2-b30a-00609789d193"
+    INSTANTANEOUS_SWELL = "dd56ef6b-7edd-11d2-b30a-00609789d193"
+    MOMENTARY = "dd56ef6c-7edd-11d2-b30a-00609789d193"
+    MOMENTARY_INTERRUPTION = "dd56ef6d-7edd-11d2-b30a-00609789d193"
+    MOMENTARY_SAG = "dd56ef6e-7edd-11d2-b30a-00609789d193"
+    MOMENTARY_SWELL = "dd56ef6f-7edd-11d2-b30a-00609789d193"
+    TEMPORARY = "dd56ef70-7edd-11d2-b30a-00609789d193"
+    TEMPORARY_INTERRUPTION = "dd56ef71-7edd-11d2-b30a-00609789d193"
+    TEMPORARY_SAG = "dd56ef72-7edd-11d2-b30a-00609789d193"
+    TEMPORARY_SWELL = "dd56ef73-7edd-11d2-b30a-00609789d193"
+    LONG = "67f6af92-f753-11cf-9d89-0080c72e70a3"
+    LONG_INTERRUPTION = "dd56ef74-7edd-11d2-b30a-00609789d193"
+    LONG_SAG = "dd56ef75-7edd-11d2-b30a-00609789d193"
+    LONG_SWELL = "dd56ef76-7edd-11d2-b30a-00609789d193"
+
+
+class Measured(IntEnum):
+    VOLTAGE = 1
+    CURRENT = 2
+    POWER = 3
+
+
+class Units(IntEnum):
+    NONE = 0
+    SECONDS = 2
+    CYCLES = 3
+    VOLTS = 6
+    AMPS = 7
+    VA = 8
+    WATTS = 9
+    VARS = 10
+    HERTZ = 15
+    PERCENT = 19
+    PER_UNIT = 20
