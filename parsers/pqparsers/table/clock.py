@@ -1,0 +1,235 @@
+"""A table's stamps in UTC: the order of its dates, its zone, and its clock changes."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.errors import ReadError
+from pqparsers.limits import MAX_SPAN_DAYS
+from pqparsers.table.reading import Reading, Table, Texts, count_of, quoted
+from pqparsers.table.stamps import DAY_MS, NONE, Integers, Stamps, parse_stamps
+from pqparsers.table.windows_zones import WINDOWS_ZONES
+from pqparsers.zones import TIMEZONE_OPTION, local_to_utc, utc_candidates_s, utc_offsets_s, zone
+
+DATE_ORDER_OPTION = "--date-order (date_order in sites.csv or survey.toml)"
+
+_HOUR_MS = 3_600_000
+_ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
+_UTC_OFFSET = r"(?<![a-z])(?:UTC|GMT)(?: ?[+−-] ?\d\d?(?::?\d\d)?)?(?![a-z\d])"
+_ZONE_LABEL = re.compile(r"(time|time ?zone|czas|zeit|zeitzone)\W*(?:[:=](.*))?", re.IGNORECASE)
+
+
+class NoZoneError(ReadError):
+    """The stamps are local, and neither the file nor the user names their zone."""
+
+
+class Times(NamedTuple):
+    utc_ms: Integers
+    kept: NDArray[np.bool_]
+    """Which of the table's rows have a time."""
+    zone_name: str
+
+
+def read_times(table: Table, reading: Reading) -> Times:
+    texts = _stamp_texts(table)
+    stamps = parse_stamps(texts)
+    local_ms = _in_date_order(stamps, texts, table, reading)
+    kept = local_ms != NONE
+    if not kept.all():
+        _report_unread(texts, kept, table, reading)
+    local_ms, offset_s = local_ms[kept], stamps.offset_s[kept]
+    check_span(int(local_ms.min()), int(local_ms.max()), reading)
+    if not table.layout.events:
+        local_ms = _with_midnight_mended(local_ms, reading)
+    is_local = offset_s == NONE
+    utc_ms = local_ms - np.where(is_local, 0, offset_s) * 1000
+    if not is_local.any():
+        if offset_s.any():
+            _note_other_zone(utc_ms, offset_s, "The stamps' own offsets were used", reading)
+        return Times(utc_ms, kept, "with their own offsets" if offset_s.any() else "UTC")
+    clock, source = _zone(table, reading)
+    utc_ms[is_local] = _to_utc_ms(local_ms[is_local], clock, table, reading)
+    if source:
+        offsets_s = (local_ms - utc_ms)[is_local] // 1000
+        _note_other_zone(
+            utc_ms[is_local], offsets_s, f"{clock} was used, as {source} says", reading
+        )
+    return Times(utc_ms, kept, str(clock))
+
+
+def check_span(first_ms: int, last_ms: int, reading: Reading) -> None:
+    if last_ms - first_ms > MAX_SPAN_DAYS * DAY_MS:
+        raise reading.error(
+            f"the times run from {shown(first_ms)} to {shown(last_ms)}, which is more than the "
+            f"limit of {MAX_SPAN_DAYS:,} days. Correct or remove the rows with a wrong date."
+        )
+
+
+def shown(time_ms: int) -> str:
+    return str(np.datetime64(int(time_ms) // 1000, "s")).replace("T", " ")
+
+
+def _stamp_texts(table: Table) -> Texts:
+    *dates, times = (table.texts[at] for at in table.layout.stamp)
+    if not dates or re.search(r"\d[-/.]\w+[-/.]\d+[ T]+\d", times[0]):
+        return times
+    if re.search(r"[ T]0?0:00(:00)?$", dates[0][0]):  # A spreadsheet's midnight after each date.
+        dates = [np.strings.partition(np.strings.replace(dates[0], "T", " "), " ")[0]]
+    return np.strings.add(np.strings.add(dates[0], " "), times)
+
+
+def _in_date_order(stamps: Stamps, texts: Texts, table: Table, reading: Reading) -> Integers:
+    if not stamps.is_open.any():
+        return stamps.local_ms("ymd")
+    readings = {order: stamps.local_ms(order) for order in _ORDER_NAMES}
+    counts = {order: int((ms[stamps.is_open] != NONE).sum()) for order, ms in readings.items()}
+    best = max(counts.values())
+    given = reading.options.date_order or table.layout.profile.keys.clock.date_order
+    for order in (given, reading.date_order):
+        if order and counts[order] == best:
+            return readings[order]
+    # A few rows could be damaged, so in a long table they alone do not rule an order out.
+    possible = [order for order, count in counts.items() if count >= best - min(2, best // 100)]
+    row = int(np.argmax(stamps.is_open))
+    if any((readings[order] != readings[possible[0]]).any() for order in possible):
+        possible = _likeliest(possible, readings, str(texts[row]), reading)
+        if len(possible) > 1:
+            raise reading.error(
+                f"{quoted(texts[row])} may be {' or '.join(possible)}, and no other date tells. "
+                f"Give {DATE_ORDER_OPTION}.",
+                table.place(row),
+            )
+    if given and given != possible[0]:
+        reading.note(f"The dates cannot be {given}, and were read as {possible[0]}.")
+    if len(possible) == 1:
+        reading.date_order = possible[0]
+    return readings[possible[0]]
+
+
+def _likeliest(
+    orders: list[str], readings: dict[str, Integers], example: str, reading: Reading
+) -> list[str]:
+    """The orders in which the recording runs on through most midnights."""
+    is_dotted = re.search(r"\d\. ?\d\d?\. ?\d{4}", example)  # No country puts the month first so.
+    midnights = {}
+    for order in orders:
+        times = np.sort(readings[order][readings[order] != NONE])
+        midnights[order] = int(
+            ((np.diff(times // DAY_MS) == 1) & (np.diff(times) <= 2 * _HOUR_MS)).sum()
+        )
+    best = [order for order in orders if midnights[order] == max(midnights.values())]
+    if is_dotted and "dmy" in best:
+        return ["dmy"]
+    if len(best) == 1:
+        reading.note(
+            f"Dates such as {quoted(example)} were read as {_ORDER_NAMES[best[0]]}: only so do "
+            "the days follow one another."
+        )
+    return best
+
+
+def _report_unread(texts: Texts, kept: NDArray[np.bool_], table: Table, reading: Reading) -> None:
+    rows = np.flatnonzero(~kept)
+    text, place = str(texts[rows[0]]), table.place(int(rows[0]))
+    if kept.any() and len(rows) <= max(3, len(kept) // 100):
+        reading.note(
+            f"Skipped {count_of(len(rows), 'row')} with no valid time, such as {quoted(text)} "
+            f"({place})."
+        )
+        return
+    if re.search(r"(?<![:\d])\d\d?:\d\d[.,]\d", text):
+        cause = (
+            "has only minutes and seconds: a spreadsheet has cut off the rest. Use the file as the "
+            "meter's software wrote it."
+        )
+    else:
+        cause = (
+            f"is not a date and time, and {count_of(len(rows), 'row')} in all have none. Export "
+            "with absolute times, such as 2026-01-31 14:10:00."
+        )
+    raise reading.error(f"{quoted(text)} {cause}", place)
+
+
+def _with_midnight_mended(local_ms: Integers, reading: Reading) -> Integers:
+    """Move a 00:00 that was written under the day that it ends."""
+    steps = np.diff(local_ms)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return local_ms
+    forward = slice(None, None, 1 if np.median(steps) >= 0 else -1)
+    times = local_ms[forward]
+    before, moved = times[:-1], times[1:] + DAY_MS
+    after = np.append(times[2:], moved[-1])
+    late = (moved % DAY_MS < 5000) & (moved > before) & (moved - before <= _HOUR_MS)
+    late &= (after >= moved) & (np.mean(np.diff(times) >= 0) > 0.9)
+    if late.any():
+        reading.note("Midnight is written under the date of the day before, and was moved on.")
+    return (times + np.append(False, late) * DAY_MS)[forward]
+
+
+def _zone(table: Table, reading: Reading) -> tuple[tzinfo, str | None]:
+    """The zone of local stamps, and who says so if not the user."""
+    layout = table.layout
+    statements = [layout.headers[at] for at in layout.stamp]
+    for at, cell in enumerate(table.above):
+        if label := _ZONE_LABEL.fullmatch(cell[:200]):
+            statements.append((label[2] or "").strip() or "".join(table.above[at + 1 : at + 2]))
+    for statement in statements:
+        if clock := _stated_zone(statement):
+            return clock, "the file"
+    if layout.profile.keys.clock.timezone:
+        return zone(layout.profile.keys.clock.timezone), f"the profile '{layout.profile.name}'"
+    if reading.options.timezone:
+        return zone(reading.options.timezone), None
+    raise NoZoneError(
+        f"{reading.name}: the times are local and the file names no known zone. Give "
+        f"{TIMEZONE_OPTION}, such as Europe/Helsinki."
+    )
+
+
+def _stated_zone(text: str) -> tzinfo | None:
+    windows = re.search(r"([a-z][a-z. ]*) (?:standard|daylight|summer) time", text.lower())
+    if windows and windows[1] in WINDOWS_ZONES:
+        return zone(WINDOWS_ZONES[windows[1]])
+    if "coordinated universal time" in text.lower():
+        return UTC
+    named = re.search(rf"[a-z]{{4,}}/[a-z_/-]+|{_UTC_OFFSET}", text, re.IGNORECASE)
+    if named and not windows and named[0].lower() != "date/time":
+        with suppress(ReadError):
+            return zone(named[0])
+    return None
+
+
+def _to_utc_ms(local_ms: Integers, clock: tzinfo, table: Table, reading: Reading) -> Integers:
+    local_s = (local_ms + 500) // 1000
+    before_s, after_s = utc_candidates_s(local_s, clock)
+    if (before_s == after_s).all():
+        return local_ms + (before_s - local_s) * 1000
+    # Some meters stamp the interval that ends at a clock change by the old clock: 03:00, 02:10.
+    results, errors = [], []
+    for shift_s in (0, 1) if table.layout.stamps_end else (0,):
+        try:
+            results.append(local_to_utc(local_s - shift_s, clock, reading.name) + shift_s)
+        except ReadError as error:
+            errors.append(error)
+    if not results:
+        raise errors[0]
+    utc_s = max(results, key=lambda result: len(np.unique(result)))
+    repeated = before_s < after_s
+    is_once = repeated.any() and len(np.unique((utc_s - local_s)[repeated])) == 1
+    if is_once and (table.layout.events or utc_s.max() > after_s[repeated].max()):
+        reading.note(
+            f"The hour around {shown(local_ms[repeated][0])} came twice in {clock}, but is in the "
+            "file once, so it may be an hour out. If the meter ignores daylight saving, give "
+            f"{TIMEZONE_OPTION} its fixed offset."
+        )
+    return local_ms + (utc_s - local_s) * 1000
+
+
+def _note_other_zone(utc_ms: Integers, offsets_s: Integers, used: str, reading: Reading) -> None:
+    given = reading.options.timezone
+    if given and (utc_offsets_s(utc_ms // 1000, zone(given)) != offsets_s).any():
+        reading.note(f"{used}, although the time zone given is {given}.")

@@ -1,0 +1,232 @@
+"""Settles units and scales that headers leave open or misstate, from the file's own numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase, Unit
+from pqparsers.download import Block
+from pqparsers.table.numbers import scaled
+from pqparsers.table.reading import Reading, quoted
+
+_SAMPLE_ROWS = 49
+_POWERS = ("active_power", "reactive_power", "apparent_power")
+_TYPICAL_THD_PCT = 2.5
+_HIGHEST_SECONDARY_V = 1000
+
+
+class _Checker:
+    """A block's columns while they are being corrected, and a sample of its rows."""
+
+    def __init__(self, block: Block, reading: Reading) -> None:
+        self.reading = reading
+        self.values = block.values
+        self.columns = list(block.columns)
+        self.sample = block.values[:, :: max(1, len(block.start_s) // _SAMPLE_ROWS)]
+        self.positions = {column.channel: at for at, column in enumerate(self.columns)}
+
+    def series(self, channel: Channel, *units: Unit) -> NDArray[np.float64] | None:
+        at = self.positions.get(channel)
+        return None if at is None or self.columns[at].unit not in units else self.sample[at]
+
+    def volts(self, phase: Phase | None) -> NDArray[np.float64] | None:
+        mean = self.series(Channel("voltage", phase), "V")
+        return self.series(Channel("voltage_harmonic", phase, 1), "V") if mean is None else mean
+
+    def relabel(self, positions: Sequence[int], unit: Unit | None = None) -> None:
+        for at in positions:
+            column = self.columns[at]
+            if column.assumed or unit:
+                self.columns[at] = column._replace(unit=unit or column.unit, assumed=False)
+
+    def rescale(self, positions: Sequence[int], factor: float, why: str) -> None:
+        if factor != 1 and positions:
+            self.values[list(positions)] = scaled(self.values[list(positions)], factor)
+            others = f" and {len(positions) - 1} like it" if len(positions) > 1 else ""
+            header = quoted(self.columns[positions[0]].header)
+            self.reading.note(f"Multiplied {header}{others} by {factor:g} to agree with {why}.")
+
+
+def cross_check(block: Block, nominal_v: float | None, reading: Reading) -> Block:
+    checker = _Checker(block, reading)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factor = _check_levels(checker, nominal_v)
+        _check_fundamentals(checker)
+        _check_harmonics(checker, factor, nominal_v)
+        _check_power(checker)
+    columns = checker.columns
+    hundreds = [at for at, c in enumerate(columns) if c.channel.order == 1 and c.unit == "%"]
+    if not hundreds:
+        return replace(block, columns=tuple(columns))
+    reading.ignored |= {columns[at].header: "100 % by definition" for at in hundreds}
+    kept = tuple(column for at, column in enumerate(columns) if at not in hundreds)
+    return replace(block, columns=kept, values=np.delete(block.values, hundreds, axis=0))
+
+
+def _typical(series: NDArray[np.float64] | None) -> float:
+    """The median of the positive values, or NaN, with which every comparison fails."""
+    usable = np.sort(series[np.isfinite(series) & (series > 0)]) if series is not None else ()
+    return float(usable[len(usable) // 2]) if len(usable) else math.nan
+
+
+def _is_near(value: float, expected: float, tolerance: float) -> bool:
+    return abs(value - expected) <= tolerance * expected
+
+
+def _power_of_ten(ratio: float) -> float:
+    return float(10.0 ** round(math.log10(ratio))) if 1e-7 < ratio < 1e7 else 1.0
+
+
+def _check_levels(checker: _Checker, nominal_v: float | None) -> float:
+    """Bring raw voltages and frequencies to their level. Returns the fundamental's factor."""
+    fundamental_factor = 1.0
+    for at, (_, channel, unit, assumed) in enumerate(checker.columns):
+        if not assumed:
+            continue
+        is_level = unit == "V" and (channel.quantity == "voltage" or channel.order == 1)
+        expected = nominal_v if is_level else 55.0 if unit == "Hz" else None
+        if expected:
+            ratio = expected / _typical(checker.sample[at])
+            factor = _power_of_ten(ratio)
+            checker.rescale([at], factor, "the nominal value")
+            if 0.5 < ratio / factor < 2:
+                checker.relabel([at])
+            fundamental_factor = factor if channel.order == 1 else fundamental_factor
+    return fundamental_factor
+
+
+def _check_fundamentals(checker: _Checker) -> None:
+    for at, (_, channel, unit, _) in enumerate(checker.columns):
+        if channel.order == 1 and channel.quantity == "voltage_harmonic":
+            level = _typical(checker.sample[at])
+            volts = _typical(checker.series(Channel("voltage", channel.phase), "V"))
+            if _is_near(level, volts, 0.03) and not _is_near(level, 100, 0.001):
+                checker.relabel([at], "V")
+            elif _is_near(level, 100, 0.001) and unit == "V" and abs(volts - 100) > 3:
+                checker.relabel([at], "%")
+
+
+def _check_harmonics(checker: _Checker, fundamental_factor: float, nominal_v: float | None) -> None:
+    """Hold the root sum of squares of the orders against THD."""
+    columns = checker.columns
+    higher = [
+        at
+        for at, (_, channel, _, _) in enumerate(columns)
+        if channel.quantity == "voltage_harmonic" and channel.order != 1
+    ]
+    units = {columns[at].unit for at in higher}
+    if len(units) != 1:
+        return
+    unit, is_guess = units.pop(), columns[higher[0]].assumed
+    for phase in (*TO_NEUTRAL, *LINE_TO_LINE):
+        orders = [at for at in higher if columns[at].channel[1::2] == (phase, "mean")]
+        volts = _typical(checker.volts(phase)) if orders else math.nan
+        if math.isnan(volts):
+            continue
+        total = np.sqrt(np.nansum(checker.sample[orders] ** 2, axis=0))
+        if is_guess and unit == "V" and nominal_v:
+            _check_raw_harmonics(
+                checker, higher, phase, _typical(total) / volts * 100, fundamental_factor
+            )
+            return
+        thd = checker.series(Channel("thd", phase), "%", "%rms", "%nominal")
+        if thd is not None and not math.isnan(ratio := _typical(total / thd)):
+            # With few orders, volts can add up to the THD's figure by chance.
+            tolerance, enough = (0.25, len(orders) >= 4) if is_guess else (0.05, len(orders) >= 20)
+            as_volts, as_percent = abs(ratio * 100 / volts - 1), abs(ratio - 1)
+            if as_volts < min(tolerance, as_percent) and (is_guess or as_percent > 0.25):
+                _settle_unit(checker, higher, "V")
+            elif as_percent < tolerance and (unit != "V" or (enough and as_volts > 0.25)):
+                _settle_unit(checker, higher, "%" if unit == "V" else unit)
+            elif is_guess and unit != "V" and as_percent > tolerance and ratio > 1:
+                _settle_unit(checker, higher, "V")  # Percentages cannot add up to more than THD.
+            return
+
+
+def _settle_unit(checker: _Checker, positions: Sequence[int], unit: Unit) -> None:
+    first = checker.columns[positions[0]]
+    if first.unit != unit and not first.assumed:
+        checker.reading.note(
+            f"{quoted(first.header)} and the other orders were read as {unit}, against their "
+            "headers: only so do they add up to the THD."
+        )
+    checker.relabel(positions, unit if first.unit != unit else None)
+
+
+def _check_raw_harmonics(
+    checker: _Checker, higher: Sequence[int], phase: Phase, total_pct: float, factor: float
+) -> None:
+    """Mend volts that may be off by a power of ten, as may the THD beside them."""
+    if total_pct > 10 * _TYPICAL_THD_PCT and factor < 1:
+        checker.rescale(higher, factor, "the fundamental")
+        total_pct *= factor
+    thds = [at for at, column in enumerate(checker.columns) if column.channel.quantity == "thd"]
+    own = [at for at in thds if checker.columns[at].channel.phase == phase]
+    thd_pct = _typical(checker.sample[own[0]]) if own else math.nan
+    factor = _power_of_ten(thd_pct / total_pct)
+    if factor == 1:
+        if 0.5 < thd_pct / total_pct < 2 and thd_pct < 10 * _TYPICAL_THD_PCT:
+            checker.relabel([*higher, *thds])
+    elif abs(math.log(thd_pct / _TYPICAL_THD_PCT)) < abs(math.log(total_pct / _TYPICAL_THD_PCT)):
+        checker.rescale(higher, factor, "the THD")
+    else:
+        checker.rescale(thds, 1 / factor, "the harmonics")
+
+
+def _check_power(checker: _Checker) -> None:
+    """Hold the apparent power, or else the active power, against U × I."""
+    powers = [at for at, c in enumerate(checker.columns) if c.channel.quantity in _POWERS]
+    products = {
+        phase: volts * amperes
+        for phase in (TO_NEUTRAL if powers else ())
+        if (volts := checker.volts(phase)) is not None
+        and (amperes := checker.series(Channel("current", phase), "A")) is not None
+    }
+    expected: dict[Phase | None, NDArray[np.float64]] = {**products}
+    if len(products) == len(TO_NEUTRAL):
+        expected[None] = np.sum(list(products.values()), axis=0)
+    is_guess = any(checker.columns[at].assumed for at in powers)
+    for channel, unit, lowest in (("apparent_power", "VA", 0.5), ("active_power", "W", 0.1)):
+        for phase, product in expected.items():
+            power = checker.series(Channel(channel, phase), unit)  # type: ignore[arg-type]
+            ratio = math.nan if power is None else _typical(np.abs(power / product))
+            # A small active power alone may be true: the load may be reactive.
+            for factor in (1.0, 1e-3, 1e3) if is_guess or unit == "VA" else (1.0, 1e-3):
+                if lowest < ratio * factor < 1.5:
+                    checker.rescale(powers, factor, "voltage times current")
+                    checker.relabel(powers)
+                    return
+
+
+def with_ratios(
+    blocks: list[Block], voltage_ratio: float, current_ratio: float, *, reading: Reading
+) -> list[Block]:
+    """Apply the transformer ratios that the meter states, unless it has done so itself."""
+    if voltage_ratio == current_ratio == 1:
+        return blocks
+    stated = f"The meter's ratios ({voltage_ratio:g} for voltage, {current_ratio:g} for current)"
+    levels = (
+        _typical(series)
+        for block in blocks
+        for column, series in zip(block.columns, block.values, strict=True)
+        if column.channel.quantity == "voltage" and column.unit == "V"
+    )
+    if any(level > _HIGHEST_SECONDARY_V for level in levels):
+        reading.note(f"{stated} were not applied: the voltages are already primary values.")
+        return blocks
+    reading.note(f"{stated} were applied.")
+    factors = {"V": voltage_ratio, "A": current_ratio}
+    factors |= dict.fromkeys(("W", "var", "VA"), voltage_ratio * current_ratio)
+    result = []
+    for block in blocks:
+        columns = list(block.columns)
+        for at, column in enumerate(columns):
+            if factors.get(column.unit, 1) != 1:
+                block.values[at] = scaled(block.values[at], factors[column.unit])
+                # Only the voltage level can show that the values were secondary ones.
+                columns[at] = column._replace(assumed=column.assumed or voltage_ratio == 1)
+        result.append(replace(block, columns=tuple(columns)))
+    return result

@@ -1,0 +1,130 @@
+"""Event lists: dips, swells and interruptions."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Literal
+
+from pqparsers.channels import Phase
+from pqparsers.download import Event
+from pqparsers.limits import MAX_SPAN_DAYS
+from pqparsers.patterns import PHASES, UNIT_WORDS, simplify
+from pqparsers.table import labels
+from pqparsers.table.clock import Times
+from pqparsers.table.layout import EventField
+from pqparsers.table.numbers import MISSING, marks_shown, parse_number, settle_mark, split_number
+from pqparsers.table.reading import Reading, Table, count_of, quoted
+
+Kind = Literal["dip", "swell", "interruption"]
+
+_KINDS: dict[Kind, str] = {
+    "interruption": "interrup|outage|unterbr|ausfall|coupure|przerw|katko|keskeytys",
+    "dip": "dip|sag|under ?voltage|einbruch|creux|hueco|zapad|kuoppa",
+    "swell": "swell|over ?voltage|uberspannung|uberhohung|surtension|sobretension|wzrost|ylijannite",
+}
+_OTHER_KINDS = "transient|impuls|rapid|rvc|current|frequency|harmonic|thd|flicker|unbalance|signal"
+_HIGHEST_SECONDARY_V = 1000
+
+
+def read_events(table: Table, times: Times, reading: Reading) -> Iterator[Event]:
+    """One event for each listed row and phase."""
+    cells = _Cells(table, reading)
+    rows = [row for row, kept in enumerate(times.kept) if kept]
+    others: list[str] = []
+    for row, start_ms in zip(rows, times.utc_ms.tolist(), strict=True):
+        word = cells.text("kind", row)
+        if re.search(_OTHER_KINDS, simplify(word)):
+            others.append(word)
+            continue
+        kind = next((k for k, words in _KINDS.items() if re.search(words, simplify(word))), None)
+        duration_s = cells.duration_s(row)
+        voltages = cells.voltages(row)
+        if not kind and not any(voltages.values()):
+            raise reading.error(
+                "the event has neither a voltage nor a kind. Give it one, or remove the row.",
+                table.place(row),
+            )
+        for phase, found in voltages.items():
+            yield Event(start_ms, duration_s, kind, phase, found.get("V"), found.get("%"))
+    if others:
+        reading.note(
+            f"Skipped {count_of(len(others), 'event')} other than dips, swells and interruptions, "
+            f"such as {quoted(others[0])}."
+        )
+
+
+class _Cells:
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self.table, self.reading = table, reading
+        self.fields = table.layout.events
+        self.ratio = labels.ratio(table, "voltage_ratio", reading)
+        numeric = [field for field in self.fields if field.role in ("duration", "voltage")]
+        columns = {field: table.texts[field.position].tolist() for field in numeric}
+        # Only volts and milliseconds run into thousands.
+        own = {
+            f: marks_shown(cells, f.unit in ("v", "volts", "ms")) for f, cells in columns.items()
+        }
+        shown = set().union(*own.values())
+        self.marks = {
+            field: settle_mark(cells, own[field] or shown, reading, table.place)
+            for field, cells in columns.items()
+        }
+
+    def text(self, role: str, row: int) -> str:
+        texts = (self.table.texts[f.position][row] for f in self.fields if f.role == role)
+        return str(next(texts, ""))
+
+    def duration_s(self, row: int) -> float:
+        for field in (field for field in self.fields if field.role == "duration"):
+            text = str(self.table.texts[field.position][row])
+            if clock := re.fullmatch(r"(\d{1,4}):(\d\d):(\d\d(?:[.,]\d+)?)", text):
+                seconds = float(clock[3].replace(",", "."))
+                return round(int(clock[1]) * 3600 + int(clock[2]) * 60 + seconds, 9)
+            value, unit = self._quantity(field, row)
+            if unit == "s" and value is not None and value <= MAX_SPAN_DAYS * 86_400:
+                return value
+        raise self.reading.error(
+            f"the duration {quoted(self.text('duration', row))} is not a number of seconds or "
+            "milliseconds. State its unit in the header, as in 'duration [ms]'.",
+            self.table.place(row),
+        )
+
+    def voltages(self, row: int) -> dict[Phase | None, dict[str, float]]:
+        """For each phase of the row, its magnitude in V, in % or in both."""
+        listed = self._phases(row)
+        found: dict[Phase | None, dict[str, float]] = {}
+        for field in (field for field in self.fields if field.role == "voltage"):
+            text = str(self.table.texts[field.position][row])
+            if text in MISSING:
+                continue
+            value, unit = self._quantity(field, row, "v" if field.phase else "")
+            if value is None or unit[:1] not in ("V", "%"):
+                raise self.reading.error(
+                    f"the magnitude {quoted(text)} is not a number of volts or percent. State its "
+                    "unit in the header, as in 'voltage [V]'.",
+                    self.table.place(row),
+                )
+            if unit == "V" and value < _HIGHEST_SECONDARY_V:
+                value *= self.ratio
+            for phase in [field.phase] if field.phase else listed:
+                found.setdefault(phase, {}).setdefault(unit[:1], value)
+        return found or {phase: {} for phase in listed}
+
+    def _phases(self, row: int) -> list[Phase | None]:
+        text = simplify(self.text("phase", row))
+        name = re.sub(r"^(?:phase|channel|ch|u|v) ?| ?v(?:rms)?$", "", text)
+        if name in ("abc", "123", "l123", "all"):
+            return ["L1", "L2", "L3"]
+        # "L1 L2" in a list is two phases; "L1-L2" is the voltage between them.
+        is_list = re.search(r"[,+&;/]|\w \w", self.text("phase", row))
+        if name in PHASES and not is_list:
+            return [PHASES[name]]
+        return [PHASES[word] for word in name.split() if PHASES.get(word)] or [None]
+
+    def _quantity(self, field: EventField, row: int, usual: str = "") -> tuple[float | None, str]:
+        number, unit = split_number(str(self.table.texts[field.position][row]))
+        base, factor = UNIT_WORDS.get(unit or field.unit or usual, ("", 1.0))
+        value = parse_number(number, self.marks[field])
+        if value is None or not 0 <= value < math.inf:
+            return None, base
+        return round(value * factor, 9), base

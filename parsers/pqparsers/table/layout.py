@@ -1,0 +1,230 @@
+"""From a table's headers to its meter, and to what each column holds."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple, cast
+
+from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase, Unit
+from pqparsers.download import Column
+from pqparsers.patterns import (
+    PHASES,
+    STATISTICS,
+    UNIT_WORDS,
+    compile_pattern,
+    look_up,
+    matches,
+    simplify,
+    split_unit,
+)
+from pqparsers.profile import PER_PHASE, Keys, Profile, Rule
+
+_LONGEST_HEADER = 200
+_ZONE_SUFFIX = re.compile(r"\(.*\)|\[.*\]|[ _](UTC|GMT)\b.*", re.IGNORECASE)
+
+
+class Measured(NamedTuple):
+    position: int
+    column: Column
+    scale: float
+
+
+class EventField(NamedTuple):
+    position: int
+    role: str
+    unit: str
+    phase: Phase | None
+
+
+@dataclass(eq=False)
+class Layout:
+    """One profile's reading of one header row. Shared through a cache, so never changed."""
+
+    profile: Profile
+    headers: tuple[str, ...]
+    stamp: tuple[int, ...]
+    """The positions of the time column, or of the date and time columns."""
+    stamps_end: bool = False
+    measured: list[Measured] = field(default_factory=list)
+    flags: list[int] = field(default_factory=list)
+    labels: dict[str, int] = field(default_factory=dict)
+    events: list[EventField] = field(default_factory=list)
+    ignored: dict[str, str] = field(default_factory=dict)
+    known_count: int = 0
+    """How many headers besides the time the profile knows, if only to ignore them."""
+    has_signature: bool = False
+
+    @property
+    def text_positions(self) -> list[int]:
+        fields = (event.position for event in self.events)
+        return [*self.stamp, *self.flags, *self.labels.values(), *fields]
+
+
+def recognise(
+    headers: tuple[str, ...], above: Sequence[str], profiles: tuple[Profile, ...], forced: bool
+) -> Layout | None:
+    """The reading that explains most headers. `above` is the text that precedes them."""
+    best, best_score = None, 0
+    for layout in _layouts(headers, profiles):
+        signs = layout.profile.keys.recognise
+        named = any(matches(s, simplify(cell[:_LONGEST_HEADER])) for s in signs for cell in above)
+        score = layout.known_count * (2 if named else 1)
+        if (forced or named or layout.has_signature) and score > best_score:
+            best, best_score = layout, score
+    return best
+
+
+def with_units(headers: Sequence[str], below: Sequence[str]) -> tuple[str, ...] | None:
+    """The headers with the units from the row below them, if it is a row of units."""
+    if any(re.match(r"\s*[+-]?\d", cell) for cell in below):
+        return None
+    units = [cell.strip(" []()")[:_LONGEST_HEADER] for cell in below]
+    if not any(simplify(unit) in UNIT_WORDS for unit in units):
+        return None
+    units += [""] * len(headers)
+    return tuple(f"{h} [{unit}]" if unit else h for h, unit in zip(headers, units, strict=False))
+
+
+@lru_cache(maxsize=256)
+def _layouts(headers: tuple[str, ...], profiles: tuple[Profile, ...]) -> list[Layout]:
+    short = [header if len(header) <= _LONGEST_HEADER else "" for header in headers]
+    names = [split_unit(header) for header in short]
+    clock_names = [simplify(_ZONE_SUFFIX.sub("", header)) for header in short]
+    found = (
+        _event_layout(profile, headers, names, clock_names)
+        or _trend_layout(profile, headers, names, clock_names)
+        for profile in profiles
+    )
+    return [layout for layout in found if layout]
+
+
+def _find(pattern: str | None, names: Sequence[str]) -> int | None:
+    return next((at for at, name in enumerate(names) if matches(pattern, name)), None)
+
+
+def _stamp(keys: Keys, time: int | None, clock_names: Sequence[str]) -> tuple[int, ...]:
+    date = _find(keys.clock.date, clock_names)
+    return tuple(dict.fromkeys(at for at in (date, time) if at is not None))
+
+
+def _trend_layout(
+    profile: Profile,
+    headers: tuple[str, ...],
+    names: Sequence[tuple[str, str]],
+    clock_names: Sequence[str],
+) -> Layout | None:
+    keys = profile.keys
+    start, end = _find(keys.clock.start, clock_names), _find(keys.clock.end, clock_names)
+    stamp = _stamp(keys, end if start is None else start, clock_names)
+    if not stamp:
+        return None
+    layout = Layout(profile, headers, stamp, start is None and bool(keys.clock.end))
+    for at, (name, unit) in enumerate(names):
+        if at in (*stamp, end) or not headers[at]:
+            continue
+        if label := next((key for key, p in keys.labels if matches(p, name)), None):
+            layout.labels.setdefault(label, at)
+        elif matches(keys.flag, name):
+            layout.flags.append(at)
+        elif meaning := _meaning(keys, at, headers[at], name, unit):
+            layout.known_count += 1
+            if isinstance(meaning, str):
+                layout.ignored[headers[at]] = meaning
+            else:
+                layout.measured.append(meaning)
+        else:
+            layout.ignored[headers[at]] = "not in the profile"
+    if layout.known_count:
+        layout.known_count += len(layout.flags) + len(layout.labels)
+    layout.has_signature = _has_signature(keys, names)
+    return layout
+
+
+def _has_signature(keys: Keys, names: Sequence[tuple[str, str]]) -> bool:
+    return not keys.recognise or any(matches(p, name) for p in keys.recognise for name, _ in names)
+
+
+def _match(keys: Keys, pattern: str, name: str) -> tuple[dict[str, str], Phase | None] | None:
+    phases = {**PHASES, **keys.phases} if keys.phases else PHASES
+    found = compile_pattern(pattern, tuple(phases)).fullmatch(name)
+    if not found:
+        return None
+    fields = found.groupdict()
+    return fields, phases[look_up(phases, fields.get("phase", ""))]
+
+
+def _meaning(keys: Keys, at: int, header: str, name: str, unit: str) -> Measured | str | None:
+    """What a column holds, or why it is left out, or None if the profile does not know it."""
+    if reason := next((why for p, why in keys.ignore.items() if matches(p, name)), None):
+        return reason
+    for pattern, rule in keys.columns.items():
+        if found := _match(keys, pattern, name):
+            fields, phase = found
+            if rule.quantity not in PER_PHASE or rule.phase or phase:
+                return _measured(at, header, rule, fields, rule.phase or phase, unit)
+    return None
+
+
+def _measured(
+    at: int, header: str, rule: Rule, fields: dict[str, str], phase: Phase | None, unit: str
+) -> Measured | str:
+    order = int(fields["order"]) + rule.order_offset if "order" in fields else rule.order
+    statistic = STATISTICS[fields["statistic"]] if fields.get("statistic") else rule.statistic
+    channel = Channel(rule.quantity, phase, order, statistic)
+    if order == 0 and rule.quantity == "voltage_harmonic":
+        channel = Channel("dc", phase, None, statistic)
+    elif order is not None and not 1 <= order <= HIGHEST_ORDER:
+        return f"only orders 1 to {HIGHEST_ORDER} are kept"
+    stated = unit or (fields.get("unit") and look_up(UNIT_WORDS, fields["unit"]))
+    allowed = UNITS[channel.quantity]
+    usual = UNIT_WORDS[simplify(rule.unit)] if rule.unit else (allowed[0], 1.0)
+    base, factor = UNIT_WORDS.get(stated, (stated, 1.0)) if stated else usual
+    if base == "%":  # A bare percent sign does not say of what.
+        base = next((u for u in (usual[0], *allowed) if u.startswith("%")), base)
+    base = base.removesuffix("fundamental")
+    if allowed == ("",) and stated in ("pu", "1", "pst", "plt"):
+        base, factor = "", 1.0
+    if base not in allowed:
+        return f"'{stated}' is not a unit of {channel.quantity}"
+    is_guess = rule.assumed or not (stated or rule.unit or "%" not in allowed or len(allowed) == 1)
+    return Measured(at, Column(header, channel, cast(Unit, base), is_guess), factor * rule.scale)
+
+
+def _event_layout(
+    profile: Profile,
+    headers: tuple[str, ...],
+    names: Sequence[tuple[str, str]],
+    clock_names: Sequence[str],
+) -> Layout | None:
+    keys = profile.keys
+    if not keys.events:
+        return None
+    layout = Layout(
+        profile, headers, _stamp(keys, _find(keys.events.start, clock_names), clock_names)
+    )
+    if not layout.stamp:
+        return None
+    for at, (name, unit) in enumerate(names):
+        if at in layout.stamp or not name:
+            continue
+        for role, pattern in keys.events:
+            if pattern and role != "start" and (found := _match(keys, pattern, name)):
+                stated = unit or found[0].get("unit", "")
+                layout.events.append(EventField(at, role, stated, found[1]))
+                break
+        else:
+            if matches(keys.labels.serial, name):
+                layout.labels["serial"] = at
+            elif matches(keys.labels.voltage_ratio, name):
+                layout.labels["voltage_ratio"] = at
+            else:
+                layout.ignored[headers[at]] = "not in the profile"
+    roles = {event.role for event in layout.events}
+    # Knowing more of the other columns as measurements makes it a trend with a duration column.
+    trend = _trend_layout(profile, headers, names, clock_names) if "duration" in roles else None
+    if not {"duration", "voltage"} <= roles or (trend and len(trend.measured) > len(layout.events)):
+        return None
+    layout.known_count = len(layout.events) + len(layout.labels)
+    layout.has_signature = _has_signature(keys, names)
+    return layout

@@ -1,0 +1,159 @@
+"""Cells to numbers, whatever the decimal mark, grouping and word for a missing value."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.patterns import UNIT_WORDS, simplify
+from pqparsers.table.layout import Measured
+from pqparsers.table.reading import Cell, Reading, count_of, quoted
+
+DECIMAL_OPTION = "--decimal-mark (decimal_mark in sites.csv or survey.toml)"
+MISSING = ("", "-", "--", "---", "- - -", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL")
+
+_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_GROUPING_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
+    for mark, other in (".,", ",.")
+}
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]*)")
+_UNITS_IN_THOUSANDS = ("V", "A", "W", "var", "VA")
+
+
+def marks_shown(cells: Iterable[Cell], may_group: bool = True) -> set[str]:
+    """The decimal mark that the first telling cell shows. "20,100" may not tell."""
+    for cell in cells:
+        if isinstance(cell, str) and (found := re.search(r"[\d.,]*[.,]\d+(?:[eE].*)?", cell)):
+            number = found[0]
+            mark = "," if number.rfind(",") > number.rfind(".") else "."
+            if number.count(mark) == 1 and not (may_group and _GROUPED[mark].fullmatch(number)):
+                return {mark}
+    return set()
+
+
+def may_group(measured: Measured) -> bool:
+    return measured.column.unit in _UNITS_IN_THOUSANDS and measured.scale <= 1
+
+
+def parse_number(text: str, mark: str) -> float | None:
+    """None where `text` is no number. The other mark groups thousands where it can."""
+    plain = _GROUPING_SPACE.sub("", text.strip()).replace("−", "-").lstrip("'")
+    other = "," if mark == "." else "."
+    if _GROUPED[other].fullmatch(plain):
+        plain = plain.replace(other, "")
+    plain = plain.replace(",", ".")
+    return float(plain) if _PLAIN.fullmatch(plain) else None
+
+
+def split_number(text: str) -> tuple[str, str]:
+    """The number and the simplified unit of a text such as "120 ms"."""
+    found = _WITH_UNIT.fullmatch(text.strip().removesuffix("."))
+    return (found[1], simplify(found[2])) if found else (text, "")
+
+
+def settle_mark(
+    cells: Sequence[Cell], shown: set[str], reading: Reading, place: Callable[[int], str]
+) -> str:
+    """The decimal mark of a column whose own cells do not tell, from what others have `shown`."""
+    if len(shown) == 1:
+        return next(iter(shown))
+    if reading.options.decimal_mark:
+        return reading.options.decimal_mark
+    for row, cell in enumerate(cells):
+        if isinstance(cell, str) and re.search(r"\d[.,]\d", cell):
+            raise reading.error(
+                f"{quoted(cell)} may hold a decimal mark or a thousands separator, and no other "
+                f"number tells. Give {DECIMAL_OPTION}.",
+                place(row),
+            )
+    return "."
+
+
+def read_columns(
+    columns: Sequence[Sequence[Cell]],
+    measured: Sequence[Measured],
+    usual_mark: str | None,
+    reading: Reading,
+    place: Callable[[int], str],
+) -> NDArray[np.float64]:
+    """`usual_mark` applies where neither a number nor the user tells."""
+    own = [marks_shown(cells, may_group(m)) for cells, m in zip(columns, measured, strict=True)]
+    shown = set().union(*own)
+    if not shown and usual_mark and not reading.options.decimal_mark:
+        shown = {usual_mark}
+    values = np.empty((len(columns), len(columns[0]) if columns else 0))
+    unread: list[tuple[int, int]] = []
+    for at, cells in enumerate(columns):
+        mark = settle_mark(cells, own[at] or shown, reading, place)
+        try:
+            values[at] = _plain_column(cells, mark)
+        except (TypeError, ValueError):
+            numbers = [_read_cell(cell, mark, measured[at]) for cell in cells]
+            values[at] = np.array(numbers, dtype=np.float64)
+            bad = [row for row, number in enumerate(numbers) if number is None]
+            _refuse_if_usual(bad, cells, measured[at], reading, place)
+            unread += [(row, at) for row in bad]
+    if unread:
+        row, at = min(unread)
+        reading.note(
+            f"Read as missing: {count_of(len(unread), 'cell')} with no number, such as "
+            f"{quoted(str(columns[at][row]))} under {quoted(measured[at].column.header)} "
+            f"({place(row)})."
+        )
+    return values
+
+
+def _plain_column(cells: Sequence[Cell], mark: str) -> NDArray[np.float64]:
+    """Convert a column at once, or raise if any cell needs a closer look."""
+    if isinstance(cells[0], float) and set(map(type, cells)) == {float}:
+        return np.array(cells)
+    text = "\t".join(cells)  # type: ignore[arg-type]
+    if re.search(rf"[^0-9eE+\-{mark} \t]", text) or text.count("\t") >= len(cells):
+        raise ValueError
+    return np.array(text.replace(mark, ".").split("\t"), dtype=np.float64)
+
+
+def _read_cell(cell: Cell, mark: str, measured: Measured) -> float | None:
+    if not isinstance(cell, str):
+        return cell
+    if cell.strip() in MISSING:
+        return math.nan
+    number, unit = split_number(cell)
+    base, factor = UNIT_WORDS.get(unit, ("?", 0.0))
+    if unit and not (measured.column.unit.startswith(base) and factor == measured.scale):
+        return None
+    if not may_group(measured) and number.count(".") + number.count(",") == 1:
+        mark = "," if "," in number else "."
+    return parse_number(number, mark)
+
+
+def _refuse_if_usual(
+    bad: Sequence[int],
+    cells: Sequence[Cell],
+    measured: Measured,
+    reading: Reading,
+    place: Callable[[int], str],
+) -> None:
+    """Words stand for missing values, but many mangled numbers would leave a biased rest."""
+    mangled = [
+        row for row in bad if re.search(r"\d", str(cells[row])) and "#" not in str(cells[row])
+    ]
+    if len(mangled) > max(2, len(cells) // 100):
+        raise reading.error(
+            f"{quoted(str(cells[mangled[0]]))} under {quoted(measured.column.header)} is not a "
+            f"number, nor are {len(mangled) - 1:,} more cells there. A spreadsheet may have turned "
+            "them into dates: use the file as the meter's software wrote it.",
+            place(mangled[0]),
+        )
+
+
+def scaled(values: NDArray[np.float64], factor: float) -> NDArray[np.float64]:
+    """The product to 15 digits, so that 1.1 kV is 1100 V and not a hair above a limit."""
+    product = values * factor
+    size = np.log10(np.abs(product), out=np.zeros_like(product), where=np.abs(product) > 0)
+    shift = 10.0 ** np.clip(14 - np.floor(size), 0, 22)
+    return np.round(product * shift) / shift

@@ -1,0 +1,111 @@
+"""What the steps of the engine hand to one another."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.download import ReadOptions
+from pqparsers.errors import ReadError
+from pqparsers.limits import MAX_COLUMNS
+from pqparsers.profile import METER_OPTION, Profile
+from pqparsers.table.layout import Layout, recognise
+
+Cell = str | float
+Texts = NDArray[np.str_]
+
+ROWS_ABOVE_HEADER = 200
+_LONGEST_TEXT = 80
+
+
+class Row(NamedTuple):
+    number: int
+    cells: Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Table:
+    layout: Layout
+    above: Sequence[str]
+    """The cells that precede the header, in reading order."""
+    texts: dict[int, Texts]
+    """The columns at the layout's text positions."""
+    values: NDArray[np.float64]
+    """One row for each of the layout's measured columns, as written."""
+    place: Callable[[int], str]
+    """Where a row is, for people: "line 12"."""
+
+
+class UnknownFormatError(ReadError):
+    """No profile fits. `rows` are the file's first, from which a profile can be drafted."""
+
+    rows: Sequence[Sequence[str]] = ()
+
+
+@dataclass
+class Reading:
+    """One file on its way through the engine."""
+
+    name: str
+    options: ReadOptions
+    profiles: tuple[Profile, ...]
+    notes: list[str] = field(default_factory=list)
+    ignored: dict[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    """What an earlier table of the file showed."""
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def error(self, message: str, place: str = "") -> ReadError:
+        return ReadError(f"{self.name}{', ' if place else ''}{place}: {message}")
+
+    def recognise(self, headers: Sequence[str], above: Sequence[str]) -> Layout | None:
+        if len(headers) > MAX_COLUMNS:
+            raise self.error(
+                f"{len(headers):,} columns are more than the limit of {MAX_COLUMNS:,}. "
+                "Export fewer channels to each file."
+            )
+        if sum(map(bool, headers)) < 2:
+            return None
+        forced = self.options.meter is not None
+        return recognise(tuple(headers), above, self.profiles, forced)
+
+    def unknown(self, rows: Sequence[Sequence[str]]) -> UnknownFormatError:
+        if self.options.meter:
+            cause = (
+                f"no row has the time column and a measurement of profile '{self.options.meter}'. "
+                f"Correct the profile, or leave out {METER_OPTION}."
+            )
+        else:
+            cause = (
+                "no profile knows this file's headers. If it is a meter's export, "
+                "`pqsurvey inspect` drafts a profile for it."
+            )
+        error = UnknownFormatError(f"{self.name}: {cause}")
+        error.rows = rows
+        return error
+
+
+def as_texts(cells: Sequence[str]) -> Texts:
+    """Cells as a trimmed array. Every item takes the room of the longest, so that is capped."""
+    if max(map(len, cells), default=0) > _LONGEST_TEXT:
+        cells = [cell.strip()[:_LONGEST_TEXT] for cell in cells]
+    return np.strings.strip(np.array(cells, dtype=np.str_))
+
+
+def as_text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's file, short and printable enough for a message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60]).strip()
+    return f"'{shown}{'...' if len(text) > 60 else ''}'"
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,249 @@
+"""Delimited text. pyarrow reads a clean table at once; anything else goes row by row."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pqparsers.decoding import decode
+from pqparsers.limits import MAX_LINE_BYTES
+from pqparsers.table.layout import Layout, with_units
+from pqparsers.table.numbers import MISSING, marks_shown, may_group
+from pqparsers.table.reading import ROWS_ABOVE_HEADER, Reading, Row, Table, as_texts, quoted
+from pqparsers.table.rows import Sheet, read_sheets
+
+ENCODING_OPTION = "--encoding (encoding in sites.csv or survey.toml)"
+
+_SEPARATORS = ";\t,|"
+_LINE = re.compile(rb"[^\r\n]+")
+_ARROW_BLOCK_BYTES = 16_000_000
+_PADDED_MISSING = [*MISSING, *(word.ljust(n) for word in ("", "---") for n in range(1, 33))]
+
+
+@dataclass(frozen=True)
+class _Head:
+    layout: Layout
+    separator: str
+    above: list[str]
+    body_at: int
+
+
+def as_utf8(data: bytes, reading: Reading) -> bytes:
+    if data.isascii() and b"\0" not in data[:400]:
+        return data
+    text, guessed = decode(data, reading.name, reading.options.encoding)
+    if guessed:
+        reading.note(
+            f"The text is not Unicode and was read as {guessed}. If headers look wrong, give "
+            f"{ENCODING_OPTION}."
+        )
+    # Files that were joined end to end have a byte-order mark at each joint.
+    return text.encode().replace(codecs.BOM_UTF8, b"")
+
+
+def read_text(data: bytes, reading: Reading) -> list[Table]:
+    """The tables of UTF-8 text."""
+    data = data.rstrip(b"\0\x1a") if data.endswith((b"\0", b"\x1a")) else data
+    _check_line_lengths(data, reading)
+    head = _find_head(data, reading)
+    data = _with_whole_times(data, head)
+    data = _without_cut_number(data, head, reading)
+    if table := _read_clean(data, head):
+        return [table]
+    return read_sheets([Sheet(_rows(data, head.separator), "line", head.separator)], reading)
+
+
+def _check_line_lengths(data: bytes, reading: Reading) -> None:
+    start = 0
+    while len(data) - start > MAX_LINE_BYTES:
+        end = start + MAX_LINE_BYTES + 1
+        line_end = max(data.rfind(b"\n", start, end), data.rfind(b"\r", start, end))
+        if line_end < 0:
+            raise reading.error(
+                f"the line is longer than the limit of {MAX_LINE_BYTES:,} bytes. Check that the "
+                "file is a meter's text export.",
+                _line_at(data, start),
+            )
+        start = line_end + 1
+
+
+def _line_at(data: bytes, offset: int) -> str:
+    breaks = data.count(b"\n", 0, offset) or data.count(b"\r", 0, offset)
+    return f"line {breaks + 1}"
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """One line's cells. A stray quotation mark so spoils its own line only."""
+    if '"' in line:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+@lru_cache(maxsize=64)
+def _trimmed(line: bytes, separator: str) -> tuple[str, ...]:
+    return tuple(map(str.strip, _split(line.decode(), separator)))
+
+
+def _rows(data: bytes, separator: str) -> Iterator[Row]:
+    lines = io.TextIOWrapper(io.BytesIO(data.replace(b"\r\r\n", b"\n")), encoding="utf-8")
+    for number, line in enumerate(lines, 1):
+        yield Row(number, _split(line.rstrip("\n"), separator))
+
+
+def _find_head(data: bytes, reading: Reading) -> _Head:
+    seen: list[bytes] = []
+    above: list[str] = []
+    for line in islice(_LINE.finditer(data), ROWS_ABOVE_HEADER):
+        seen.append(line[0])
+        separators = _separators_in(line[0])
+        for separator in separators:
+            headers = _trimmed(line[0], separator)
+            if layout := reading.recognise(headers, above):
+                below = _LINE.search(data, line.end())
+                united = below and with_units(headers, _trimmed(below[0], separator))
+                if below and united and (with_unit := reading.recognise(united, above)):
+                    return _Head(with_unit, separator, above, below.end())
+                return _Head(layout, separator, above, line.end())
+        above += filter(None, _trimmed(line[0], [*separators, ";"][0])[:10])
+    separator = [*_separators_in(b"".join(seen[-5:])), ","][0]
+    raise reading.unknown([_trimmed(line, separator) for line in seen])
+
+
+def _separators_in(line: bytes) -> list[str]:
+    """Likeliest first. A comma comes last, as it may be a decimal mark."""
+    counts = {separator: line.count(separator.encode()) for separator in _SEPARATORS}
+    present = [separator for separator in _SEPARATORS if counts[separator]]
+    return sorted(present, key=lambda s: -counts[s] * (1 if s == "," else 3))
+
+
+def _first_rows(data: bytes, head: _Head, count: int) -> list[tuple[str, ...]]:
+    lines = islice(_LINE.finditer(data, head.body_at), count)
+    return [_trimmed(line[0], head.separator) for line in lines]
+
+
+def _with_whole_times(data: bytes, head: _Head) -> bytes:
+    """Rejoin times whose fraction of a second follows an unquoted comma, as Dran-View's do."""
+    width, at = len(head.layout.headers), head.layout.stamp[-1]
+    if head.separator != "," or all(len(row) <= width for row in _first_rows(data, head, 1)):
+        return data
+    rows = [row for row in _first_rows(data, head, 20) if len(row) == width + 1]
+    fractions = [row[at + 1] for row in rows if re.search(r":\d\d:\d\d$", row[at])]
+    digits = len(fractions[0]) if fractions else 0
+    if digits < 3 or not all(re.fullmatch(rf"\d{{{digits}}}", cell) for cell in fractions):
+        return data
+    if digits < 9 and not any(cell.startswith("0") for cell in fractions):
+        return data  # They may be whole volts.
+    body = re.sub(rb"(:\d\d:\d\d),(?=\d{%d}\b)" % digits, rb"\1.", data[head.body_at :])
+    return data[: head.body_at] + body
+
+
+def _without_cut_number(data: bytes, head: _Head, reading: Reading) -> bytes:
+    """Drop a last row that has all its cells, but ends in the middle of the last one."""
+    if data.endswith((b"\n", b"\r")) or len(data) == head.body_at:
+        return data
+    start = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+    last = _trimmed(data[start:], head.separator)
+    earlier = _LINE.findall(data, max(head.body_at, start - 100_000), start)[1:][-200:]
+    rows = (_split(line.decode(), head.separator) for line in earlier)
+    others = [row[-1].strip() for row in rows if len(row) == len(last)]
+    if not others or last[-1] in others or not any(map(_has_digit, others)):
+        return data
+    forms = [_digits_and_rest(cell) for cell in others if _has_digit(cell)]
+    digits, rest = _digits_and_rest(last[-1])
+    place = _line_at(data, start)
+    if (
+        rest < min(r for _, r in forms)
+        or (rest == 0 and digits < min(d for d, _ in forms))
+        or last[-1].endswith((".", ",", "e", "E", "+", "-"))
+    ):
+        reading.note(f"Skipped the last row ({place}), which is cut off at {quoted(last[-1])}.")
+        return data[:start]
+    if rest < max(r for _, r in forms) or (rest == 0 and digits < max(d for d, _ in forms)):
+        reading.note(
+            f"The file ends without a line break, so its last number, {quoted(last[-1])} "
+            f"({place}), may be cut short."
+        )
+    return data
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
+
+
+def _digits_and_rest(cell: str) -> tuple[int, int]:
+    """The length of a number before its decimal mark, and from it on."""
+    number = cell.lstrip("+-")
+    rest = len(number.lstrip("0123456789"))
+    return len(number) - rest, rest
+
+
+def _read_clean(data: bytes, head: _Head) -> Table | None:
+    """The table, if every line after the header is a row of plain numbers."""
+    layout = head.layout
+    first = next(iter(_first_rows(data, head, 1)), ())
+    if len(first) < len(layout.headers) or not layout.measured:
+        return None
+    mark = _mark(first, layout) or _mark(_first_rows(data, head, 20)[-1], layout)
+    if not mark:
+        return None
+    body = pa.BufferReader(pa.py_buffer(data)[head.body_at :])
+    try:
+        table = pyarrow.csv.read_csv(
+            body, *_arrow_options(layout, len(first), head.separator, mark)
+        )
+    except pa.ArrowInvalid:
+        return None
+    if data.find(b'"', head.body_at) >= 0 and table.num_rows != _count_lines(data, head.body_at):
+        return None  # A stray quotation mark has swallowed lines.
+    texts = {at: as_texts(table.column(str(at)).to_pylist()) for at in layout.text_positions}
+    if not all(np.strings.str_len(texts[at]).all() for at in layout.stamp):
+        return None
+    batches = table.select(range(len(layout.measured))).to_batches()
+    parts = [np.asarray(b.to_tensor(null_to_nan=True, row_major=False)).T for b in batches]
+
+    def place(row: int) -> str:
+        line = next(islice(_LINE.finditer(data, head.body_at), row, None))
+        return _line_at(data, line.start())
+
+    return Table(layout, head.above, texts, np.concatenate(parts, axis=1), place)
+
+
+def _count_lines(data: bytes, start: int) -> int:
+    return sum(map(bool, data[start:].splitlines()))
+
+
+def _mark(row: Sequence[str], layout: Layout) -> str | None:
+    shown = (marks_shown(row[m.position : m.position + 1], may_group(m)) for m in layout.measured)
+    return next((marks.pop() for marks in shown if marks), None)
+
+
+@lru_cache(maxsize=64)
+def _arrow_options(layout: Layout, width: int, separator: str, mark: str) -> tuple[object, ...]:
+    types = {str(measured.position): pa.float64() for measured in layout.measured}
+    types |= {str(at): pa.string() for at in layout.text_positions}
+    # Cells past the last header must be empty.
+    types |= {str(at): pa.null() for at in range(len(layout.headers), width)}
+    names = [str(at) for at in range(width)]
+    return (
+        pyarrow.csv.ReadOptions(
+            use_threads=False, block_size=_ARROW_BLOCK_BYTES, column_names=names
+        ),
+        pyarrow.csv.ParseOptions(delimiter=separator),
+        pyarrow.csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            null_values=_PADDED_MISSING,
+            decimal_point=mark,
+        ),
+    )
