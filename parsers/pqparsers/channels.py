@@ -1,5 +1,6 @@
 """The vocabulary of measured quantities, shared by every reader."""
 
+from functools import cache
 from typing import Literal, NamedTuple
 
 Quantity = Literal[
@@ -20,6 +21,10 @@ Quantity = Literal[
     "current_thd",
     "voltage_harmonic",
     "current_harmonic",
+    # Made while merging; no reader delivers them.
+    "derived_thd",
+    "derived_unbalance",
+    "flag",
 ]
 Phase = Literal["L1", "L2", "L3", "L12", "L23", "L31", "N"]
 Statistic = Literal["mean", "min", "max"]
@@ -51,6 +56,11 @@ UNITS: dict[Quantity, tuple[Unit, ...]] = {
     "voltage_harmonic": _VOLTAGE_SHARE,
     "current_harmonic": ("A", "%", "%rms"),
 }
+_MADE_UNITS: dict[Quantity, tuple[Unit, ...]] = {
+    "derived_thd": ("%",),
+    "derived_unbalance": ("%",),
+    "flag": ("",),
+}
 
 
 class Channel(NamedTuple):
@@ -67,13 +77,24 @@ class Channel(NamedTuple):
 
     @property
     def stored_unit(self) -> Unit:
-        is_fundamental = self.quantity == "voltage_harmonic" and self.order == 1
-        return "V" if is_fundamental else UNITS[self.quantity][0]
+        if self.quantity == "voltage_harmonic" and self.order == 1:
+            return "V"
+        return (UNITS.get(self.quantity) or _MADE_UNITS[self.quantity])[0]
 
     @property
     def name(self) -> str:
-        """The stored name, without the phase: `voltage_min_v`, `current_h5_a`, `pst`."""
-        stem = self.quantity.replace("harmonic", f"h{self.order}")
-        statistic = "" if self.statistic == "mean" else self.statistic
-        unit = self.stored_unit.replace("%", "pct").lower()
-        return "_".join(part for part in (stem, statistic, unit) if part)
+        """The name without the phase: `voltage_min_v`, `current_h5_a`, `pst`."""
+        return _name(self._replace(phase=None))
+
+    @property
+    def key(self) -> str:
+        """The stored name: `voltage_min_l1_v`, `current_h5_l1_a`, `pst_l1`."""
+        return _name(self)
+
+
+@cache
+def _name(channel: Channel) -> str:
+    stem = channel.quantity.replace("harmonic", f"h{channel.order}")
+    statistic = "" if channel.statistic == "mean" else channel.statistic
+    unit = channel.stored_unit.replace("%", "pct")
+    return "_".join(part for part in (stem, statistic, channel.phase, unit) if part).lower()

@@ -1,1 +1,22 @@
-"""Power-quality surveys: from meter exports to verdicts and planning estimates."""
+"""Power-quality surveys: from meter exports to verdicts and planning estimates.
+
+The names in `__all__` are public. The modules within the package are not.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from pqsurvey.errors import SurveyError
+
+if TYPE_CHECKING:
+    from pqsurvey.survey import Survey, check
+
+__all__ = ["Survey", "SurveyError", "check"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line starts without pandas and DuckDB.
+    if name in __all__:
+        from pqsurvey import survey
+
+        return getattr(survey, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

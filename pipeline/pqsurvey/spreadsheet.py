@@ -22,12 +22,17 @@ def with_iso_times(table: pa.Table) -> pa.Table:
     return table
 
 
-def write_csv(table: pa.Table, sink: BinaryIO, *, header: bool = True) -> None:
+def write_csv(rows: pa.RecordBatchReader, sink: BinaryIO) -> None:
     """Write UTF-8 CSV. Text that starts as a formula does gets a leading apostrophe."""
+    schema = _for_csv(rows.schema.empty_table()).schema
+    with pyarrow.csv.CSVWriter(sink, schema) as writer:
+        for batch in rows:
+            writer.write_table(_for_csv(pa.Table.from_batches([batch])))
+
+
+def _for_csv(table: pa.Table) -> pa.Table:
     names = _defused(pa.array(table.column_names, pa.string())).to_pylist()
-    columns = [_defused(_flat(column)) for column in with_iso_times(table).columns]
-    options = pyarrow.csv.WriteOptions(include_header=header)
-    pyarrow.csv.write_csv(pa.table(columns, names=names), sink, options)
+    return pa.table([_defused(_flat(c)) for c in with_iso_times(table).columns], names=names)
 
 
 def _flat(column: pa.ChunkedArray) -> pa.ChunkedArray:

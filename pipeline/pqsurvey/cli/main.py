@@ -4,19 +4,34 @@ import io
 import logging
 import sys
 from pathlib import Path
-from typing import Any
 
 import click
 
 from pqparsers.errors import ReadError
-from pqsurvey.cli import calibrate, model
+from pqsurvey.cli import assess, calibrate, events, model, query, store
 from pqsurvey.errors import SurveyError
 
 
 class _Program(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> None:
+        for stream in (sys.stdout, sys.stderr):
+            # A redirected stream on Windows has a code page that lacks some letters.
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        logger, handler = logging.getLogger("pqsurvey"), _StderrHandler()
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
         try:
-            return super().invoke(ctx)
+            self._invoke_without_traceback(ctx)
+        finally:
+            logger.removeHandler(handler)
+        # A logged error, such as a refused file, lets the work go on but is still an error.
+        if handler.saw_error:
+            ctx.exit(1)
+
+    def _invoke_without_traceback(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
         except (ReadError, SurveyError) as error:
             raise click.ClickException(str(error)) from None
         except BrokenPipeError:
@@ -30,7 +45,10 @@ class _Program(click.Group):
 
 
 class _StderrHandler(logging.Handler):
+    saw_error = False
+
     def emit(self, record: logging.LogRecord) -> None:
+        self.saw_error |= record.levelno >= logging.ERROR
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         # sys.stderr is looked up each time, because a progress bar replaces it.
         print(prefix + record.getMessage(), file=sys.stderr)
@@ -54,15 +72,17 @@ def main(ctx: click.Context, folder: Path) -> None:
       pqsurvey check download.csv --timezone Europe/Helsinki
     """
     ctx.obj = folder
-    for stream in (sys.stdout, sys.stderr):
-        # A redirected stream on Windows has a code page that lacks some letters.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    logger, handler = logging.getLogger("pqsurvey"), _StderrHandler()
-    logger.setLevel(logging.INFO)
-    logger.addHandler(handler)
-    ctx.call_on_close(lambda: logger.removeHandler(handler))
 
 
 main.add_command(calibrate.calibrate)
 main.add_command(model.model)
+main.add_command(assess.check)
+main.add_command(assess.assess)
+main.add_command(events.events)
+main.add_command(query.sql)
+main.add_command(query.export)
+main.add_command(store.init)
+main.add_command(store.ingest)
+main.add_command(store.status)
+main.add_command(store.withdraw)
+main.add_command(store.rebuild)

@@ -1,5 +1,7 @@
 """Options that several commands share, so that they are spelt alike."""
 
+import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -55,3 +57,61 @@ def read_options(command: CommandT) -> CommandT:
     for option in reversed(_READ_OPTIONS):
         command = option(command)
     return command
+
+
+def rule_options(command: CommandT) -> CommandT:
+    """Passes `standard` and `weeks`, each None unless given."""
+    standard = click.option(
+        "--standard",
+        metavar="ID",
+        help="en50160-2022, en50160-2010, en50160-1999, iec61000-3-6, ieee519 or a limit file. "
+        "Default: as in survey.toml, else en50160-2022.",
+    )
+    weeks = click.option(
+        "--weeks",
+        type=click.Choice(["survey", "calendar", "sliding"], case_sensitive=False),
+        help="How time is cut into weeks. Default: as in survey.toml, else survey.",
+    )
+    return standard(weeks(command))
+
+
+sites_option = click.option(
+    "--site", "sites", metavar="ID", multiple=True, help="Only this site. May be repeated."
+)
+
+
+def selection_options(command: CommandT) -> CommandT:
+    """Passes `sites`, `start` and `end`."""
+    day = click.DateTime(["%Y-%m-%d"])
+    start = click.option("--start", type=day, metavar="DATE", help="The first day, in UTC.")
+    end = click.option("--end", type=day, metavar="DATE", help="The last day, in UTC.")
+    return sites_option(start(end(command)))
+
+
+def worker_options(command: CommandT) -> CommandT:
+    """Passes `jobs` and `scheduler`."""
+    jobs = click.option(
+        "--jobs",
+        type=click.IntRange(min=1),
+        default=usable_cores,
+        help="The most processes to use. Default: one for each core.",
+    )
+    scheduler = click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Work on this Dask cluster, whose workers see the survey at the same path.",
+    )
+    return jobs(scheduler(command))
+
+
+def usable_cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+BREACH_STATUS = 3
+
+breach_option = click.option(
+    "--fail-on-breach", is_flag=True, help=f"Exit with status {BREACH_STATUS} if a limit is broken."
+)

@@ -27,24 +27,28 @@ def console() -> Console:
 
 
 def print_table(
-    rows: "pd.DataFrame | pa.Table", output_format: str, title: str | None = None
+    rows: "pd.DataFrame | pa.Table | pa.RecordBatchReader",
+    output_format: str,
+    title: str | None = None,
 ) -> None:
     """Print `rows`. The title is for people, so CSV and JSON leave it out."""
-    table = rows if isinstance(rows, pa.Table) else pa.Table.from_pandas(rows, preserve_index=False)
+    if not isinstance(rows, pa.Table | pa.RecordBatchReader):
+        rows = pa.Table.from_pandas(rows, preserve_index=False)
+    reader = rows.to_reader(max_chunksize=50_000) if isinstance(rows, pa.Table) else rows
     if output_format == "csv":
         sys.stdout.flush()
-        write_csv(table, sys.stdout.buffer)
+        write_csv(reader, sys.stdout.buffer)
     elif output_format == "json":
-        _print_json(with_iso_times(table))
+        _print_json(reader)
     else:
-        _print_for_people(with_iso_times(table), title)
+        _print_for_people(reader.read_all(), title)
 
 
-def _print_json(table: pa.Table) -> None:
+def _print_json(rows: pa.RecordBatchReader) -> None:
     separator = "\n"
     sys.stdout.write("[")
-    for batch in table.to_batches(max_chunksize=10_000):
-        for row in batch.to_pylist():
+    for batch in rows:
+        for row in with_iso_times(pa.Table.from_batches([batch])).to_pylist():
             plain = {name: _json_value(value) for name, value in row.items()}
             sys.stdout.write(separator + json.dumps(plain, default=str))
             separator = ",\n"
@@ -62,7 +66,7 @@ def _print_for_people(table: pa.Table, title: str | None) -> None:
     for field in table.schema:
         numeric = pa.types.is_integer(field.type) or pa.types.is_floating(field.type)
         grid.add_column(Text(field.name), justify="right" if numeric else "left", overflow="fold")
-    shown = table.slice(0, _MOST_ROWS_SHOWN)
+    shown = with_iso_times(table.slice(0, _MOST_ROWS_SHOWN))
     for row in zip(*(column.to_pylist() for column in shown.columns), strict=True):
         grid.add_row(*(Text(_cell(value)) for value in row))
     screen = console()

@@ -1,0 +1,53 @@
+"""Finer samples to the clock's 10-minute intervals."""
+
+import numpy as np
+
+from pqparsers.channels import Channel
+from pqparsers.merging.grid import FLAG, INTERVAL_S, Grid, Origin, rounded
+
+LEAST_SHARE = 0.8
+"""Of an interval's samples. Fewer do not make a 10-minute value."""
+
+_FLICKER = ("pst", "plt")
+_PLAIN_MEAN = ("active_power", "reactive_power", "apparent_power", "power_factor", "frequency")
+
+
+def aggregate(grid: Grid) -> tuple[Grid, int]:
+    """Return the 10-minute grid, and how many intervals lost a mean for want of samples."""
+    if grid.step_s >= INTERVAL_S:
+        return grid, 0
+    intervals, firsts = np.unique(grid.start_s // INTERVAL_S, return_index=True)
+    present = ~np.isnan(grid.values)
+    counts = np.add.reduceat(present, firsts, axis=1, dtype=np.int64)
+    values = np.full(counts.shape, np.nan)
+    methods = np.array([_method(channel) for channel, _ in grid.keys])
+    for method, extreme in (("min", np.fmin), ("max", np.fmax)):
+        rows = methods == method
+        values[rows] = extreme.reduceat(grid.values[rows], firsts, axis=1)
+    for method, power in (("mean", 1), ("rms", 2), ("cubic", 3)):
+        rows = methods == method
+        sums = np.add.reduceat(np.nan_to_num(grid.values[rows]) ** power, firsts, axis=1)
+        values[rows] = rounded((sums / np.maximum(counts[rows], 1)) ** (1 / power))
+
+    enough = counts >= np.ceil(LEAST_SHARE * (INTERVAL_S // grid.step_s))
+    # Flicker is a 10-minute value already, and one sample can show an extreme.
+    needs_all = np.isin(methods, ["mean", "rms"])[:, None]
+    usable = enough | (~needs_all & (counts > 0))
+    if needs_all.any():
+        usable &= enough.any(axis=0)
+    values[~usable] = np.nan
+    source = np.maximum.reduceat(np.where(present, grid.source, 0), firsts, axis=1)
+    origin = np.maximum.reduceat(np.where(present, grid.origin, 0), firsts, axis=1)
+    origin = np.maximum(origin, np.int8(Origin.AGGREGATED))
+    n_short = int((~usable & (counts > 0)).any(axis=0).sum())
+    return Grid(INTERVAL_S, intervals * INTERVAL_S, grid.keys, values, source, origin), n_short
+
+
+def _method(channel: Channel) -> str:
+    if channel == FLAG:
+        return "max"
+    if channel.statistic != "mean":
+        return channel.statistic
+    if channel.quantity in _FLICKER:
+        return "cubic"
+    return "mean" if channel.quantity in _PLAIN_MEAN else "rms"

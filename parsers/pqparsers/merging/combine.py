@@ -1,0 +1,92 @@
+"""Any number of prepared downloads to one set of values, whatever order they came in."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from pqparsers.merging.aggregate import LEAST_SHARE, aggregate
+from pqparsers.merging.convert import convert
+from pqparsers.merging.derive import derive
+from pqparsers.merging.grid import FLAG, Clash, Grid, overlay
+from pqparsers.merging.prepare import Prepared
+from pqparsers.nominal import DEFAULT_NOMINAL_V, readings
+
+ALL_TIME_S = (-(2**62), 2**62)
+
+
+@dataclass(frozen=True)
+class Combined:
+    """One grid for each step from 10 minutes up, in stored units. No value is in two."""
+
+    grids: tuple[Grid, ...]
+    clashes: tuple[Clash, ...]
+    notes: tuple[str, ...]
+
+
+def by_end(download: Prepared) -> int:
+    """The sort key that lets the recording that ends later win a disagreement."""
+    return max((int(grid.start_s[-1]) + grid.step_s for grid in download.grids), default=0)
+
+
+def combine(
+    downloads: Sequence[Prepared],
+    nominal_voltage: float | None,
+    period_s: tuple[int, int] = ALL_TIME_S,
+) -> Combined:
+    """Merge the part of `downloads` within `period_s`. A later one overrules an earlier one."""
+    clashes: list[Clash] = []
+    cut = [g.between(*period_s).ranked(rank) for rank, d in enumerate(downloads) for g in d.grids]
+    # Samples merge before they are aggregated, as an interval may lie in two files. They are
+    # converted before it too: a mean percentage of a mean current is no mean current.
+    native = [convert(overlay(same, clashes), clashes) for same in _by_step(cut)]
+    aggregated = [aggregate(grid) for grid in native]
+    notes = []
+    if n_short := sum(n_short for _, n_short in aggregated):
+        notes.append(
+            f"{n_short} 10-minute intervals had under {LEAST_SHARE:.0%} of their samples, "
+            "and count as not recorded."
+        )
+    fallback = readings(nominal_voltage or DEFAULT_NOMINAL_V)[0]
+    grids: list[Grid] = []
+    for same in _by_step(grid for grid, _ in aggregated):
+        grid = convert(overlay(same, clashes, same_form=False), clashes, fallback)
+        grid = _in_stored_units(grid, notes)
+        grid = overlay([grid, *derive(grid)], clashes)
+        for finer in grids:
+            grid = _outside(finer, grid)
+        grids.append(grid)
+    return Combined(tuple(grids), tuple(clashes), tuple(notes))
+
+
+def _by_step(grids: Iterable[Grid]) -> list[list[Grid]]:
+    ordered = sorted((grid for grid in grids if len(grid.start_s)), key=lambda grid: grid.step_s)
+    return [list(same) for _, same in groupby(ordered, key=lambda grid: grid.step_s)]
+
+
+def _in_stored_units(grid: Grid, notes: list[str]) -> Grid:
+    kept = [row for row, (channel, unit) in enumerate(grid.keys) if unit == channel.stored_unit]
+    if len(kept) == len(grid.keys):
+        return grid
+    n_lost = (~np.isnan(np.delete(grid.values, kept, axis=0))).sum()
+    notes.append(
+        f"{n_lost:,} values of current distortion were left out, because no file gives the "
+        "current that they refer to. Export the r.m.s. currents too."
+    )
+    return grid.rows(kept)
+
+
+def _outside(finer: Grid, coarser: Grid) -> Grid:
+    """Blank the coarser values that overlap a finer value of the same channel."""
+    first = np.searchsorted(finer.start_s + finer.step_s, coarser.start_s, side="right")
+    after = np.searchsorted(finer.start_s, coarser.start_s + coarser.step_s)
+    values = coarser.values.copy()
+    for row, (channel, _) in enumerate(coarser.keys):
+        n_before = np.concatenate([[0], np.cumsum(~np.isnan(finer.series(channel)))])
+        overlapped = n_before[after] > n_before[first]
+        if channel == FLAG:
+            # A raised flag stays, unless a finer one has its very start and so its key.
+            overlapped &= (values[row] == 0) | np.isin(coarser.start_s, finer.start_s)
+        values[row, overlapped] = np.nan
+    return replace(coarser, values=values)

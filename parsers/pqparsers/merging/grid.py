@@ -1,0 +1,136 @@
+"""Values by channel and time, each with its source, and how several such grids overlay."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.channels import Channel, Unit
+
+INTERVAL_S = 600
+FLAG = Channel("flag")
+
+Key = tuple[Channel, Unit]
+Floats = NDArray[np.float64]
+
+
+class Origin(IntEnum):
+    """How a value came about, from the most to the least certain."""
+
+    MEASURED = 0
+    AGGREGATED = 1
+    CONVERTED = 2
+    DERIVED = 3
+    ASSUMED = 4
+    APPROXIMATE = 5
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`values`, `source` and `origin` have a row for each key and a column for each start."""
+
+    step_s: int
+    start_s: NDArray[np.int64]
+    keys: tuple[Key, ...]
+    values: Floats
+    source: NDArray[np.int32]
+    """The rank of the download behind each value. The higher rank wins."""
+    origin: NDArray[np.int8]
+
+    def rows(self, chosen: Sequence[int]) -> "Grid":
+        index = list(chosen)
+        keys = tuple(self.keys[row] for row in index)
+        values, source, origin = self.values[index], self.source[index], self.origin[index]
+        return Grid(self.step_s, self.start_s, keys, values, source, origin)
+
+    def between(self, start_s: int, end_s: int) -> "Grid":
+        cut = slice(*np.searchsorted(self.start_s, [start_s, end_s]))
+        values, source, origin = self.values[:, cut], self.source[:, cut], self.origin[:, cut]
+        return Grid(self.step_s, self.start_s[cut], self.keys, values, source, origin)
+
+    def ranked(self, rank: int) -> "Grid":
+        return replace(self, source=np.broadcast_to(np.int32(rank), self.values.shape))
+
+    def series(self, channel: Channel, unit: Unit | None = None) -> Floats:
+        """One channel's values: all NaN if the grid lacks it."""
+        key = (channel, channel.stored_unit if unit is None else unit)
+        if key not in self.keys:
+            return np.full(len(self.start_s), np.nan)
+        row: Floats = self.values[self.keys.index(key)]
+        return row
+
+
+class Clash(NamedTuple):
+    """Values on which two sources, given by rank, disagree."""
+
+    kept: int
+    overruled: int
+    n_values: int
+    start_s: int
+    end_s: int
+
+
+def rounded(values: Floats) -> Floats:
+    """Remove the last-digit error of arithmetic, which would lift 6 % to just over a 6 % limit."""
+    return values.round(10)
+
+
+def overlay(grids: Sequence[Grid], clashes: list[Clash], *, same_form: bool = True) -> Grid:
+    """Join grids of one step. The higher source wins a cell, but any source can set a flag.
+
+    Disagreements are added to `clashes`. Values that were converted or aggregated to get here are
+    not of the `same_form`, and may differ by the rounding of their files.
+    """
+    if len(grids) == 1:
+        return grids[0]
+    keys = tuple(dict.fromkeys(key for grid in grids for key in grid.keys))
+    row_of = {key: row for row, key in enumerate(keys)}
+    start_s = np.unique(np.concatenate([grid.start_s for grid in grids]))
+    shape = (len(keys), len(start_s))
+    source, origin = np.full(shape, -1, np.int32), np.zeros(shape, np.int8)
+    joined = Grid(grids[0].step_s, start_s, keys, np.full(shape, np.nan), source, origin)
+    for grid in grids:
+        rows = np.array([row_of[key] for key in grid.keys], dtype=np.intp)
+        cells = _cells(rows, np.searchsorted(start_s, grid.start_s))
+        if source[cells].max(initial=-1) >= 0:
+            held = replace(
+                grid, values=joined.values[cells], source=source[cells], origin=origin[cells]
+            )
+            grid = _contest(held, grid, clashes, same_form)
+        joined.values[cells], source[cells], origin[cells] = grid.values, grid.source, grid.origin
+    return joined
+
+
+def _cells(rows: NDArray[np.intp], columns: NDArray[np.intp]) -> tuple[Any, Any]:
+    """An index for the block of cells. Slices serve where they can, as they copy nothing."""
+    row_index, column_index = _as_slice(rows), _as_slice(columns)
+    if row_index is None and column_index is None:
+        return rows[:, None], columns
+    return row_index or rows, column_index or columns
+
+
+def _as_slice(index: NDArray[np.intp]) -> slice | None:
+    return slice(index[0], index[-1] + 1) if len(index) and (np.diff(index) == 1).all() else None
+
+
+def _contest(held: Grid, new: Grid, clashes: list[Clash], same_form: bool) -> Grid:
+    is_flag = np.array([channel == FLAG for channel, _ in new.keys])[:, None]
+    slack = 1e-6 * abs(new.values) if same_form else 0.02 * abs(new.values) + 0.06
+    differs = abs(held.values - new.values) > slack
+    outranks = np.where(is_flag & differs, new.values > held.values, new.source > held.source)
+    wins = np.isnan(held.values) | (outranks & ~np.isnan(new.values))
+    rows, columns = np.nonzero(differs & ~is_flag & (held.source != new.source))
+    pairs = np.sort([held.source[rows, columns], new.source[rows, columns]], axis=0)
+    for overruled, kept in np.unique(pairs, axis=1).T.tolist() if len(rows) else ():
+        times_s = new.start_s[columns[(pairs[0] == overruled) & (pairs[1] == kept)]]
+        period = int(times_s.min()), int(times_s.max()) + new.step_s
+        clashes.append(Clash(kept, overruled, len(times_s), *period))
+    return replace(
+        new,
+        values=np.where(wins, new.values, held.values),
+        source=np.where(wins, new.source, held.source),
+        origin=np.where(wins, new.origin, held.origin),
+    )

@@ -1,0 +1,83 @@
+"""Combined values and events as Arrow tables, in the schemas that the store keeps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pqparsers.merging.combine import ALL_TIME_S, Combined
+from pqparsers.merging.grid import Grid, Origin
+from pqparsers.merging.prepare import Prepared
+
+INSTANT = pa.timestamp("ms", "UTC")
+_LABEL = pa.dictionary(pa.int32(), pa.string())
+
+MEASUREMENTS = pa.schema(
+    pa.field(name, kind, nullable=False)
+    for name, kind in (
+        ("time", INSTANT),
+        ("channel", _LABEL),
+        ("value", pa.float64()),
+        ("step_s", pa.int32()),
+        ("origin", _LABEL),
+        ("source", _LABEL),
+    )
+)
+EVENTS = pa.schema(
+    {
+        "time": INSTANT,
+        "duration_s": pa.float64(),
+        "kind": pa.string(),
+        "phase": pa.string(),
+        "voltage_v": pa.float64(),
+        "voltage_pct": pa.float64(),
+        "source": pa.string(),
+    }
+)
+
+
+def measurement_table(combined: Combined, sources: Sequence[str]) -> pa.Table:
+    """One row for each value, by step, channel and time. `sources` names each rank."""
+    return pa.Table.from_batches([_batch(grid, sources) for grid in combined.grids], MEASUREMENTS)
+
+
+def event_table(
+    downloads: Sequence[Prepared], sources: Sequence[str], period_s: tuple[int, int] = ALL_TIME_S
+) -> pa.Table:
+    """The events that start within `period_s`, each once however many lists hold it."""
+    source_of = {
+        event: source
+        for download, source in zip(downloads, sources, strict=True)
+        for event in download.events
+        if period_s[0] <= event.start_ms // 1000 < period_s[1]
+    }
+    ordered = sorted(source_of, key=lambda event: (event.start_ms, str(event)))
+    rows = [dict(zip(EVENTS.names, (*e, source_of[e]), strict=True)) for e in ordered]
+    return pa.Table.from_pylist(rows, EVENTS)
+
+
+def _batch(grid: Grid, sources: Sequence[str]) -> pa.RecordBatch:
+    names = [channel.key for channel, _ in grid.keys]
+    grid = grid.rows(sorted(range(len(names)), key=names.__getitem__))
+    present = ~np.isnan(grid.values)
+    values = grid.values[present]
+    channel = np.repeat(np.arange(len(names), dtype=np.int32), present.sum(axis=1))
+    columns = [
+        pa.array(np.broadcast_to(grid.start_s * 1000, present.shape)[present], INSTANT),
+        _labels(channel, sorted(names)),
+        pa.array(values),
+        pa.array(np.full(len(values), grid.step_s, np.int32)),
+        _labels(grid.origin[present], [origin.name.lower() for origin in Origin]),
+        _labels(grid.source[present], sources),
+    ]
+    return pa.record_batch(columns, schema=MEASUREMENTS)
+
+
+def _labels(codes: NDArray[Any], names: Sequence[str]) -> pa.DictionaryArray:
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) < len(names):
+        codes = np.array([distinct.index(name) for name in names])[codes]
+    indices = pa.array(codes.astype(np.int32, copy=False))
+    return pa.DictionaryArray.from_arrays(indices, pa.array(distinct, pa.string()), safe=False)

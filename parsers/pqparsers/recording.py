@@ -1,0 +1,70 @@
+"""One export as normalised 10-minute values, for use from Python."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from pqparsers.download import ReadOptions
+from pqparsers.merging.combine import by_end, combine
+from pqparsers.merging.prepare import Installation, prepare
+from pqparsers.merging.tables import event_table, measurement_table
+from pqparsers.parse import parse, read_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What `read` returns. The tables have the columns that a survey's store has."""
+
+    meter: str
+    serial: str | None
+    measurements: pd.DataFrame
+    """`time` (the interval's start, in UTC), `channel`, `value`, `step_s`, `origin`, `source`."""
+    events: pd.DataFrame
+    """`time`, `duration_s`, `kind`, `phase`, `voltage_v`, `voltage_pct`, `source`."""
+    notes: tuple[str, ...]
+    """What was assumed, repaired or left out. Read them."""
+
+
+def read(
+    path: str | PathLike[str],
+    *,
+    timezone: str | None = None,
+    nominal_voltage: float | None = None,
+    meter: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal_mark: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+) -> Recording:
+    """Read any supported export, or raise `ReadError`.
+
+    Each option settles what the file does not say. Without a zone from either, the meter's clock
+    is taken as UTC, and a note says so. `meter` is a profile's name or path.
+    """
+    file = Path(path)
+    options = ReadOptions(
+        timezone=timezone,
+        meter=meter,
+        date_order=date_order,
+        decimal_mark=decimal_mark,
+        encoding=encoding,
+    )
+    downloads = parse(read_bytes(file), file.name, options)
+    parts = sorted((prepare(one, Installation(nominal_voltage)) for one in downloads), key=by_end)
+    names = [part.download.name for part in parts]
+    combined = combine(parts, nominal_voltage)
+    notes = [note for part in parts for note in part.notes] + list(combined.notes)
+    notes += [
+        f"{names[clash.kept]} overrules {clash.n_values} values of {names[clash.overruled]}."
+        for clash in combined.clashes
+    ]
+    measurements = measurement_table(combined, names).to_pandas()
+    return Recording(
+        meter=downloads[0].meter,
+        serial=downloads[0].serial,
+        measurements=measurements.astype(dict.fromkeys(("channel", "origin", "source"), "str")),
+        events=event_table(parts, names).to_pandas(),
+        notes=tuple(dict.fromkeys(notes)),
+    )

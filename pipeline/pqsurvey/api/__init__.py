@@ -1,0 +1,1 @@
+"""The work of each command, for the command line and for Python alike."""

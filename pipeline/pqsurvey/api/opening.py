@@ -1,0 +1,69 @@
+"""Starts and opens surveys, and turns users' choices of sites and dates into a selection."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
+
+from pqparsers.tomlfile import validate
+from pqsurvey.compliance.workspace import Selection, Workspace
+from pqsurvey.errors import SurveyError
+from pqsurvey.files import write_atomically
+from pqsurvey.inputs.register import REGISTER_FILE, read_register
+from pqsurvey.inputs.settings import SETTINGS_FILE, Settings, read_settings
+from pqsurvey.store.inbox import INBOX_FOLDER
+from pqsurvey.workers import Workers
+
+Day = str | date | None
+
+_SETTINGS_TEMPLATE = Path(__file__).with_name(SETTINGS_FILE)
+# The byte-order mark makes Excel open and save the file as UTF-8.
+_REGISTER_TEMPLATE = "\ufeffsite,nominal_voltage,timezone,customer_group,load_type,node\n"
+
+
+def start_survey(folder: Path) -> None:
+    """Add what is missing. Files that are there stay as they are."""
+    (folder / INBOX_FOLDER).mkdir(parents=True, exist_ok=True)
+    settings = _SETTINGS_TEMPLATE.read_text(encoding="utf-8")
+    for name, text in ((REGISTER_FILE, _REGISTER_TEMPLATE), (SETTINGS_FILE, settings)):
+        if not (folder / name).exists():
+            write_atomically(folder / name, text)
+
+
+@contextmanager
+def open_survey(
+    folder: Path,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    standard: str | None = None,
+    weeks: str | None = None,
+) -> Iterator[Workspace]:
+    """`standard` and `weeks` overrule `survey.toml` for this once."""
+    settings = with_rules(read_settings(folder), standard, weeks)
+    with Workers(jobs, scheduler) as workers:
+        yield Workspace(folder, settings, read_register(folder, settings), workers)
+
+
+def with_rules(settings: Settings, standard: str | None, weeks: str | None) -> Settings:
+    if standard and Path(standard).is_file():
+        standard = str(Path(standard).resolve())
+    given = {key: value for key, value in (("standard", standard), ("weeks", weeks)) if value}
+    return validate(Settings, settings.model_dump() | given, "Options") if given else settings
+
+
+def select(sites: Sequence[str] | None = None, start: Day = None, end: Day = None) -> Selection:
+    """`start` and `end` are days in UTC, and both belong to the period."""
+    first, last = _midnight(start), _midnight(end)
+    if first and last and first > last:
+        raise SurveyError(f"The period starts on {first:%Y-%m-%d}, after its end. Swap the dates.")
+    names = [sites] if isinstance(sites, str) else sites
+    return Selection(names or None, first, last and last + timedelta(days=1))
+
+
+def _midnight(day: Day) -> datetime | None:
+    try:
+        given = date.fromisoformat(day) if isinstance(day, str) else day
+    except ValueError:
+        raise SurveyError(f"'{day}' is not a date. Write it as 2026-01-31.") from None
+    return datetime.combine(given, time(), UTC) if given else None

@@ -1,0 +1,63 @@
+"""Users' SQL, and whole tables for export."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pqsurvey.compliance.workspace import RESULT_VIEWS, STORE_VIEWS, Selection, Workspace
+from pqsurvey.errors import SurveyError
+from pqsurvey.files import replacing
+from pqsurvey.spreadsheet import write_csv
+
+VIEWS = (*STORE_VIEWS, *RESULT_VIEWS)
+
+_ROWS_AT_A_TIME = 200_000
+
+
+def sql(workspace: Workspace, query: str) -> pa.Table:
+    # Assessing, and listing the Parquet files, take time that other queries need not spend.
+    words = set(re.findall(r"\w+", query.lower()))
+    views = words & set(VIEWS) or VIEWS
+    with workspace.database(views=views) as database:
+        try:
+            relation = database.sql(query)
+            return pa.table({}) if relation is None else relation.to_arrow_table()
+        except duckdb.Error as error:
+            raise SurveyError(f"{error}\nThe tables are: {', '.join(VIEWS)}.") from None
+
+
+@contextmanager
+def rows_of(
+    workspace: Workspace, table: str, selection: Selection, *, wide: bool = False
+) -> Iterator[pa.RecordBatchReader]:
+    """A table in a fixed order, a portion at a time. `wide` gives each channel a column."""
+    if table not in VIEWS:
+        raise SurveyError(f"There is no table '{table}'. Choose from: {', '.join(VIEWS)}.")
+    if wide and table != "measurements":
+        raise SurveyError("--wide applies to the measurements alone. Leave it out.")
+    if wide:
+        query = (
+            "PIVOT measurements ON channel USING max(value) GROUP BY site, time ORDER BY site, time"
+        )
+    else:
+        query = "FROM verdicts" if table == "verdicts" else f"FROM {table} ORDER BY ALL"
+    with workspace.database(selection, [table]) as database:
+        yield database.sql(query).to_arrow_reader(_ROWS_AT_A_TIME)
+
+
+def save(rows: pa.RecordBatchReader, path: Path) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise SurveyError(f"{path}: the name must end in .csv or .parquet.")
+    with replacing(path) as draft, draft.open("wb") as file:
+        if path.suffix.lower() == ".parquet":
+            with pq.ParquetWriter(file, rows.schema) as writer:
+                for batch in rows:
+                    writer.write_batch(batch)
+        else:
+            file.write("\ufeff".encode())  # without it, Excel does not expect UTF-8
+            write_csv(rows, file)

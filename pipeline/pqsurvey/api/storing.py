@@ -1,0 +1,77 @@
+"""Ingesting, withdrawing, rebuilding and inspecting the store."""
+
+import logging
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pyarrow as pa
+
+from pqsurvey.compliance.workspace import Workspace
+from pqsurvey.errors import SurveyError
+from pqsurvey.store import status as ledger_status
+from pqsurvey.store.update import Outcome
+
+log = logging.getLogger(__name__)
+
+_OUTCOMES = pa.schema(dict.fromkeys(("site", "file", "status", "note"), pa.string()))
+
+
+def ingest(workspace: Workspace, paths: Sequence[Path] = (), site: str | None = None) -> pa.Table:
+    """One row for each file that was looked at. Each refusal is also logged as an error."""
+    updater = workspace.updater
+    with workspace.store.writing():
+        outcomes = updater.ingest_paths(paths, site) if paths else updater.ingest_inbox(site)
+        updater.follow_settings()
+    refusals = [_refusal(one) for one in outcomes if one.status == "refused"]
+    for message in refusals:
+        log.error("%s", message)
+    rows = [
+        {"site": one.site, "file": one.name, "status": one.status, "note": one.message or None}
+        for one in outcomes
+    ]
+    return pa.Table.from_pylist(rows, _OUTCOMES)
+
+
+def _refusal(outcome: Outcome) -> str:
+    return f"Refused {outcome.path}: {outcome.message.removeprefix(outcome.name).lstrip(':, ')}"
+
+
+def withdraw(workspace: Workspace, files: Sequence[str], site: str) -> pa.Table:
+    owner = workspace.register.find(site)
+    with workspace.store.writing():
+        entries = workspace.updater.withdraw(owner, files)
+    rows = [{"site": owner.site, "file": e["name"], "status": "withdrawn"} for e in entries]
+    return pa.Table.from_pylist(rows, _OUTCOMES)
+
+
+def rebuild(workspace: Workspace, sites: Sequence[str] | None) -> pa.Table:
+    chosen = workspace.register.select(sites)
+    with workspace.store.writing():
+        workspace.updater.rebuild(chosen)
+        ledgers = workspace.ledgers(chosen)
+    for ledger in ledgers.values():
+        for entry in ledger["files"]:
+            if entry["state"] == "unreadable":
+                log.error("%s: %s", ledger["site"], " ".join(entry["notes"]))
+    return ledger_status.site_table(chosen, ledgers, datetime.now(UTC))
+
+
+def status(
+    workspace: Workspace, sites: Sequence[str] | None, show: str, *, verify: bool
+) -> pa.Table:
+    chosen, root = workspace.register.select(sites), workspace.store.root
+    with workspace.store.reading():
+        ledgers = workspace.ledgers(chosen)
+        if verify:
+            faults = [f for ledger in ledgers.values() for f in ledger_status.damage(root, ledger)]
+            if faults:
+                raise SurveyError("\n".join(faults))
+            log.info("Every original and every Parquet file matches its checksum.")
+    if show == "files":
+        return ledger_status.file_table(root, ledgers, all_refused=not sites)
+    if show == "gaps":
+        return ledger_status.gap_table(ledgers)
+    if show == "sites":
+        return ledger_status.site_table(chosen, ledgers, datetime.now(UTC))
+    raise SurveyError(f"Cannot show '{show}'. Choose sites, files or gaps.")

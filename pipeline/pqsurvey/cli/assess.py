@@ -1,0 +1,101 @@
+"""Commands that give verdicts."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pqsurvey.cli.options import (
+    BREACH_STATUS,
+    breach_option,
+    format_option,
+    read_options,
+    rule_options,
+    selection_options,
+    worker_options,
+)
+
+if TYPE_CHECKING:
+    from pqsurvey.compliance.workspace import Selection, Workspace
+
+_POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=Path)
+@click.option(
+    "--nominal-voltage",
+    type=float,
+    metavar="V",
+    help="In volts; 230 and 400 mean the same. Default: 230, if the data fit it.",
+)
+@rule_options
+@read_options
+@click.option(
+    "--wiring",
+    type=click.Choice(["four-wire", "three-wire", "single-phase"], case_sensitive=False),
+    help="Default: four-wire at LV, else three-wire.",
+)
+@click.option("--island", is_flag=True, help="Use the frequency limits of an isolated system.")
+@click.option("--voltage-ratio", type=_POSITIVE, help="Multiplies secondary voltages.")
+@click.option("--current-ratio", type=_POSITIVE, help="Multiplies secondary currents.")
+@breach_option
+@format_option
+def check(
+    files: tuple[Path, ...],
+    standard: str | None,
+    weeks: str | None,
+    fail_on_breach: bool,
+    output_format: str,
+    **site_options: Any,
+) -> None:
+    """Assess one site's files, with no set-up. Nothing is kept.
+
+    \b
+    Example:
+      pqsurvey check mill/*.csv --nominal-voltage 230 --timezone Europe/Helsinki
+    """
+    from pqsurvey.api.checking import checked
+    from pqsurvey.compliance.workspace import EVERYTHING
+
+    with checked(files, site_options, standard, weeks) as workspace:
+        breached = _print_verdicts(workspace, EVERYTHING, output_format)
+    if breached and fail_on_breach:
+        raise click.exceptions.Exit(BREACH_STATUS)
+
+
+@click.command()
+@selection_options
+@rule_options
+@worker_options
+@breach_option
+@format_option
+@click.pass_obj
+def assess(survey: Path, /, fail_on_breach: bool, output_format: str, **options: Any) -> None:
+    """Give a verdict for each site, week, clause and phase.
+
+    \b
+    Example:
+      pqsurvey -C north-grid assess --format csv > verdicts.csv
+    """
+    from pqsurvey.api.opening import open_survey, select
+
+    selection = select(*(options.pop(name) for name in ("sites", "start", "end")))
+    with open_survey(survey, **options) as workspace:
+        breached = _print_verdicts(workspace, selection, output_format)
+    if breached and fail_on_breach:
+        raise click.exceptions.Exit(BREACH_STATUS)
+
+
+def _print_verdicts(workspace: "Workspace", selection: "Selection", output_format: str) -> bool:
+    """Return whether anything failed."""
+    from pqsurvey.cli.output import print_table
+    from pqsurvey.cli.screen import print_screen
+
+    with workspace.database(selection) as database:
+        workspace.log_findings(database)
+        if output_format == "table":
+            print_screen(workspace, database)
+        else:
+            print_table(database.sql("FROM verdicts").to_arrow_reader(50_000), output_format)
+        return bool(database.sql("FROM weeks WHERE verdict = 'fail'").to_arrow_table().num_rows)

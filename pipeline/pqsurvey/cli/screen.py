@@ -1,0 +1,168 @@
+"""Verdicts on one screen: what failed, what came closest and what was not assessed."""
+
+import textwrap
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import tzinfo
+from typing import Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pqparsers.zones import zone
+from pqsurvey.cli.output import console
+from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.wording import amount, clause_list, clause_name, count_of
+from pqsurvey.compliance.workspace import Workspace
+
+Row = dict[str, Any]
+
+_MOST_LINES = 6
+_N_CLOSEST = 3
+_TEXT_WIDTH = 79
+_STYLES = {"fail": "bold red", "pass": "green"}
+_WORST_FIRST = ("fail", "insufficient", "not_measured", "indicative", "pass")
+_NUMBERED = """
+    SELECT * FROM worst_by_clause
+    JOIN (
+        SELECT site, week_start, row_number() OVER (PARTITION BY site ORDER BY week_start) AS week
+        FROM weeks
+    ) USING (site, week_start)
+"""
+
+
+def print_screen(workspace: Workspace, database: Connection) -> None:
+    def rows(query: str) -> list[Row]:
+        return list(database.sql(query).to_arrow_table().to_pylist())
+
+    screen, standard = console(), workspace.rules.standard
+    sites = rows("FROM site_verdicts ORDER BY site")
+    if not any(site["n_weeks"] for site in sites):
+        screen.print("There are no measurements to assess.")
+        return
+    clocks = {s["site"]: zone(workspace.register[s["site"]].timezone or "UTC") for s in sites}
+    if len(sites) == 1:
+        weeks = rows("FROM weeks ORDER BY week_start")
+        _print_site(screen, sites[0], weeks, standard.title, clocks[sites[0]["site"]])
+    else:
+        _print_sites(screen, sites, standard.title)
+    by_share = f"{_NUMBERED} WHERE {{}} ORDER BY share_of_limit DESC, site, position"
+    failed = rows(by_share.format("verdict = 'fail'"))
+    closest = rows(by_share.format("verdict <> 'fail'") + f" LIMIT {_N_CLOSEST}")
+    _print_clauses(screen, failed, closest, clocks)
+    doubts = rows("SELECT DISTINCT site, doubt FROM verdict_details WHERE doubt <> '' ORDER BY ALL")
+    _paragraph(screen, "Implausible", [_at(row, sites) + row["doubt"] for row in doubts])
+    decisive = rows("SELECT DISTINCT site, clause FROM verdict_details WHERE flags_decide")
+    _paragraph(screen, "Flagged intervals would change", _by_site(decisive, sites))
+    unassessed = _unassessed(rows("FROM unassessed ORDER BY ALL"), len(sites))
+    _paragraph(screen, "Not assessed", [*unassessed, *standard.not_assessed], most=None)
+    unconfirmed = rows(
+        "SELECT DISTINCT clause FROM verdict_details WHERE unconfirmed AND n_valid > 0"
+    )
+    _paragraph(screen, "Limits not confirmed from the standard", _by_site(unconfirmed, ()))
+
+
+def _print_site(
+    screen: Console, site: Row, weeks: Sequence[Row], title: str, clock: tzinfo
+) -> None:
+    level = f"{site['voltage_level'] or ''} {site['nominal_v']:g} V".strip()
+    screen.print(_verdict(site["verdict"]), f"{site['site']}: {title}, {level}", sep="  ")
+    numbered = list(enumerate(weeks, start=1))
+    shown = sorted(numbered, key=lambda one: _WORST_FIRST.index(one[1]["verdict"]))[:_MOST_LINES]
+    table = _table("Week", f"From ({clock})", "Recorded", "Verdict")
+    for number, week in sorted(shown, key=lambda one: one[0]):
+        start = f"{week['week_start'].astimezone(clock):%a %Y-%m-%d %H:%M}"
+        table.add_row(
+            str(number), start, f"{week['recorded_pct']:.1f} %", _verdict(week["verdict"])
+        )
+    screen.print("", table)
+    if len(weeks) > len(shown):
+        screen.print(f"In all: {_tally(weeks)}.")
+
+
+def _print_sites(screen: Console, sites: Sequence[Row], title: str) -> None:
+    screen.print(f"{title}, {count_of(len(sites), 'site')}: {_tally(sites)}\n", style="bold")
+    for verdict in _WORST_FIRST:
+        names = [site["site"] for site in sites if site["verdict"] == verdict]
+        _paragraph(screen, _verdict(verdict).plain, names, separator=", ", most=2 * _MOST_LINES)
+
+
+def _print_clauses(
+    screen: Console, failed: Sequence[Row], closest: Sequence[Row], clocks: dict[str, tzinfo]
+) -> None:
+    """Each clause appears once for a site, with its worst week and phase."""
+    several = len(clocks) > 1
+    where = ("Site", "Week from") if several else ("Week",)
+    table = _table("", *where, "Clause", "Value", "Limit", "Exceeding")
+    for label, found in (("Failed", failed[:_MOST_LINES]), ("Closest", closest)):
+        for index, row in enumerate(found):
+            day = f"{row['week_start'].astimezone(clocks[row['site']]):%Y-%m-%d}"
+            week = [row["site"], day] if several else [str(row["week"])]
+            week[-1] += f" +{row['n_weeks_failed'] - 1}" if row["n_weeks_failed"] > 1 else ""
+            cells = [
+                label if index == 0 else "",
+                *week,
+                f"{clause_name(row['clause'])} {row['phase'] or ''}",
+                amount(row["value"], row["unit"], row["limit"]),
+                amount(row["limit"], row["unit"]),
+                f"{row['n_exceeding']} of {row['n_valid']}",
+            ]
+            table.add_row(*map(Text, cells), style=_STYLES["fail"] if label == "Failed" else None)
+    if table.row_count:
+        screen.print("", table)
+    if any(row["n_weeks_failed"] > 1 for row in failed[:_MOST_LINES]):
+        screen.print("+N: it failed in N more weeks.")
+    if hidden := failed[_MOST_LINES:]:
+        screen.print(f"{len(hidden)} more clauses failed. --format csv gives every row.")
+    screen.print()
+
+
+def _unassessed(rows: Sequence[Row], n_sites: int) -> list[str]:
+    """Clauses by reason. Among several sites, a clause is listed if any of them lacks it."""
+    groups: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        on_phases = f" on {row['phases']}" if row["phases"] and n_sites == 1 else ""
+        groups[row["reason"] + on_phases].append(row)
+    found = []
+    for reason, group in groups.items():
+        n_lacking = len({row["site"] for row in group})
+        share = f" at {count_of(n_lacking, 'site')}" if n_sites > 1 else ""
+        found.append(f"{clause_list(row['clause'] for row in group)} ({reason}{share})")
+    return found
+
+
+def _by_site(rows: Sequence[Row], sites: Sequence[Row]) -> list[str]:
+    clauses: dict[str, list[str]] = defaultdict(list)
+    for row in rows:
+        clauses[_at(row, sites)].append(row["clause"])
+    return [place + clause_list(found) for place, found in sorted(clauses.items())]
+
+
+def _at(row: Row, sites: Sequence[Row]) -> str:
+    return f"{row['site']}: " if len(sites) > 1 else ""
+
+
+def _paragraph(
+    screen: Console, label: str, items: Sequence[str], separator: str = "; ", most: int | None = 3
+) -> None:
+    shown = list(items[:most])
+    shown += [f"and {len(items) - len(shown)} more"] if len(items) > len(shown) else []
+    if shown:
+        text = f"{label}: {separator.join(shown)}."
+        screen.print(
+            textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+        )
+
+
+def _tally(rows: Sequence[Row]) -> str:
+    counts = Counter(row["verdict"] for row in rows)
+    return ", ".join(f"{counts[v]} {v.replace('_', ' ')}" for v in _WORST_FIRST if counts[v])
+
+
+def _verdict(verdict: str) -> Text:
+    return Text(verdict.replace("_", " ").upper(), style=_STYLES.get(verdict, "yellow"))
+
+
+def _table(*headers: str) -> Table:
+    return Table(*headers, box=None, pad_edge=False)

@@ -1,0 +1,88 @@
+"""Brings the kept results up to date with the store, assessing only what changed."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from pqsurvey.compliance import results
+from pqsurvey.compliance.batch import Batch, BatchResult, Rules, SiteWeeks, assess_batch
+from pqsurvey.compliance.findings import shared_findings
+from pqsurvey.compliance.plan import WEEKS_IN_A_BATCH, SitePlan, fingerprint, plan_site
+from pqsurvey.compliance.polyphase import SiteEvent
+from pqsurvey.inputs.register import Site
+from pqsurvey.store.ledger import Ledger
+from pqsurvey.store.transaction import Store
+from pqsurvey.workers import Workers
+
+_SECONDS_A_WEEK = 0.025
+_WEEKS_IN_A_COMMIT = 1000
+
+
+def refresh(
+    store: Store,
+    sites: Mapping[str, Site],
+    ledgers: Mapping[str, Ledger],
+    rules: Rules,
+    workers: Workers,
+) -> Path:
+    """Return the results' path. Sites not in `ledgers` drop out. Hold the store for writing."""
+    rules_print = fingerprint(rules)
+    path = results.results_path(store.root, rules_print)
+    shared = shared_findings(sites, ledgers)
+    wanted = {
+        name: fingerprint(sites[name].model_dump_json(), json.dumps(ledger), shared.get(name))
+        for name, ledger in ledgers.items()
+    }
+    with store.reading(), results.opened(path) as database:
+        kept = results.site_fingerprints(database)
+        changed = [name for name in wanted if kept.get(name) != wanted[name]]
+        assessed = results.week_fingerprints(database, changed)
+    gone = kept.keys() - wanted.keys()
+    if not changed and not gone:
+        return path
+    plans = {
+        name: plan_site(sites[name], ledgers[name], shared.get(name, ()), rules, rules_print)
+        for name in changed
+    }
+    work = [
+        portion
+        for name, plan in plans.items()
+        for portion in plan.work(store.root, _stale_weeks(plan, assessed))
+    ]
+    batches = [Batch(rules, portions) for portions in _batches(work)]
+    estimate_s = _SECONDS_A_WEEK * sum(len(portion.weeks) for portion in work)
+    events: dict[str, list[SiteEvent]] = {}
+    waiting: list[BatchResult] = []
+    for result in workers.map(assess_batch, batches, "Assessing", estimate_s):
+        events |= result.events
+        waiting.append(result)
+        if sum(len(one.weeks) for one in waiting) >= _WEEKS_IN_A_COMMIT:
+            with store.reading(), results.opened(path, write=True) as database:
+                database.begin()
+                results.save_weeks(database, waiting, plans)
+                # Until it is whole again, a site must not look up to date to the next run.
+                results.mark_unfinished(database, changed)
+                database.commit()
+            waiting.clear()
+    with store.reading(), results.opened(path, write=True) as database:
+        database.begin()
+        results.save_weeks(database, waiting, plans)
+        results.save_sites(database, dict.fromkeys(gone) | plans, wanted, events)
+        database.commit()
+    return path
+
+
+def _stale_weeks(plan: SitePlan, assessed: set[tuple[str, str]]) -> list[tuple[int, int]]:
+    return [w.period for w in plan.weeks if (plan.site.site, w.fingerprint) not in assessed]
+
+
+def _batches(work: Iterable[SiteWeeks]) -> Iterator[list[SiteWeeks]]:
+    """Several sites share a run of the SQL, whose planning costs as much as a few weeks."""
+    batch: list[SiteWeeks] = []
+    for portion in work:
+        if batch and sum(max(len(one.weeks), 1) for one in [*batch, portion]) > WEEKS_IN_A_BATCH:
+            yield batch
+            batch = []
+        batch.append(portion)
+    if batch:
+        yield batch

@@ -1,0 +1,206 @@
+"""The DuckDB database that keeps assessed weeks, so that unchanged ones are not assessed again."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from pqsurvey.compliance.batch import WEEKLY_TABLES, BatchResult, sql_file
+from pqsurvey.compliance.plan import SitePlan, fingerprint
+from pqsurvey.compliance.polyphase import SiteEvent
+from pqsurvey.errors import SurveyError
+from pqsurvey.times import Period, instant
+
+Connection = duckdb.DuckDBPyConnection
+
+_OTHER_RULES_KEPT = 3
+_SITE_TABLES = ("sites", "findings", "events")
+
+
+@cache
+def _method() -> str:
+    """Another release, or other SQL, may give other results, and so gets another file."""
+    texts = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("sql/*.sql"))]
+    return fingerprint(version("pqsurvey"), duckdb.__version__, texts)[:8]
+
+
+def results_path(root: Path, rules_print: str) -> Path:
+    return root / "results" / f"{_method()}-{rules_print[:16]}.duckdb"
+
+
+@contextmanager
+def opened(path: Path | None, *, write: bool = False) -> Iterator[Connection]:
+    """Hold the store for reading meanwhile: DuckDB lets only one process open a file to write."""
+    try:
+        with duckdb.connect(config={"temp_directory": ""}) as database:
+            database.execute("SET TimeZone = 'UTC'")
+            if path and (write or path.exists()):
+                _attach(database, path, write)
+            elif path:
+                database.execute(sql_file("results"))
+            yield database
+    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+        raise SurveyError(
+            f"{str(error).splitlines()[0]}. Check the free disk space and run the command again. "
+            "If it recurs, run 'pqsurvey status --verify', and delete store/results, a mere cache."
+        ) from None
+
+
+def _attach(database: Connection, path: Path, write: bool) -> None:
+    if not path.exists():
+        _create(path)
+    mode = "" if write else "(READ_ONLY)"
+    database.execute(f"ATTACH {_literal(path)} AS results {mode}; USE results")
+
+
+def _create(path: Path) -> None:
+    """Made under another name, so that a kill cannot leave a file without its tables."""
+    path.parent.mkdir(exist_ok=True)
+    newest_first = sorted(
+        path.parent.glob(f"{_method()}-*.duckdb"), key=lambda p: -p.stat().st_mtime
+    )
+    spared = tuple(other.name for other in newest_first[:_OTHER_RULES_KEPT])
+    for other in path.parent.iterdir():
+        if not other.name.startswith(spared):
+            other.unlink()
+    draft = path.with_suffix(".draft")
+    with duckdb.connect(draft) as database:
+        database.execute(sql_file("results"))
+    draft.replace(path)
+
+
+def _literal(path: Path) -> str:
+    return "'{}'".format(str(path).replace("'", "''"))
+
+
+def site_fingerprints(database: Connection) -> dict[str, str]:
+    table = database.sql("SELECT site, fingerprint FROM kept.sites").to_arrow_table()
+    return dict(zip(table[0].to_pylist(), table[1].to_pylist(), strict=True))
+
+
+def week_fingerprints(database: Connection, sites: Sequence[str]) -> set[tuple[str, str]]:
+    query = "SELECT site, fingerprint FROM kept.weeks WHERE site IN (SELECT unnest(?::VARCHAR[]))"
+    table = database.sql(query, params=[sites]).to_arrow_table()
+    return set(zip(table[0].to_pylist(), table[1].to_pylist(), strict=True))
+
+
+def save_weeks(
+    database: Connection, results: Sequence[BatchResult], plans: Mapping[str, SitePlan]
+) -> None:
+    """Replace the weeks in `results`. Call it within a transaction."""
+    facts = {
+        (site, w.period): w
+        for site in {s for r in results for s in r.events}
+        for w in plans[site].weeks
+    }
+    done = [(n, *week) for n, result in enumerate(results) for week in enumerate(result.weeks)]
+    if not done:
+        return
+    rows = [
+        {
+            "batch": batch,
+            "week_id": week_id,
+            "site": site,
+            "week_start": instant(start),
+            "week_end": instant(end),
+            "fingerprint": facts[site, (start, end)].fingerprint,
+            "recorded_pct": 100 * facts[site, (start, end)].recorded_s / (end - start),
+            "has_event_list": facts[site, (start, end)].has_event_list,
+        }
+        for batch, week_id, (site, (start, end)) in done
+    ]
+    database.register("new_weeks", pa.Table.from_pylist(rows))
+    _delete_weeks(database, "SEMI JOIN new_weeks USING (site, week_start)")
+    for name in WEEKLY_TABLES:
+        tables = [(n, result.tables[name]) for n, result in enumerate(results) if result.weeks]
+        numbered = [t.append_column("batch", pa.repeat(n, t.num_rows)) for n, t in tables]
+        database.register("new_rows", pa.concat_tables(numbered))
+        week_columns = "*" if name == "weeks" else "batch, week_id, site, week_start"
+        database.execute(
+            f"INSERT INTO kept.{name} BY NAME SELECT * EXCLUDE (batch, week_id) "
+            f"FROM new_rows JOIN (SELECT {week_columns} FROM new_weeks) USING (batch, week_id)"
+        )
+
+
+def mark_unfinished(database: Connection, sites: Sequence[str]) -> None:
+    database.execute("DELETE FROM kept.sites WHERE site IN (SELECT unnest(?::VARCHAR[]))", [sites])
+    database.execute("INSERT INTO kept.sites (site) SELECT unnest(?::VARCHAR[])", [sites])
+
+
+def save_sites(
+    database: Connection,
+    plans: Mapping[str, SitePlan | None],
+    fingerprints: Mapping[str, str],
+    events: Mapping[str, Sequence[SiteEvent]],
+) -> None:
+    """Replace what is kept for whole sites, and drop the weeks that they no longer have.
+
+    A site without a plan is forgotten. Call it within a transaction.
+    """
+    names = [list(plans)]
+    listed = "site IN (SELECT unnest(?::VARCHAR[]))"
+    current = [w.fingerprint + site for site, plan in plans.items() if plan for w in plan.weeks]
+    database.execute(
+        "CREATE OR REPLACE TEMP TABLE lapsed AS SELECT site, week_start FROM kept.weeks "
+        f"WHERE {listed} AND fingerprint || site NOT IN (SELECT unnest(?::VARCHAR[]))",
+        [*names, current],
+    )
+    _delete_weeks(database, "SEMI JOIN lapsed USING (site, week_start)")
+    rows: dict[str, list[dict[str, Any]]] = {name: [] for name in _SITE_TABLES}
+    for site, plan in plans.items():
+        if plan:
+            rows["sites"].append(_site_row(plan, fingerprints[site]))
+            rows["findings"] += [
+                {"site": site, "severity": one.severity, "message": one.message}
+                | _bounds(one.period)
+                for one in plan.findings
+            ]
+            rows["events"] += [_event_row(site, event) for event in events[site]]
+    for name, new in rows.items():
+        database.execute(f"DELETE FROM kept.{name} WHERE {listed}", names)
+        if new:
+            database.register("new_rows", pa.Table.from_pylist(new))
+            database.execute(f"INSERT INTO kept.{name} BY NAME FROM new_rows")
+
+
+def _delete_weeks(database: Connection, selection: str) -> None:
+    database.execute(
+        f"CREATE OR REPLACE TEMP TABLE old AS SELECT site, week_start FROM kept.weeks {selection}"
+    )
+    if database.sql("FROM old").to_arrow_table().num_rows:
+        for name in WEEKLY_TABLES:
+            database.execute(
+                f"DELETE FROM kept.{name} AS t USING old "
+                "WHERE t.site = old.site AND t.week_start = old.week_start"
+            )
+
+
+def _site_row(plan: SitePlan, site_print: str) -> dict[str, Any]:
+    return {
+        "site": plan.site.site,
+        "fingerprint": site_print,
+        "voltage_level": plan.level,
+        "nominal_v": plan.supply.nominal_v,
+        "nominal_frequency_hz": plan.supply.frequency_hz,
+        "phases": " ".join(plan.supply.phases),
+    }
+
+
+def _bounds(period: Period | None) -> dict[str, Any]:
+    return {"start": period and instant(period[0]), "end": period and instant(period[1])}
+
+
+def _event_row(site: str, event: SiteEvent) -> dict[str, Any]:
+    return {
+        "site": site,
+        "time": instant(event.start_ms / 1000),
+        "duration_s": (event.end_ms - event.start_ms) / 1000,
+        "kind": event.kind,
+        "magnitude_pct": event.magnitude_pct,
+        "phases": event.phases,
+    }

@@ -1,0 +1,38 @@
+-- The results of assessing a survey. They are a cache: all of it follows from the store.
+
+CREATE SCHEMA IF NOT EXISTS kept;
+
+CREATE TABLE IF NOT EXISTS kept.sites (
+    site VARCHAR, fingerprint VARCHAR, voltage_level VARCHAR, nominal_v DOUBLE,
+    nominal_frequency_hz DOUBLE, phases VARCHAR
+);
+CREATE TABLE IF NOT EXISTS kept.findings (
+    site VARCHAR, severity VARCHAR, message VARCHAR, start TIMESTAMPTZ, "end" TIMESTAMPTZ
+);
+CREATE TABLE IF NOT EXISTS kept.events (
+    site VARCHAR, time TIMESTAMPTZ, duration_s DOUBLE, kind VARCHAR, magnitude_pct DOUBLE,
+    phases VARCHAR
+);
+CREATE TABLE IF NOT EXISTS kept.weeks (
+    site VARCHAR, week_start TIMESTAMPTZ, week_end TIMESTAMPTZ, fingerprint VARCHAR,
+    recorded_pct DOUBLE, has_event_list BOOLEAN, verdict VARCHAR
+);
+CREATE TABLE IF NOT EXISTS kept.verdicts (
+    site VARCHAR, week_start TIMESTAMPTZ, clause VARCHAR, phase VARCHAR, verdict VARCHAR,
+    value DOUBLE, "limit" DOUBLE, unit VARCHAR, maximum DOUBLE, n_expected BIGINT, n_valid BIGINT,
+    n_excluded BIGINT, n_exceeding BIGINT, note VARCHAR,
+    position INTEGER, channel VARCHAR, percentile DOUBLE, limit_above DOUBLE, limit_below DOUBLE,
+    nominal DOUBLE, unconfirmed BOOLEAN, doubt VARCHAR, flags_decide BOOLEAN
+);
+CREATE TABLE IF NOT EXISTS kept.cp95 (
+    site VARCHAR, week_start TIMESTAMPTZ, channel VARCHAR, cp95 DOUBLE, minimum DOUBLE,
+    maximum DOUBLE, mean DOUBLE, std DOUBLE, n_expected BIGINT, n_valid BIGINT, n_excluded BIGINT,
+    covered BOOLEAN, doubt VARCHAR
+);
+CREATE TABLE IF NOT EXISTS kept.excluded (
+    site VARCHAR, week_start TIMESTAMPTZ, time TIMESTAMPTZ, step_s INTEGER, state VARCHAR,
+    voltage_state VARCHAR
+);
+CREATE TABLE IF NOT EXISTS kept.distributions (
+    site VARCHAR, week_start TIMESTAMPTZ, quantity VARCHAR, level DOUBLE, n INTEGER
+);

@@ -1,0 +1,67 @@
+-- The results as users and reports query them, cut to the chosen sites and period.
+
+CREATE TEMP VIEW all_weeks AS
+FROM kept.weeks
+WHERE site IN (SELECT site FROM register)
+    AND week_end > getvariable('period_start') AND week_start < getvariable('period_end');
+
+CREATE TEMP VIEW weeks AS SELECT * EXCLUDE (fingerprint) FROM all_weeks;
+
+CREATE TEMP VIEW verdict_details AS
+FROM kept.verdicts SEMI JOIN all_weeks USING (site, week_start);
+
+CREATE TEMP VIEW verdicts AS
+SELECT
+    site, week_start, clause, phase, verdict, value, "limit", unit, maximum,
+    n_expected, n_valid, n_excluded, n_exceeding, note
+FROM verdict_details
+ORDER BY site, week_start, position, phase;
+
+CREATE TEMP VIEW cp95 AS
+SELECT
+    site, week_start, channel, quantity_of(channel) AS quantity, phase_of(channel) AS phase,
+    order_of(channel) AS harmonic_order, cp95.* EXCLUDE (site, week_start, channel)
+FROM kept.cp95 AS cp95 SEMI JOIN all_weeks USING (site, week_start);
+
+CREATE TEMP VIEW excluded AS FROM kept.excluded SEMI JOIN all_weeks USING (site, week_start);
+
+CREATE TEMP VIEW distributions AS
+FROM kept.distributions SEMI JOIN all_weeks USING (site, week_start);
+
+-- A week that reaches into the period counts whole, and so do its events and findings.
+CREATE TEMP VIEW site_periods AS
+SELECT
+    site,
+    least(min(week_start), getvariable('period_start')) AS first,
+    greatest(max(week_end), getvariable('period_end')) AS last
+FROM register LEFT JOIN all_weeks USING (site)
+GROUP BY site;
+
+CREATE TEMP VIEW events AS
+SELECT events.* FROM kept.events AS events JOIN site_periods USING (site)
+WHERE time >= first AND time < last;
+
+CREATE TEMP VIEW findings AS
+SELECT found.*
+FROM (FROM kept.findings UNION ALL BY NAME FROM site_errors) AS found
+JOIN site_periods USING (site)
+WHERE start IS NULL OR ("end" > first AND start < last);
+
+CREATE TEMP VIEW site_verdicts AS
+SELECT
+    site,
+    CASE
+        WHEN bool_or(verdict = 'fail') THEN 'fail'
+        WHEN bool_or(verdict = 'pass') THEN 'pass'
+        WHEN bool_or(verdict = 'indicative') THEN 'indicative'
+        WHEN bool_or(verdict = 'insufficient') THEN 'insufficient'
+        ELSE 'not_measured'
+    END AS verdict,
+    count(week_start) AS n_weeks,
+    count(*) FILTER (weeks.verdict = 'pass') AS n_weeks_passed,
+    count(*) FILTER (weeks.verdict = 'fail') AS n_weeks_failed,
+    voltage_level, nominal_v, nominal_frequency_hz, phases
+FROM (SELECT site FROM register)
+LEFT JOIN kept.sites USING (site)
+LEFT JOIN weeks USING (site)
+GROUP BY site, voltage_level, nominal_v, nominal_frequency_hz, phases;

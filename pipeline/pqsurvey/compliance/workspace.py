@@ -1,0 +1,189 @@
+"""An open survey: its settings, register and store, and SQL over its data and results."""
+
+import glob
+import logging
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from pqparsers.merging.tables import EVENTS, MEASUREMENTS
+from pqsurvey.compliance import results
+from pqsurvey.compliance.batch import Rules, sql_file
+from pqsurvey.compliance.limits import load_standard
+from pqsurvey.compliance.refresh import refresh
+from pqsurvey.inputs.register import COLUMNS, Register, Site
+from pqsurvey.inputs.settings import Settings
+from pqsurvey.store import layout, status
+from pqsurvey.store.ingest import Updater
+from pqsurvey.store.ledger import Ledger
+from pqsurvey.store.transaction import Store
+from pqsurvey.workers import Workers
+
+log = logging.getLogger(__name__)
+
+RESULT_VIEWS = ("verdicts", "site_verdicts", "weeks", "cp95", "events", "excluded", "findings")
+STORE_VIEWS = ("sites", "files", "measurements", "event_entries")
+
+_STORED_TABLES: dict[str, tuple[layout.Table, pa.Schema]] = {
+    "measurements": ("measurements", MEASUREMENTS),
+    "event_entries": ("events", EVENTS),
+}
+_NUMBER = re.compile(r"-?(0|[1-9]\d{0,11})([.,]\d+)?")
+_LOG_LEVELS = {"error": logging.ERROR, "warning": logging.WARNING, "note": logging.INFO}
+_MOST_FINDINGS_LOGGED = 20
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Sites, and a period. A week belongs to the period if any of it lies there."""
+
+    sites: Sequence[str] | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+
+
+EVERYTHING = Selection()
+
+
+class Workspace:
+    def __init__(
+        self, folder: Path, settings: Settings, register: Register, workers: Workers
+    ) -> None:
+        self.folder = folder
+        self.settings = settings
+        self.register = register
+        self.workers = workers
+        self.store = Store(folder)
+        self.updater = Updater(self.store, register, workers)
+        self._results: Path | None = None
+
+    @cached_property
+    def rules(self) -> Rules:
+        settings = self.settings
+        return Rules(
+            load_standard(settings.standard, self.folder),
+            settings.weeks,
+            settings.min_recorded_pct,
+            settings.min_valid_pct,
+            settings.exclude_flagged,
+        )
+
+    def ledgers(self, sites: Sequence[Site]) -> dict[str, Ledger]:
+        with self.store.reading():
+            return {site.site: self.updater.ledger(site.site) for site in sites}
+
+    def assess(self) -> Path:
+        """Bring the results up to date, once, and return their database's path."""
+        if self._results is None:
+            rules = self.rules
+            with self.store.writing():
+                self.updater.follow_settings()
+                self._warn_of_unregistered_sites()
+                sound = [s for s in self.register.values() if s.site not in self.updater.errors]
+                ledgers = {name: one for name, one in self.ledgers(sound).items() if one["files"]}
+                self._results = refresh(self.store, self.register, ledgers, rules, self.workers)
+        return self._results
+
+    @contextmanager
+    def database(
+        self, selection: Selection = EVERYTHING, views: Collection[str] = RESULT_VIEWS
+    ) -> Iterator[results.Connection]:
+        """A connection with `sites` and at least the named `views`, cut to `selection`.
+
+        The store is held for reading meanwhile, so keep it short.
+        """
+        sites = self.register.select(selection.sites)
+        path = self.assess() if set(views) & set(RESULT_VIEWS) else None
+        with self.store.reading(), results.opened(path) as database:
+            start = selection.start or datetime(1900, 1, 1, tzinfo=UTC)
+            end = selection.end or datetime(9000, 1, 1, tzinfo=UTC)
+            database.execute("SET VARIABLE period_start = ?::TIMESTAMPTZ", [start.isoformat()])
+            database.execute("SET VARIABLE period_end = ?::TIMESTAMPTZ", [end.isoformat()])
+            database.execute(sql_file("channels"))
+            database.register("register", _register_table(sites))
+            database.execute("CREATE TEMP VIEW sites AS FROM register")
+            if path:
+                database.register("site_errors", self._error_table())
+                database.execute(sql_file("views") + sql_file("highlights"))
+            if "files" in views:
+                ledgers, whole = self.ledgers(sites), not selection.sites
+                database.register(
+                    "files", status.file_table(self.store.root, ledgers, all_refused=whole)
+                )
+            for view in _STORED_TABLES.keys() & set(views):
+                self._add_stored_view(database, view, sites if selection.sites else None)
+            yield database
+
+    def log_findings(self, database: results.Connection) -> None:
+        query = """
+            SELECT severity, message, min(site) AS site, count(*) - 1 AS n_others FROM findings
+            GROUP BY severity, message
+            ORDER BY severity <> 'error', severity <> 'warning', site, message
+        """
+        found = database.sql(query).to_arrow_table()
+        for one in found.slice(0, _MOST_FINDINGS_LOGGED).to_pylist():
+            others = f" and {one['n_others']} more" if one["n_others"] else ""
+            place = f"{one['site']}{others}: " if len(self.register) > 1 else ""
+            log.log(_LOG_LEVELS[one["severity"]], "%s%s", place, one["message"])
+        if (hidden := found.num_rows - _MOST_FINDINGS_LOGGED) > 0:
+            log.info("%d more findings are listed by 'pqsurvey export findings'.", hidden)
+
+    def _error_table(self) -> pa.Table:
+        errors = self.updater.errors
+        columns = {"site": list(errors), "severity": ["error"] * len(errors)}
+        columns["message"] = list(errors.values())
+        return pa.table({name: pa.array(cells, pa.string()) for name, cells in columns.items()})
+
+    def _add_stored_view(
+        self, database: results.Connection, view: str, sites: Sequence[Site] | None
+    ) -> None:
+        table, schema = _STORED_TABLES[view]
+        root = self.store.root
+        folders = [layout.site_folder(table, s.site) for s in sites] if sites else [f"{table}/*"]
+        patterns = [f"{folder}/*.parquet" for folder in folders]
+        paths = [f"{glob.escape(str(root))}/{one}" for one in patterns if any(root.glob(one))]
+        if paths:
+            database.execute(f"SET VARIABLE {view}_paths = ?", [paths])
+            source = f"read_parquet(getvariable('{view}_paths'), hive_types = {{'site': VARCHAR}})"
+        else:
+            source = f"no_{view}"
+            database.register(source, schema.append(pa.field("site", pa.string())).empty_table())
+        columns = ", ".join(schema.names).replace(
+            "channel,",
+            "channel, quantity_of(channel) AS quantity, phase_of(channel) AS phase, "
+            "order_of(channel) AS harmonic_order,",
+        )
+        database.execute(
+            f"CREATE TEMP VIEW {view} AS SELECT site, {columns} FROM {source} "
+            "WHERE time >= getvariable('period_start') AND time < getvariable('period_end')"
+        )
+
+    def _warn_of_unregistered_sites(self) -> None:
+        for path in sorted((self.store.root / "ledger").glob("site=*.json")):
+            if (name := unquote(path.stem.removeprefix("site="))) not in self.register:
+                log.warning(
+                    "The store holds site '%s', which %s lacks. Its data are kept but not "
+                    "assessed. Add a row with exactly that name.",
+                    name,
+                    self.register.path.name,
+                )
+
+
+def _register_table(sites: Sequence[Site]) -> pa.Table:
+    rows = [site.columns() for site in sites]
+    columns = {}
+    for name in rows[0] if rows else COLUMNS:
+        cells = [row[name] for row in rows]
+        given = [cell for cell in cells if cell is not None]
+        if name not in COLUMNS and given and all(_NUMBER.fullmatch(cell) for cell in given):
+            cells = [cell and float(cell.replace(",", ".")) for cell in cells]
+        empty_type = pa.float64() if name.startswith("nominal") else pa.string()
+        columns[name] = pa.array(cells, None if given else empty_type)
+    return pa.table(columns)

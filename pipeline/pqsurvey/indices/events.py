@@ -1,0 +1,129 @@
+"""The dip and swell tables and the interruptions of each site and week."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+from pqsurvey.compliance.results import Connection
+from pqsurvey.errors import SurveyError
+from pqsurvey.models import event_classes as classes
+
+log = logging.getLogger(__name__)
+
+INTERRUPTION_DURATIONS = ("up to 3 min", "over 3 min")
+UNKNOWN = "unknown"
+
+_LONGEST_SHORT_INTERRUPTION_S = 180
+_HYSTERESIS_PCT = 2
+_LEAST_CHATTER = 20
+_CELL = ["kind", "magnitude", "duration"]
+_WEEK = ["site", "week_start"]
+# An event outside all assessed weeks is counted in its calendar week of UTC, so that none is lost.
+_EVENTS_BY_WEEK = """
+    SELECT
+        events.site, coalesce(week_start, date_trunc('week', time)) AS week_start,
+        time, kind, duration_s, magnitude_pct, phases
+    FROM events
+    LEFT JOIN weeks ON weeks.site = events.site AND time >= week_start AND time < week_end
+    ORDER BY ALL
+"""
+_OBSERVED_WEEKS = """
+    SELECT site, week_start,
+        recorded_pct / 100 * epoch(week_end - week_start) / 86400 AS days_observed
+    FROM weeks WHERE has_event_list
+"""
+
+
+def event_table(database: Connection, show: str) -> pd.DataFrame:
+    """The "counts" or the "list", after logging what a reader of either should know."""
+    if show not in ("counts", "list"):
+        raise SurveyError(f"Cannot show '{show}'. Choose counts or list.")
+    _log_caveats(database)
+    return event_counts(database) if show == "counts" else event_list(database)
+
+
+def event_list(database: Connection) -> pd.DataFrame:
+    """One row for each event, with its cell of the tables."""
+    events: pd.DataFrame = database.sql(_EVENTS_BY_WEEK).to_arrow_table().to_pandas()
+    level, seconds = events["magnitude_pct"].to_numpy(), events["duration_s"].to_numpy()
+    is_dip, is_swell = events["kind"] == "dip", events["kind"] == "swell"
+    magnitudes = [classes.dip_magnitude_class(level), classes.swell_magnitude_class(level)]
+    durations = [classes.dip_duration_class(seconds), classes.swell_duration_class(seconds)]
+    durations.append(np.where(seconds <= _LONGEST_SHORT_INTERRUPTION_S, *INTERRUPTION_DURATIONS))
+    kinds = [is_dip, is_swell, events["kind"] == "interruption"]
+    events["magnitude"] = pd.array(np.select(kinds[:2], magnitudes, np.array(None)), dtype="str")
+    events["duration"] = pd.array(np.select(kinds, durations, np.array(None)), dtype="str")
+    events.loc[(is_dip | is_swell) & events["magnitude"].isna(), "magnitude"] = UNKNOWN
+    return events
+
+
+def event_counts(database: Connection) -> pd.DataFrame:
+    """Every cell of the standard's tables for each week that has an event list, zeros too.
+
+    Events that fit no cell, such as a dip of over 60 s, get further rows.
+    """
+    events = event_list(database)
+    observed: pd.DataFrame = database.sql(_OBSERVED_WEEKS).to_arrow_table().to_pandas()
+    weeks = observed.merge(events[_WEEK].drop_duplicates(), how="outer")
+    counts = events.groupby(_WEEK + _CELL, dropna=False).size().rename("count").reset_index()
+    cells = _cells()
+    table = weeks[_WEEK].merge(cells.loc[cells["is_standard"], _CELL], how="cross")
+    table = table.merge(counts, how="outer").merge(weeks).merge(cells, how="left")
+    table["count"] = table["count"].fillna(0).astype("int64")
+    table = table.sort_values([*_WEEK, "position"], ignore_index=True)
+    return table[[*_WEEK, *_CELL, "count", "days_observed"]]
+
+
+def as_matrix(counts: pd.DataFrame) -> pd.DataFrame:
+    """One kind's rows of `event_counts`, summed, by magnitude down and duration across."""
+    cells = counts.merge(_cells(), how="left").fillna({"magnitude": "", "duration": "any"})
+    matrix = cells.pivot_table("count", "magnitude", "duration", aggfunc="sum", fill_value=0)
+    order = _cells().merge(counts[["kind"]].drop_duplicates())
+    rows, columns = (
+        [label for label in dict.fromkeys([*order[name].dropna(), *found]) if label in found]
+        for name, found in (("magnitude", matrix.index), ("duration", matrix.columns))
+    )
+    return matrix.loc[rows, columns].rename_axis(index=None, columns=None)
+
+
+def chatter(events: pd.DataFrame) -> pd.DataFrame:
+    """Sites and weeks of `event_list` where most of many events barely crossed their threshold."""
+    level = events["magnitude_pct"]
+    shallow = events["kind"].isin(["dip", "swell"]) & (abs(level - 100) <= 10 + _HYSTERESIS_PCT)
+    weeks = shallow.groupby([events[key] for key in _WEEK]).agg(n_shallow="sum", n_events="size")
+    mostly = (weeks["n_shallow"] >= _LEAST_CHATTER) & (2 * weeks["n_shallow"] > weeks["n_events"])
+    found = weeks[mostly].reset_index()
+    found["message"] = [
+        f"{shallow} of {total} events in the week of {start:%Y-%m-%d} lie within "
+        f"{_HYSTERESIS_PCT} % of their threshold. The voltage probably hovered there, so they "
+        "may be few events counted many times."
+        for _, start, shallow, total in found.itertuples(index=False)
+    ]
+    return found
+
+
+def _log_caveats(database: Connection) -> None:
+    for site, message in chatter(event_list(database))[["site", "message"]].itertuples(index=False):
+        log.warning("%s: %s", site, message)
+    query = """
+        SELECT site FROM weeks ANTI JOIN events USING (site)
+        GROUP BY site HAVING NOT bool_or(has_event_list) ORDER BY site
+    """
+    if unlisted := database.sql(query).to_arrow_table()["site"].to_pylist():
+        names = ", ".join(unlisted[:5]) + (f" and {len(unlisted) - 5} more" * (len(unlisted) > 5))
+        log.info("No event list was ingested for %s, so their events are unknown.", names)
+
+
+def _cells() -> pd.DataFrame:
+    rows: list[tuple[str, str | None, str, bool]] = [
+        (kind, magnitude, duration, magnitude != UNKNOWN and duration in durations[1:-1])
+        for kind, magnitudes, durations in (
+            ("dip", classes.DIP_MAGNITUDES, classes.DIP_DURATIONS),
+            ("swell", classes.SWELL_MAGNITUDES, classes.SWELL_DURATIONS),
+        )
+        for magnitude in (*magnitudes, UNKNOWN)
+        for duration in durations
+    ]
+    rows += [("interruption", None, duration, True) for duration in INTERRUPTION_DURATIONS]
+    return pd.DataFrame(rows, columns=[*_CELL, "is_standard"]).reset_index(names="position")

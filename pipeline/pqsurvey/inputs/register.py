@@ -1,0 +1,126 @@
+"""`sites.csv`: the register of sites, as people keep it in Excel."""
+
+import difflib
+import logging
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from pqparsers.tomlfile import validate
+from pqsurvey.errors import SurveyError
+from pqsurvey.inputs.settings import Settings, SiteSettings
+from pqsurvey.inputs.tables import Row, read_rows
+
+log = logging.getLogger(__name__)
+
+REGISTER_FILE = "sites.csv"
+
+_LONGEST_NAME_BYTES = 80
+_RATIOS = ("voltage_ratio", "current_ratio")
+_NUMBERS = ("nominal_frequency", "overdue_days")
+
+
+class Site(SiteSettings):
+    site: str
+    customer_group: str | None = None
+    load_type: str | None = None
+    node: str | None = None
+    extra: dict[str, str | None] = Field(default_factory=dict)
+    """The register's other columns, as text."""
+
+    def columns(self) -> dict[str, Any]:
+        known = {name: getattr(self, name) for name in COLUMNS}
+        return known | self.extra
+
+
+COLUMNS = tuple(dict.fromkeys(["site", *(name for name in Site.model_fields if name != "extra")]))
+
+
+class Register(Mapping[str, Site]):
+    """The sites by name, in the register's order."""
+
+    def __init__(self, sites: Iterable[Site], path: Path) -> None:
+        self.path = path
+        self._by_name = {site.site: site for site in sites}
+        self._by_folded_name = {_folded(name): site for name, site in self._by_name.items()}
+
+    def __getitem__(self, name: str) -> Site:
+        return self._by_name[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __len__(self) -> int:
+        return len(self._by_name)
+
+    def find(self, name: str) -> Site:
+        """The site that a user means by `name`, in any letter case."""
+        if site := self._by_folded_name.get(_folded(name)):
+            return site
+        close = difflib.get_close_matches(name, self._by_name, n=1)
+        hint = f"Did you mean '{close[0]}'? If not, add" if close else "Add"
+        raise SurveyError(f"{self.path} has no site '{name}'. {hint} a row for it.")
+
+    def select(self, names: Iterable[str] | None) -> list[Site]:
+        """The named sites, or all of them where none is named."""
+        chosen = {self.find(n).site for n in ([names] if isinstance(names, str) else names or ())}
+        return [site for name, site in self._by_name.items() if name in chosen or not chosen]
+
+
+def read_register(folder: Path, settings: Settings) -> Register:
+    path = folder / REGISTER_FILE
+    rows = read_rows(path, ["site"], settings.encoding)
+    other_columns = [c for c in dict.fromkeys(c for r in rows for c in r.cells) if c not in COLUMNS]
+    for column in other_columns:
+        if close := difflib.get_close_matches(column, SiteSettings.model_fields, n=1, cutoff=0.85):
+            log.warning("%s: '%s' sets nothing. Did you mean '%s'?", path, column, close[0])
+    defaults = settings.site_defaults()
+    sites: list[Site] = []
+    line_of: dict[str, int] = {}
+    for row in rows:
+        site = _site(row, defaults, other_columns)
+        if (earlier := line_of.setdefault(_folded(site.site), row.line)) != row.line:
+            raise SurveyError(
+                f"{row.place}: site '{site.site}' is on line {earlier} too. Keep one row for it."
+            )
+        sites.append(site)
+    return Register(sites, path)
+
+
+def _folded(name: str) -> str:
+    """Names that Windows or macOS would take for the same folder are the same site."""
+    return unicodedata.normalize("NFC", name.strip()).casefold()
+
+
+def _site(row: Row, defaults: dict[str, Any], other_columns: list[str]) -> Site:
+    name = row.text("site")
+    if name is None:
+        raise SurveyError(f"{row.place}: the site has no name. Name it, or delete the row.")
+    if len(name.encode()) > _LONGEST_NAME_BYTES:
+        raise SurveyError(
+            f"{row.place}: the site's name is over {_LONGEST_NAME_BYTES} bytes long. "
+            "Shorten it, and put the description in another column."
+        )
+    given = {column: _value(row, column) for column in COLUMNS if row.text(column)}
+    extra = {column: row.text(column) for column in other_columns}
+    return validate(Site, defaults | given | {"extra": extra}, row.place)
+
+
+def _value(row: Row, column: str) -> str | float | None:
+    cell = row.cells[column]
+    if column == "nominal_voltage":
+        factor = 1000 if cell.lower().endswith("kv") else 1
+        return round(_number(row, column, re.sub(r"(?i)k?v$", "", cell)) * factor, 6)
+    if column in _RATIOS and len(sides := re.split("[/:]", cell)) == 2:
+        primary, secondary = (_number(row, column, side) for side in sides)
+        return primary / secondary if secondary else cell
+    return row.number(column) if column in _RATIOS + _NUMBERS else cell
+
+
+def _number(row: Row, column: str, text: str) -> float:
+    return replace(row, cells={column: text.strip()}).number(column) or 0.0

@@ -1,0 +1,85 @@
+"""`survey.toml`: the rules of a survey, and the defaults for its sites."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from pqparsers.errors import ReadError
+from pqparsers.tomlfile import StrictModel, read_toml, validate
+from pqparsers.zones import zone
+from pqsurvey.errors import SurveyError
+
+FORMAT = 1
+SETTINGS_FILE = "survey.toml"
+
+WeekKind = Literal["survey", "calendar", "sliding"]
+Positive = Annotated[float, Field(gt=0)]
+Percent = Annotated[float, Field(gt=0, le=100)]
+
+
+class SiteSettings(StrictModel):
+    """What `survey.toml` may set for all sites, and `sites.csv` for one."""
+
+    nominal_voltage: Positive | None = None
+    nominal_frequency: Positive | None = None
+    timezone: str | None = None
+    wiring: Literal["four-wire", "three-wire", "single-phase"] | None = None
+    island: bool = False
+    voltage_ratio: Positive = 1.0
+    current_ratio: Positive = 1.0
+    meter: str | None = None
+    shared_meter: bool = False
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal_mark: Literal[".", ","] | None = None
+    encoding: str | None = None
+    overdue_days: Annotated[float, Field(ge=0)] = 10.0
+
+    @field_validator("wiring", "date_order", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return "-".join(value.lower().split()) if isinstance(value, str) else value
+
+    @field_validator("nominal_voltage")
+    @classmethod
+    def _in_volts(cls, volts: float | None) -> float | None:
+        if volts is not None and volts < 50:
+            raise ValueError(f"give it in volts, as {volts * 1000:g} for {volts:g} kV")
+        return volts
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and str(zone(name))
+        except ReadError as error:
+            raise ValueError(str(error)) from None
+
+
+class Settings(SiteSettings):
+    format: int = FORMAT
+    title: str = "Power-quality survey"
+    standard: str = "en50160-2022"
+    weeks: WeekKind = "survey"
+    min_recorded_pct: Percent = 95.0
+    min_valid_pct: Percent = 50.0
+    exclude_flagged: Literal["except-voltage", "always", "never"] = "except-voltage"
+
+    def site_defaults(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in SiteSettings.model_fields}
+
+
+def read_settings(folder: Path) -> Settings:
+    path = folder / SETTINGS_FILE
+    if not path.is_file():
+        raise SurveyError(
+            f"{folder.resolve()} holds no {SETTINGS_FILE}. Name the survey's folder with -C, "
+            "or start one with 'pqsurvey init DIR'."
+        )
+    content = read_toml(path)
+    if isinstance(stated := content.get("format"), int) and stated > FORMAT:
+        raise SurveyError(
+            f"{path} has format {stated}, from a newer pqsurvey. This one reads format {FORMAT}. "
+            "Upgrade pqsurvey."
+        )
+    return validate(Settings, content, str(path))

@@ -1,0 +1,93 @@
+"""Finds the files to ingest, and remembers those already seen so that they are not read again."""
+
+import json
+import os
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from pqsurvey.errors import SurveyError
+from pqsurvey.files import write_atomically
+
+INBOX_FOLDER = "inbox"
+
+Stamp = tuple[int, int]
+"""A file's size, and when it was last written in nanoseconds."""
+
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
+_UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
+_SETTLING_S = 1.0
+
+
+class Arrival(NamedTuple):
+    path: Path
+    name: str
+    """What messages and the ledger call the file."""
+    stamp: Stamp
+    named: bool
+    """The user asked for it, rather than leaving it in the inbox."""
+
+
+class Seen(NamedTuple):
+    """An inbox file's stamp at the last ingest, and its hash or why it was refused."""
+
+    size: int
+    written_ns: int
+    sha256: str | None
+    refusal: str | None
+
+
+def stamp_of(path: Path) -> Stamp | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def walk(folder: Path | str, prefix: str = "") -> Iterator[tuple[str, Stamp]]:
+    """Each file below `folder` by its relative path, but for hidden and unfinished ones."""
+    with os.scandir(folder) as listing:
+        entries = sorted(listing, key=lambda entry: entry.name)
+    for entry in entries:
+        name = entry.name.lower()
+        if name.startswith((".", "~$")) or name in _SYSTEM_FILES or name.endswith(_UNFINISHED):
+            continue
+        # A site's folder may be a link. Deeper links are not followed, as they can loop.
+        if entry.is_dir(follow_symlinks=not prefix):
+            yield from walk(entry.path, f"{prefix}{entry.name}/")
+        elif entry.is_file():
+            status = entry.stat()
+            yield prefix + entry.name, (status.st_size, status.st_mtime_ns)
+
+
+def named_arrivals(paths: Iterable[Path]) -> Iterator[Arrival]:
+    for path in paths:
+        if path.is_dir():
+            for relative, stamp in walk(path):
+                yield Arrival(path.absolute() / relative, relative, stamp, named=True)
+        elif found := stamp_of(path):
+            yield Arrival(path.absolute(), path.name, found, named=True)
+        else:
+            raise SurveyError(f"{path}: there is no such file or folder. Check the path.")
+
+
+def let_settle(arrivals: Iterable[Arrival]) -> None:
+    """Wait until the newest file is a second old. One that is still growing then shows it."""
+    ages_s = [time.time() - arrival.stamp[1] / 1e9 for arrival in arrivals if not arrival.named]
+    # A file server's clock may be ahead, so a file from the future counts as just written.
+    time.sleep(max(0.0, _SETTLING_S - max(0.0, min(ages_s, default=_SETTLING_S))))
+
+
+def read_seen(root: Path) -> dict[str, Seen]:
+    """This is only a cache: without it, every file in the inbox is hashed again."""
+    try:
+        stored = json.loads((root / "seen.json").read_bytes())
+        return {relative: Seen(*fields) for relative, fields in stored.items()}
+    except (FileNotFoundError, ValueError, TypeError, AttributeError):
+        return {}
+
+
+def write_seen(root: Path, seen: dict[str, Seen]) -> None:
+    write_atomically(root / "seen.json", json.dumps(seen, sort_keys=True))

@@ -1,0 +1,44 @@
+"""Where each part of a store lies. Paths are relative to the store, with forward slashes."""
+
+import re
+from pathlib import PurePosixPath
+from typing import Literal
+from urllib.parse import quote
+
+from pqsurvey.times import DAY_S, WEEK_S, Period, instant
+
+Table = Literal["measurements", "events"]
+TABLES: tuple[Table, ...] = ("measurements", "events")
+
+_FIRST_MONDAY_S = 4 * DAY_S
+
+
+def safe_name(site: str) -> str:
+    """The site's name in percent-encoding, which readers of Hive partitions undo."""
+    encoded = quote(site, safe="").replace(".", "%2E")
+    # DuckDB would read the partition value NULL as no value.
+    return f"%{ord(site[0]):X}{site[1:]}" if site.upper() == "NULL" else encoded
+
+
+def ledger_path(site: str) -> str:
+    return f"ledger/site={safe_name(site)}.json"
+
+
+def site_folder(part: Table | Literal["originals"], site: str) -> str:
+    return f"{part}/site={safe_name(site)}"
+
+
+def original_path(site: str, sha256: str, name: str) -> str:
+    suffix = PurePosixPath(name).suffix.lower()
+    kept_suffix = suffix if re.fullmatch(r"\.[a-z0-9]{1,5}", suffix) else ""
+    return f"{site_folder('originals', site)}/{sha256}{kept_suffix}"
+
+
+def partition_path(table: Table, site: str, start_s: int) -> str:
+    return f"{site_folder(table, site)}/{instant(start_s):%Y-%m-%d}.parquet"
+
+
+def partition_starts(period: Period) -> range:
+    """A partition holds a week from Monday 00:00 UTC, whatever weeks are assessed."""
+    start, end = period
+    return range(start - (start - _FIRST_MONDAY_S) % WEEK_S, end, WEEK_S)

@@ -1,0 +1,102 @@
+"""A site's ledger: its files, and what each Parquet partition holds. Stored as JSON."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, TypedDict
+
+from pqsurvey.errors import SurveyError
+from pqsurvey.store.layout import ledger_path
+from pqsurvey.times import Period, joined
+
+SOURCE_DIGITS = 16
+"""So much of a file's SHA-256 is its `source` in the tables."""
+
+
+class Part(TypedDict):
+    """One recording: a whole file, or a member of an archive."""
+
+    meter: str
+    evidence: str
+    serial: str | None
+    period: Period | None
+    n_events: int | None
+    """None where the part is no event list."""
+    to_neutral_v: list[float] | None
+    """The 10, 50 and 90 % points of the voltage, outside outages."""
+    line_to_line_v: list[float] | None
+    frequency_hz: float | None
+
+
+class FileEntry(TypedDict):
+    sha256: str
+    name: str
+    size: int
+    state: Literal["in use", "withdrawn", "unreadable"]
+    parts: list[Part]
+    notes: list[str]
+    """What reading assumed, or why the file is unreadable."""
+
+
+class Fault(TypedDict):
+    """A stretch over which one phase's voltage was dead, or stuck at `value`."""
+
+    kind: Literal["dead", "stuck"]
+    phase: str
+    period: Period
+    seconds: int
+    value: float
+
+
+class Disagreement(TypedDict):
+    kept: str
+    overruled: str
+    n_values: int
+    period: Period
+
+
+class Partition(TypedDict):
+    start_s: int
+    checksums: dict[str, int]
+    """The CRC-32 of each table's file. A table without rows has no file."""
+    spans: list[Period]
+    steps_s: list[int]
+    faults: list[Fault]
+    disagreements: list[Disagreement]
+    notes: list[str]
+
+
+class Ledger(TypedDict):
+    site: str
+    read_with: str
+    """A digest of the settings that the files were read with."""
+    revision: int
+    """Counts rebuilds, after which no earlier result may be reused."""
+    files: list[FileEntry]
+    partitions: list[Partition]
+
+
+def read_ledger(root: Path, site: str) -> Ledger:
+    """The site's ledger, which is empty where nothing was ingested."""
+    path = root / ledger_path(site)
+    try:
+        ledger: Ledger = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return Ledger(site=site, read_with="", revision=0, files=[], partitions=[])
+    except ValueError:
+        raise SurveyError(
+            f"{path} is damaged. Restore it from a backup, or delete it and ingest the site's "
+            f"folder under {root / 'originals'} with --site."
+        ) from None
+    return ledger
+
+
+def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
+    for entry in ledger["files"]:
+        for part in entry["parts"] if entry["state"] == "in use" else ():
+            if period := part["period"]:
+                yield entry, part, period
+
+
+def recorded_spans(ledger: Ledger) -> list[Period]:
+    return joined([(a, b) for partition in ledger["partitions"] for a, b in partition["spans"]])

@@ -1,0 +1,91 @@
+"""Makes one week's Parquet files from the downloads that reach into that week."""
+
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pqparsers.merging.combine import Combined, by_end, combine
+from pqparsers.merging.grid import Grid
+from pqparsers.merging.prepare import Prepared
+from pqparsers.merging.tables import event_table, measurement_table
+from pqsurvey.store.faults import partition_faults
+from pqsurvey.store.layout import Table, partition_path
+from pqsurvey.store.ledger import SOURCE_DIGITS, Disagreement, Partition
+from pqsurvey.store.transaction import Change
+from pqsurvey.times import WEEK_S, Period, joined
+
+
+class Source(NamedTuple):
+    sha256: str
+    prepared: Prepared
+
+
+def stage_partition(
+    change: Change, site: str, start_s: int, sources: Sequence[Source], nominal_v: float | None
+) -> Partition:
+    """The result depends on the sources alone, never on their order or on what was stored."""
+    ranked = sorted(sources, key=lambda source: (by_end(source.prepared), source.sha256))
+    downloads = [source.prepared for source in ranked]
+    labels = [source.sha256[:SOURCE_DIGITS] for source in ranked]
+    period = (start_s, start_s + WEEK_S)
+    combined = combine(downloads, nominal_v, period)
+    tables: dict[Table, pa.Table] = {
+        "measurements": measurement_table(combined, labels),
+        "events": event_table(downloads, labels, period),
+    }
+    checksums: dict[str, int] = {}
+    for name, table in tables.items():
+        if table.num_rows:
+            data = _parquet(table)
+            change.write(partition_path(name, site, start_s), data)
+            checksums[name] = zlib.crc32(data)
+        else:
+            change.remove(partition_path(name, site, start_s))
+    return Partition(
+        start_s=start_s,
+        checksums=checksums,
+        spans=joined([span for grid in combined.grids for span in _spans(grid)]),
+        steps_s=[grid.step_s for grid in combined.grids],
+        faults=[fault for grid in combined.grids for fault in partition_faults(grid)],
+        disagreements=_disagreements(combined, downloads),
+        notes=list(combined.notes),
+    )
+
+
+def _parquet(table: pa.Table) -> memoryview:
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table,
+        sink,
+        compression="snappy",
+        use_dictionary=[name for name in table.column_names if name != "time"],
+        column_encoding={"time": "DELTA_BINARY_PACKED"},
+        write_statistics=["origin"],
+        write_batch_size=65_536,
+        store_schema=False,
+    )
+    return memoryview(sink.getvalue())
+
+
+def _spans(grid: Grid) -> list[Period]:
+    """The unbroken stretches of intervals that hold a measured value."""
+    measured = [channel.quantity != "flag" for channel, _ in grid.keys]
+    start_s = grid.start_s[~np.isnan(grid.values)[measured].all(axis=0)]
+    stretches = np.split(start_s, np.flatnonzero(np.diff(start_s) > grid.step_s) + 1)
+    return [(int(s[0]), int(s[-1]) + grid.step_s) for s in stretches if len(s)]
+
+
+def _disagreements(combined: Combined, downloads: Sequence[Prepared]) -> list[Disagreement]:
+    return [
+        Disagreement(
+            kept=downloads[clash.kept].download.name,
+            overruled=downloads[clash.overruled].download.name,
+            n_values=clash.n_values,
+            period=(clash.start_s, clash.end_s),
+        )
+        for clash in combined.clashes
+    ]

@@ -1,0 +1,74 @@
+"""Reads a site's files with the site's settings, and describes them for the ledger."""
+
+import hashlib
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.download import ReadOptions
+from pqparsers.merging.grid import Floats
+from pqparsers.merging.prepare import Installation, Prepared, prepare
+from pqparsers.parse import parse, profile_fingerprint
+from pqsurvey.inputs.register import Site
+from pqsurvey.store.ledger import Part
+
+PROFILE_FOLDER = "profiles"
+
+
+@dataclass(frozen=True)
+class Reader:
+    """All that decides which values a file yields."""
+
+    options: ReadOptions
+    installation: Installation
+
+    @classmethod
+    def for_site(cls, site: Site, survey_folder: Path) -> "Reader":
+        meter = site.meter
+        if meter and meter.lower().endswith(".toml"):
+            meter = str(survey_folder / meter)
+        options = ReadOptions(
+            timezone=site.timezone,
+            meter=meter,
+            profile_folder=survey_folder / PROFILE_FOLDER,
+            date_order=site.date_order,
+            decimal_mark=site.decimal_mark,
+            encoding=site.encoding,
+        )
+        ratios = site.voltage_ratio, site.current_ratio
+        return cls(options, Installation(site.nominal_voltage, *ratios))
+
+    def read(self, data: bytes, name: str) -> list[Prepared]:
+        return [prepare(one, self.installation) for one in parse(data, name, self.options)]
+
+    def digest(self) -> str:
+        """It leaves out the survey's place, so that a survey can move."""
+        meter = self.options.meter and Path(self.options.meter).name
+        portable = replace(self.options, meter=meter, profile_folder=None)
+        settings = (astuple(portable), tuple(self.installation), profile_fingerprint(self.options))
+        return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
+
+
+def describe_part(prepared: Prepared) -> Part:
+    download = prepared.download
+    hertz = np.concatenate([[], *(grid.series(Channel("frequency")) for grid in prepared.grids)])
+    frequency = _deciles(hertz[hertz > 0])
+    return Part(
+        meter=download.meter,
+        evidence=download.evidence,
+        serial=download.serial,
+        period=prepared.period_s,
+        n_events=None if download.events is None else len(download.events),
+        to_neutral_v=_deciles(prepared.live_voltages(TO_NEUTRAL)),
+        line_to_line_v=_deciles(prepared.live_voltages(LINE_TO_LINE)),
+        frequency_hz=frequency[1] if frequency else None,
+    )
+
+
+def _deciles(values: Floats) -> list[float] | None:
+    """The first, fifth and ninth."""
+    ordered = np.sort(values)
+    count = len(ordered)
+    return [round(float(ordered[count * k // 10]), 1) for k in (1, 5, 9)] if count else None

@@ -1,0 +1,134 @@
+"""What the ledgers say of files, coverage and gaps, and whether the store's files bear them out."""
+
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from pqparsers.merging.tables import INSTANT
+from pqsurvey.inputs.register import Site
+from pqsurvey.store import layout
+from pqsurvey.store.inbox import read_seen
+from pqsurvey.store.ledger import SOURCE_DIGITS, FileEntry, Ledger, recorded_spans
+from pqsurvey.store.update import is_intact
+from pqsurvey.times import DAY_S, HOUR_S, instant
+
+_TEXT, _COUNT, _NUMBER = pa.string(), pa.int64(), pa.float64()
+_SITES = pa.schema(
+    {
+        "site": _TEXT,
+        "n_files": _COUNT,
+        "start": INSTANT,
+        "end": INSTANT,
+        "recorded_days": _NUMBER,
+        "recorded_pct": _NUMBER,
+        "n_gaps": _COUNT,
+        "overdue": pa.bool_(),
+    }
+)
+_GAPS = pa.schema({"site": _TEXT, "start": INSTANT, "end": INSTANT, "duration_h": _NUMBER})
+_FILES = pa.schema(
+    {
+        "site": _TEXT,
+        "file": _TEXT,
+        "state": _TEXT,
+        "source": _TEXT,
+        "meter": _TEXT,
+        "evidence": _TEXT,
+        "serial": _TEXT,
+        "start": INSTANT,
+        "end": INSTANT,
+        "sha256": _TEXT,
+        "note": _TEXT,
+    }
+)
+
+
+def site_table(sites: Sequence[Site], ledgers: Mapping[str, Ledger], now: datetime) -> pa.Table:
+    """A site is overdue when its data end too long ago, or it has none."""
+    rows = []
+    for site in sites:
+        ledger = ledgers[site.site]
+        spans = recorded_spans(ledger)
+        recorded_s = sum(end - start for start, end in spans)
+        age_s = now.timestamp() - (spans[-1][1] if spans else 0)
+        row: dict[str, Any] = {
+            "site": site.site,
+            "n_files": sum(entry["state"] == "in use" for entry in ledger["files"]),
+            "recorded_days": recorded_s / DAY_S,
+            "n_gaps": max(len(spans) - 1, 0),
+            "overdue": 0 < site.overdue_days < age_s / DAY_S,
+        }
+        if spans:
+            start, end = spans[0][0], spans[-1][1]
+            row |= {"start": instant(start), "end": instant(end)}
+            row["recorded_pct"] = 100 * recorded_s / (end - start)
+        rows.append(row)
+    return pa.Table.from_pylist(rows, _SITES)
+
+
+def gap_table(ledgers: Mapping[str, Ledger]) -> pa.Table:
+    rows = [
+        {"site": site, "start": instant(a), "end": instant(b), "duration_h": (b - a) / HOUR_S}
+        for site, ledger in ledgers.items()
+        for (_, a), (b, _) in pairwise(recorded_spans(ledger))
+    ]
+    return pa.Table.from_pylist(rows, _GAPS)
+
+
+def file_table(root: Path, ledgers: Mapping[str, Ledger], *, all_refused: bool) -> pa.Table:
+    """The kept files, then those that the last ingest refused in the inbox."""
+    rows = [_file_row(site, entry) for site, one in ledgers.items() for entry in one["files"]]
+    by_folded_name = {site.casefold(): site for site in ledgers}
+    for relative, seen in read_seen(root).items():
+        folder, _, name = relative.partition("/")
+        site = by_folded_name.get(folder.casefold())
+        if seen.refusal and (site or all_refused):
+            file = name if site else relative
+            rows.append({"site": site, "file": file, "state": "refused", "note": seen.refusal})
+    return pa.Table.from_pylist(rows, _FILES)
+
+
+def damage(root: Path, ledger: Ledger) -> Iterator[str]:
+    """Check every original against its hash, and every Parquet file against its checksum."""
+    site = ledger["site"]
+    for entry in ledger["files"]:
+        path = root / layout.original_path(site, entry["sha256"], entry["name"])
+        if entry["state"] != "withdrawn" and not is_intact(path, entry):
+            yield (
+                f"{path}, the kept copy of {entry['name']}, is missing or damaged. "
+                "Ingest that file again by its path."
+            )
+    for table in layout.TABLES:
+        expected = {
+            root / layout.partition_path(table, site, one["start_s"]): one["checksums"][table]
+            for one in ledger["partitions"]
+            if table in one["checksums"]
+        }
+        found = set((root / layout.site_folder(table, site)).glob("*.parquet"))
+        for path in sorted(found | expected.keys()):
+            if path not in found or zlib.crc32(path.read_bytes()) != expected.get(path):
+                state = "missing or damaged" if path in expected else "not in the ledger"
+                yield f"{path} is {state}. Run 'pqsurvey rebuild' for site '{site}'."
+
+
+def _file_row(site: str, entry: FileEntry) -> dict[str, Any]:
+    periods = [part["period"] for part in entry["parts"] if part["period"]]
+    parts: Sequence[Mapping[str, Any]] = entry["parts"]
+    return {
+        "site": site,
+        "file": entry["name"],
+        "state": entry["state"],
+        "source": entry["sha256"][:SOURCE_DIGITS],
+        "start": instant(min(start for start, _ in periods)) if periods else None,
+        "end": instant(max(end for _, end in periods)) if periods else None,
+        "sha256": entry["sha256"],
+        "note": " ".join(entry["notes"]) or None,
+    } | {
+        key: ", ".join(dict.fromkeys(part[key] for part in parts if part[key])) or None
+        for key in ("meter", "evidence", "serial")
+    }

@@ -1,0 +1,244 @@
+"""One site's task: take in files, withdraw files or rebuild, as one staged change."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from pqparsers.errors import ReadError
+from pqparsers.merging.prepare import Prepared
+from pqparsers.parse import read_bytes
+from pqsurvey.errors import SurveyError
+from pqsurvey.store import layout
+from pqsurvey.store.inbox import Arrival, Stamp, stamp_of
+from pqsurvey.store.ledger import FileEntry, Ledger, parts_in_use, read_ledger
+from pqsurvey.store.partition import Source, stage_partition
+from pqsurvey.store.reading import Reader, describe_part
+from pqsurvey.store.transaction import Change
+from pqsurvey.times import WEEK_S, Period, overlap_s
+
+Status = Literal["ingested", "duplicate", "refused", "withdrawn", "waiting"]
+
+# Partitions are written whenever this many values wait, which bounds a task's memory.
+_MOST_VALUES_HELD = 8_000_000
+
+
+@dataclass(frozen=True)
+class SiteTask:
+    root: Path
+    site: str
+    reader: Reader
+    arrivals: tuple[Arrival, ...] = ()
+    withdraw: tuple[str, ...] = ()
+    """Whole hashes."""
+    rebuild: bool = False
+
+
+class Outcome(NamedTuple):
+    site: str
+    path: Path
+    name: str
+    status: Status
+    message: str = ""
+    stamp: Stamp | None = None
+    sha256: str | None = None
+
+
+@dataclass
+class SiteResult:
+    site: str
+    change: Change
+    outcomes: list[Outcome] = field(default_factory=list)
+    notes: list[tuple[str, str]] = field(default_factory=list)
+    """What reading assumed, with the name of each file."""
+    error: str | None = None
+
+
+def update_site(task: SiteTask) -> SiteResult:
+    """Stage the site's new state. It touches nothing that a reader sees."""
+    try:
+        return _Update(task).run()
+    except SurveyError as error:
+        refused = [
+            Outcome(task.site, one.path, one.name, "refused", str(error)) for one in task.arrivals
+        ]
+        return SiteResult(task.site, Change(task.root), refused, error=str(error))
+
+
+class _Update:
+    def __init__(self, task: SiteTask) -> None:
+        self.task = task
+        self.ledger: Ledger = read_ledger(task.root, task.site)
+        self.change = Change(task.root)
+        self.result = SiteResult(task.site, self.change)
+        self.held: dict[str, list[Prepared]] = {}
+        self.stale_partitions: set[int] = set()
+
+    def run(self) -> SiteResult:
+        before = json.dumps(self.ledger)
+        for entry in self.ledger["files"]:
+            if entry["sha256"] in self.task.withdraw:
+                self._retire(entry)
+                entry["state"] = "withdrawn"
+        self._restore_originals()
+        digest = self.task.reader.digest()
+        if self.task.rebuild or self.ledger["read_with"] != digest:
+            self.ledger["read_with"] = digest
+            self._rebuild()
+        self.result.outcomes = [self._take_in(arrival) for arrival in self.task.arrivals]
+        self._write_partitions()
+        self.ledger["files"].sort(key=lambda entry: (entry["name"], entry["sha256"]))
+        after = json.dumps(self.ledger)
+        if self.ledger["files"] and after != before:
+            self.change.write(layout.ledger_path(self.task.site), after.encode())
+        return self.result
+
+    def _restore_originals(self) -> None:
+        """A file that is ingested again by name replaces a kept original that was lost."""
+        for arrival in self.task.arrivals:
+            sized = [e for e in self.ledger["files"] if e["size"] == arrival.stamp[0]]
+            for entry in sized if arrival.named else ():
+                if not is_intact(self.change.path(self._original_path(entry)), entry):
+                    data = read_bytes(arrival.path)
+                    if hashlib.sha256(data).hexdigest() == entry["sha256"]:
+                        self.change.write(self._original_path(entry), data)
+
+    def _rebuild(self) -> None:
+        for table in layout.TABLES:
+            folder = layout.site_folder(table, self.task.site)
+            for path in (self.task.root / folder).glob("*.parquet"):
+                self.change.remove(f"{folder}/{path.name}")
+        entries = [entry for entry in self.ledger["files"] if entry["state"] != "withdrawn"]
+        self.ledger["partitions"] = []
+        self.ledger["revision"] += bool(entries)
+        for entry in entries:
+            entry["state"] = "unreadable"
+        for entry in sorted(entries, key=lambda entry: min(_periods(entry), default=(0, 0))):
+            try:
+                self._adopt(entry, self.task.reader.read(self._original(entry), entry["name"]))
+            except ReadError as error:
+                entry["notes"] = [str(error)]
+
+    def _take_in(self, arrival: Arrival) -> Outcome:
+        outcome = Outcome(
+            self.task.site, arrival.path, arrival.name, "ingested", stamp=arrival.stamp
+        )
+        try:
+            if _is_being_written(arrival):
+                return outcome._replace(status="waiting", message="It is still being copied.")
+            data = read_bytes(arrival.path)
+            if stamp_of(arrival.path) != arrival.stamp:
+                return outcome._replace(status="waiting", message="It is still being copied.")
+            sha256 = hashlib.sha256(data).hexdigest()
+            outcome = outcome._replace(sha256=sha256)
+            known = next((e for e in self.ledger["files"] if e["sha256"] == sha256), None)
+            if known and known["state"] == "in use":
+                return outcome._replace(status="duplicate", message=f"Kept as {known['name']}.")
+            if known and known["state"] == "withdrawn" and not arrival.named:
+                return outcome._replace(status="withdrawn", message="It stays withdrawn.")
+            downloads = self.task.reader.read(data, arrival.name)
+        except ReadError as error:
+            return outcome._replace(status="refused", message=str(error))
+        self._adopt(known or self._keep(data, sha256, arrival.name), downloads)
+        return outcome
+
+    def _keep(self, data: bytes, sha256: str, name: str) -> FileEntry:
+        for old in [e for e in self.ledger["files"] if e["name"] == name and e["size"] < len(data)]:
+            # A copy that had stalled, or a log that has grown: the new file holds all of the old.
+            if hashlib.sha256(data[: old["size"]]).hexdigest() == old["sha256"]:
+                self._retire(old)
+                self.ledger["files"].remove(old)
+                self.change.remove(self._original_path(old))
+        entry = FileEntry(
+            sha256=sha256, name=name, size=len(data), state="in use", parts=[], notes=[]
+        )
+        self.ledger["files"].append(entry)
+        self.change.write(self._original_path(entry), data)
+        return entry
+
+    def _adopt(self, entry: FileEntry, downloads: list[Prepared]) -> None:
+        entry["state"] = "in use"
+        entry["parts"] = [describe_part(download) for download in downloads]
+        entry["notes"] = list(dict.fromkeys(note for one in downloads for note in one.notes))
+        self.result.notes += [(entry["name"], note) for note in entry["notes"]]
+        self.stale_partitions.update(_partitions_of(entry))
+        self.held[entry["sha256"]] = downloads
+        grids = (grid for held in self.held.values() for one in held for grid in one.grids)
+        if sum(grid.values.size for grid in grids) > _MOST_VALUES_HELD:
+            self._write_partitions()
+
+    def _retire(self, entry: FileEntry) -> None:
+        if entry["state"] == "in use":
+            self.stale_partitions.update(_partitions_of(entry))
+
+    def _write_partitions(self) -> None:
+        partitions = {partition["start_s"]: partition for partition in self.ledger["partitions"]}
+        nominal_v = self.task.reader.installation.nominal_voltage
+        for start_s in sorted(self.stale_partitions):
+            sources = list(self._sources((start_s, start_s + WEEK_S)))
+            partition = stage_partition(self.change, self.task.site, start_s, sources, nominal_v)
+            partitions[start_s] = partition
+            self._forget(ended_by_s=start_s + WEEK_S)
+        self.ledger["partitions"] = [
+            partition for _, partition in sorted(partitions.items()) if partition["checksums"]
+        ]
+        self.stale_partitions.clear()
+        self.held.clear()
+
+    def _sources(self, week: Period) -> Iterator[Source]:
+        entries = {
+            e["sha256"]: e for e, _, when in parts_in_use(self.ledger) if overlap_s(when, week)
+        }
+        for sha256, entry in entries.items():
+            if sha256 not in self.held:
+                try:
+                    self.held[sha256] = self.task.reader.read(self._original(entry), entry["name"])
+                except ReadError as error:
+                    raise SurveyError(f"{error} Then run 'pqsurvey rebuild'.") from None
+            yield from (Source(sha256, download) for download in self.held[sha256])
+
+    def _forget(self, ended_by_s: int) -> None:
+        needed = {e["sha256"] for e, _, when in parts_in_use(self.ledger) if when[1] > ended_by_s}
+        self.held = {sha256: held for sha256, held in self.held.items() if sha256 in needed}
+
+    def _original(self, entry: FileEntry) -> bytes:
+        path = self.change.path(self._original_path(entry))
+        if not is_intact(path, entry):
+            raise SurveyError(
+                f"{path}, the kept copy of {entry['name']}, is missing or damaged, so site "
+                f"'{self.task.site}' was left as it is. Ingest that file again by its path, "
+                "or withdraw it."
+            )
+        return path.read_bytes()
+
+    def _original_path(self, entry: FileEntry) -> str:
+        return layout.original_path(self.task.site, entry["sha256"], entry["name"])
+
+
+def is_intact(original: Path, entry: FileEntry) -> bool:
+    try:
+        with original.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() == entry["sha256"]
+    except FileNotFoundError:
+        return False
+
+
+def _is_being_written(arrival: Arrival) -> bool:
+    """Windows keeps others from opening a file while it copies it."""
+    if sys.platform == "win32":
+        try:
+            arrival.path.open("rb").close()
+        except OSError as error:
+            return isinstance(error, PermissionError) and not arrival.named
+    return False
+
+
+def _periods(entry: FileEntry) -> list[Period]:
+    return [(part["period"][0], part["period"][1]) for part in entry["parts"] if part["period"]]
+
+
+def _partitions_of(entry: FileEntry) -> Iterable[int]:
+    return (start_s for period in _periods(entry) for start_s in layout.partition_starts(period))

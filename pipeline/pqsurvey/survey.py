@@ -1,0 +1,144 @@
+"""The Python interface: a method for each command, which returns its table as a DataFrame."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+import pyarrow as pa
+
+from pqsurvey.api import querying, storing
+from pqsurvey.api.checking import checked
+from pqsurvey.api.opening import Day, open_survey, select, start_survey
+from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
+from pqsurvey.indices.events import event_table
+
+Location = str | PathLike[str]
+Locations = Location | Sequence[Location]
+Sites = Sequence[str] | None
+
+
+class Survey:
+    """A survey's folder. Each call reads `survey.toml` and `sites.csv` afresh.
+
+    Warnings, assumptions and refused files go to the `pqsurvey` logger. With `jobs` above 1, a
+    script must start its work under `if __name__ == "__main__"`. `scheduler` is the address of a
+    Dask cluster. `start` and `end` are days in UTC, and both belong to the period.
+    """
+
+    def __init__(self, folder: Location, *, jobs: int = 1, scheduler: str | None = None) -> None:
+        self._folder = Path(folder).absolute()
+        self._jobs = jobs
+        self._scheduler = scheduler
+        with self._open():
+            pass  # a wrong folder shows here, not at the first use
+
+    def __repr__(self) -> str:
+        return f"Survey({str(self._folder)!r})"
+
+    @classmethod
+    def init(cls, folder: Location) -> Self:
+        """Start a survey. Files that are there stay as they are."""
+        start_survey(Path(folder))
+        return cls(folder)
+
+    def ingest(self, paths: Locations = (), *, site: str | None = None) -> pd.DataFrame:
+        """Read files or folders, by default the inbox. Each row gives a file's `status`."""
+        with self._open() as workspace:
+            return _frame(storing.ingest(workspace, _paths(paths), site))
+
+    def withdraw(self, files: str | Sequence[str], *, site: str) -> pd.DataFrame:
+        """Take files out of a site's data, by name or source."""
+        names = [files] if isinstance(files, str) else files
+        with self._open() as workspace:
+            return _frame(storing.withdraw(workspace, names, site))
+
+    def rebuild(self, *, sites: Sites = None) -> pd.DataFrame:
+        """Read the kept originals again, and return the sites' status."""
+        with self._open() as workspace:
+            return _frame(storing.rebuild(workspace, sites))
+
+    def status(
+        self, *, show: str = "sites", sites: Sites = None, verify: bool = False
+    ) -> pd.DataFrame:
+        """Show "sites", "files" or "gaps". With `verify`, damage to the store is an error."""
+        with self._open() as workspace:
+            return _frame(storing.status(workspace, sites, show, verify=verify))
+
+    def assess(
+        self,
+        *,
+        sites: Sites = None,
+        start: Day = None,
+        end: Day = None,
+        standard: str | None = None,
+        weeks: str | None = None,
+    ) -> pd.DataFrame:
+        """One row for each site, week, clause and phase."""
+        with self._open(standard, weeks) as workspace:
+            return _verdicts(workspace, select(sites, start, end))
+
+    def events(
+        self, *, show: str = "counts", sites: Sites = None, start: Day = None, end: Day = None
+    ) -> pd.DataFrame:
+        """The "counts" of the dip, swell and interruption tables, or the "list" of events."""
+        with self._open() as workspace, workspace.database(select(sites, start, end)) as database:
+            return event_table(database, show)
+
+    def sql(self, query: str) -> pd.DataFrame:
+        """Run a DuckDB query on the tables that `pqsurvey sql --help` lists."""
+        with self._open() as workspace:
+            return _frame(querying.sql(workspace, query))
+
+    def export(
+        self,
+        table: str = "measurements",
+        *,
+        sites: Sites = None,
+        start: Day = None,
+        end: Day = None,
+        wide: bool = False,
+    ) -> pd.DataFrame:
+        """A whole table. `wide` gives each channel of the measurements a column."""
+        selection = select(sites, start, end)
+        with self._open() as space, querying.rows_of(space, table, selection, wide=wide) as rows:
+            return _frame(rows.read_all())
+
+    def _open(
+        self, standard: str | None = None, weeks: str | None = None
+    ) -> AbstractContextManager[Workspace]:
+        return open_survey(
+            self._folder, jobs=self._jobs, scheduler=self._scheduler, standard=standard, weeks=weeks
+        )
+
+
+def check(
+    files: Locations,
+    *,
+    standard: str | None = None,
+    weeks: str | None = None,
+    **site: str | float | bool | None,
+) -> pd.DataFrame:
+    """Assess one site's files without a survey, and return the rows that `Survey.assess` would.
+
+    `site` takes the settings that `sites.csv` has, such as `nominal_voltage` and `timezone`.
+    """
+    with checked(_paths(files), site, standard, weeks) as workspace:
+        return _verdicts(workspace, EVERYTHING)
+
+
+def _verdicts(workspace: Workspace, selection: Selection) -> pd.DataFrame:
+    with workspace.database(selection) as database:
+        workspace.log_findings(database)
+        return _frame(database.sql("FROM verdicts").to_arrow_table())
+
+
+def _paths(given: Locations) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | PathLike) else [Path(one) for one in given]
+
+
+def _frame(table: pa.Table) -> pd.DataFrame:
+    frame: pd.DataFrame = table.to_pandas()
+    return frame
