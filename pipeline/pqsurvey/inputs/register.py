@@ -29,6 +29,7 @@ class Site(SiteSettings):
     site: str
     customer_group: str | None = None
     load_type: str | None = None
+    load_mix: str | None = None
     node: str | None = None
     extra: dict[str, str | None] = Field(default_factory=dict)
     """The register's other columns, as text."""

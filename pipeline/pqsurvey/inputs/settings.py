@@ -56,6 +56,14 @@ class SiteSettings(StrictModel):
             raise ValueError(str(error)) from None
 
 
+class PlanningLevels(StrictModel):
+    """They weight the unified index. The defaults are Abdelrahman, Liao and Milanović's."""
+
+    thd: Positive = 2.5
+    unbalance: Positive = 1.6
+    flicker: Positive = 0.7
+
+
 class Settings(SiteSettings):
     format: int = FORMAT
     title: str = "Power-quality survey"
@@ -64,6 +72,11 @@ class Settings(SiteSettings):
     min_recorded_pct: Percent = 95.0
     min_valid_pct: Percent = 50.0
     exclude_flagged: Literal["except-voltage", "always", "never"] = "except-voltage"
+    synthetic: bool = False
+    """Every page of the report then says that the data are not measurements."""
+    network: str | None = None
+    thresholds: str | None = None
+    planning_levels: PlanningLevels = Field(default_factory=PlanningLevels)
 
     def site_defaults(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in SiteSettings.model_fields}
