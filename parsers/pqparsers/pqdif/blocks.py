@@ -1,12 +1,13 @@
 """Joins the samples of each step into one block."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.channels import Channel, Unit
-from pqparsers.download import Block, Column
+from pqparsers.download import Block
 from pqparsers.pqdif.decimals import rescale
 from pqparsers.pqdif.observation import Allowance
 from pqparsers.pqdif.problems import Remarks, UnusableError
@@ -126,13 +127,11 @@ def _of_the_fundamental(block: Block, remarks: Remarks) -> Block:
             if off.any():
                 remarks.note("Harmonics in % of another base were rescaled by their order 1.")
     kept = [row for row in range(len(columns)) if row not in firsts]
-    if any(_is_assumed_percent(columns[row]) for row in kept):
+    for first in firsts:
+        remarks.ignore(columns[first].header, "order 1 in % only checks the other orders' base")
+    if any(columns[row].assumed for row in kept):
         remarks.note("Harmonics in % were taken to be in % of the fundamental.")
     return replace(block, columns=tuple(columns[row] for row in kept), values=values[kept])
-
-
-def _is_assumed_percent(column: Column) -> bool:
-    return column.assumed and column.channel.order is not None
 
 
 def _flag_spans_s(flags: Flags, main_step_s: int, are_starts: bool) -> NDArray[np.float64]:
@@ -143,10 +142,8 @@ def _flag_spans_s(flags: Flags, main_step_s: int, are_starts: bool) -> NDArray[n
     step_s = main_step_s
     # A list of nothing but raised flags has no step of its own.
     if not flags.raised.all():
-        try:
+        with suppress(UnusableError):
             step_s = min(stretches(flags.times_s, main_step_s)[0].step_s, PLT_STEP_S)
-        except UnusableError:
-            step_s = main_step_s
     opens_s = np.floor(flags.times_s[flags.raised] / step_s + 0.5) * step_s
     opens_s -= 0 if are_starts else step_s
     return np.array([opens_s, opens_s + step_s])

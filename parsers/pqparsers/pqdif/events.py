@@ -7,7 +7,7 @@ import numpy as np
 from pqparsers.channels import Phase
 from pqparsers.download import Event
 from pqparsers.pqdif.clock import Clock
-from pqparsers.pqdif.meaning import MEANS, phase_of
+from pqparsers.pqdif.meaning import MEANS
 from pqparsers.pqdif.observation import Instance, Observation, Series, checked_times
 from pqparsers.pqdif.problems import Remarks, UnusableError
 from pqparsers.pqdif.records import Collection
@@ -46,7 +46,7 @@ class Events:
 
     def add_list(self, observation: Observation, instance: Instance) -> None:
         """Add a channel that lists magnitudes and durations."""
-        kind, phase = _kind(observation), _voltage_phase(observation, instance)
+        kind, phase = _kind(observation), _voltage_phase(instance)
         magnitudes = instance.find(*MEANS, ValueType.MIN, ValueType.MAX)
         durations = instance.find(ValueType.DURATION)
         if magnitudes is None or durations is None or not _is_rms(magnitudes):
@@ -56,6 +56,7 @@ class Events:
         values = observation.values(instance, magnitudes, len(times_s))
         durations_s = observation.values(instance, durations, len(times_s))
         durations_s *= observation.seconds_each(durations)
+        observation.allowance.spend_on_objects(len(values))
         self._add([])
         for time_s, duration_s, value in zip(times_s, durations_s, values, strict=True):
             event = Event(round(time_s * 1000), float(duration_s), kind, phase)
@@ -65,7 +66,7 @@ class Events:
         """Add the event that an observation's tags describe. False if they describe none."""
         if observation.tags.guid(Tag.DISTURBANCE_CATEGORY) not in _KINDS:
             return False
-        described = [
+        described: list[tuple[Phase | None, Collection]] = [
             (each.definition.phase, each.tags)
             for each in observation.instances
             if each.definition.measured == Measured.VOLTAGE and each.definition.phase != "N"
@@ -87,7 +88,7 @@ class Events:
 
     def add_recording(self, observation: Observation, instance: Instance, times_s: Floats) -> None:
         """Add the events that a fast record of the r.m.s. voltage shows."""
-        phase = _voltage_phase(observation, instance)
+        phase = _voltage_phase(instance)
         searches: tuple[tuple[Kind, Series | None], ...] = (
             ("dip", instance.find(ValueType.MIN, *MEANS)),
             ("swell", instance.find(ValueType.MAX, *MEANS)),
@@ -180,11 +181,11 @@ def _kind(observation: Observation) -> Kind | None:
     return _KINDS[category]
 
 
-def _voltage_phase(observation: Observation, instance: Instance) -> Phase | None:
+def _voltage_phase(instance: Instance) -> Phase | None:
     definition = instance.definition
     if definition.measured != Measured.VOLTAGE or definition.phase == "N":
         raise UnusableError("only the phase voltages make events")
-    return definition.phase and phase_of(definition, "voltage", observation.settings)
+    return definition.phase
 
 
 def _is_rms(series: Series) -> bool:
@@ -218,7 +219,7 @@ def _base_v(observation: Observation) -> float | None:
 
 def _with_magnitude(event: Event, magnitude: float, units: int) -> Event:
     if units == Units.VOLTS:
-        return event._replace(voltage_v=round(magnitude, 9) if magnitude >= 0 else -1)
+        return event._replace(voltage_v=magnitude)
     if units not in _PERCENT_EACH:
         raise UnusableError("its magnitudes are not in volts, percent or per unit")
     percent = round(magnitude * _PERCENT_EACH[units], 9)

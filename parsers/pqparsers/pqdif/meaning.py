@@ -74,8 +74,8 @@ def statistics(instance: Instance) -> list[tuple[Statistic, Series]]:
 
 def order_at(frequency_hz: float, fundamental_hz: float) -> int | None:
     """None for an interharmonic."""
-    order = round(frequency_hz / fundamental_hz)
-    return order if abs(frequency_hz / fundamental_hz - order) < _BETWEEN_ORDERS else None
+    multiple = frequency_hz / fundamental_hz
+    return round(multiple) if abs((multiple + 0.5) % 1 - 0.5) < _BETWEEN_ORDERS else None
 
 
 def logged_order(instance: Instance, series: Series, fundamental_hz: float | None) -> int | None:
@@ -110,13 +110,13 @@ def meaning(
     """Raises UnusableError for a series that is of no use to a survey."""
     quantity = _quantity(definition, series) if order is None else _harmonic(definition, order)
     unit, factor = _unit(quantity, series, settings.ratio(definition))
-    channel = Channel(quantity, phase_of(definition, quantity, settings), order or None, statistic)
+    channel = Channel(quantity, _phase(definition, quantity, settings), order or None, statistic)
     header = (definition.name, f"h{order}" if order is not None else "", statistic)
     assumed = unit == "%" and quantity in _HARMONICS
     return Meaning(Column(" ".join(filter(None, header)), channel, unit, assumed), factor)
 
 
-def phase_of(definition: ChannelDefinition, quantity: Quantity, settings: Settings) -> Phase | None:
+def _phase(definition: ChannelDefinition, quantity: Quantity, settings: Settings) -> Phase | None:
     if quantity in _OF_THE_SYSTEM or (definition.is_whole_system and quantity in _WITH_A_TOTAL):
         return None
     if definition.is_whole_system and settings.is_single_phase:

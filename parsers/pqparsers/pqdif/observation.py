@@ -10,11 +10,12 @@ from pqparsers.pqdif.decimals import rescale, widen
 from pqparsers.pqdif.problems import DamageError, UnsupportedError, UnusableError
 from pqparsers.pqdif.records import TIMESTAMP, Collection, seconds_since_1970
 from pqparsers.pqdif.source import ChannelDefinition, SeriesDefinition, Settings, Source
-from pqparsers.pqdif.tags import Tag, Units, ValueType
+from pqparsers.pqdif.tags import QuantityType, Tag, Units, ValueType
 
 MAX_VALUES = MAX_INFLATED_BYTES // 8
 # Increments and sharing let a few bytes stand for many values, but only so many in real use.
 _VALUES_A_BYTE, _VALUES_FREE = 200, 2_000_000
+_VALUES_AN_OBJECT = 50
 _TRIGGERED_BY_CHANNEL, _TRIGGERED_EXTERNALLY = 1, 3
 _THROUGH_TRANSDUCER = (Units.VOLTS, Units.AMPS, Units.VA, Units.WATTS, Units.VARS)
 _YEAR_1980_S, _YEAR_2100_S = 315_532_800, 4_102_444_800
@@ -34,6 +35,10 @@ class Allowance:
                 f"it expands to more than {self._limit:,} values, the limit for a file of its "
                 "size. Export a shorter period or fewer channels."
             )
+
+    def spend_on_objects(self, count: int) -> None:
+        """An event, or a line of a spectrum, takes the memory of many values."""
+        self.spend(count * _VALUES_AN_OBJECT)
 
 
 class Series(NamedTuple):
@@ -75,7 +80,10 @@ class Observation:
         self.instances = [_instance(e, source) for e in record.children(Tag.CHANNEL_INSTANCES)]
         method = record.integer(Tag.TRIGGER_METHOD)
         self.is_triggered = method in (_TRIGGERED_BY_CHANNEL, _TRIGGERED_EXTERNALLY)
-        self._allowance = allowance
+        self.allowance = allowance
+        for instance in self.instances:
+            if instance.definition.quantity_type != QuantityType.WAVEFORM:
+                allowance.spend(sum(_length(*self._owner(each)) for each in instance.series))
 
     def values(
         self, instance: Instance, series: Series, count: int | None = None
@@ -86,10 +94,12 @@ class Observation:
             raise DamageError(f"channel '{instance.definition.name}' has times for values")
         if count is not None and len(stored) != count:
             raise UnusableError("its series differ in length" if len(stored) else "no values")
-        values = np.abs(stored) if stored.dtype.kind == "c" else stored
+        values = (np.abs(stored) if stored.dtype.kind == "c" else stored).astype(np.float64)
+        if stored.dtype.kind in "fc":
+            values = widen(values)
         is_transduced = series.definition.units in _THROUGH_TRANSDUCER
         ratio = self.settings.ratio(instance.definition) if is_transduced else 1
-        values = rescale(widen(values.astype(np.float64)), scale * ratio, offset * ratio)
+        values = rescale(values, scale * ratio, offset * ratio)
         return np.where(np.isfinite(values), values, np.nan)
 
     def times_s(self, instance: Instance) -> NDArray[np.float64]:
@@ -117,9 +127,10 @@ class Observation:
         if stored.dtype.kind not in "iufc" and stored.dtype != TIMESTAMP:
             raise UnusableError("its values are not numbers")
         if owner.definition.is_incremental and len(stored):
-            stored = self._expand(stored)
-        else:
-            self._allowance.spend(len(stored))
+            steps = np.repeat(
+                widen(stored[2::2].astype(np.float64)), _point_counts(stored).astype(int)
+            )
+            stored = np.concatenate([[0.0], np.cumsum(steps)])[:-1]
         has_own_scale = Tag.SCALE in series.instance or Tag.OFFSET in series.instance
         definition, tags = series if has_own_scale else owner
         scale = tags.number(Tag.SCALE) if definition.is_scaled else None
@@ -141,17 +152,6 @@ class Observation:
             series = owners[series_at]
         raise DamageError("its shared series form a loop")
 
-    def _expand(self, stored: NDArray[Any]) -> NDArray[np.float64]:
-        """The number of rates, then each rate's number of points and its increment."""
-        if stored.dtype.kind not in "iuf":
-            raise DamageError("its increments are not numbers")
-        counts, increments = stored[1::2], widen(stored[2::2].astype(np.float64))
-        if len(stored) != 2 * float(stored[0]) + 1 or not ((counts >= 0) & (counts % 1 == 0)).all():
-            raise DamageError("its increments do not add up")
-        self._allowance.spend(float(counts.sum(dtype=np.float64)))
-        steps = np.repeat(increments, counts.astype(np.int64))
-        return np.concatenate([[0.0], np.cumsum(steps)])[:-1]
-
 
 def checked_times(times_s: NDArray[np.float64]) -> NDArray[np.float64]:
     if not ((times_s >= _YEAR_1980_S) & (times_s < _YEAR_2100_S)).all():
@@ -160,6 +160,20 @@ def checked_times(times_s: NDArray[np.float64]) -> NDArray[np.float64]:
             "is damaged. Export the recording again, without that period."
         )
     return times_s
+
+
+def _length(owner: Series, stored: NDArray[Any]) -> float:
+    is_incremental = owner.definition.is_incremental and len(stored)
+    return float(_point_counts(stored).sum()) if is_incremental else len(stored)
+
+
+def _point_counts(increments: NDArray[Any]) -> NDArray[np.float64]:
+    """Increments are stored as the number of rates, then each rate's point count and step."""
+    if increments.dtype.kind in "iuf" and len(increments) == 2 * float(increments[0]) + 1:
+        counts = increments[1::2].astype(np.float64)
+        if ((counts >= 0) & (counts % 1 == 0)).all():
+            return counts
+    raise DamageError("its increments do not add up")
 
 
 def _has(items: list[Instance] | tuple[Any, ...], index: int) -> bool:

@@ -141,10 +141,10 @@ class _Contents:
 
     def _require_one_meter(self, source: Source) -> None:
         first = self._meter = self._meter or source
-        if source._replace(channels=()) != first._replace(channels=()):
-            one, other = (" ".join(filter(None, each[:3])) for each in (first, source))
+        one, other = first.identity, source.identity
+        if one != other:
             raise UnsupportedError(
-                f"it holds more than one meter or clock setting ('{one}' and '{other}'). Export "
+                f"it holds more than one meter or clock setting ({one} and {other}). Export "
                 "each to a file of its own."
             )
 

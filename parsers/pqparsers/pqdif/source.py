@@ -44,6 +44,12 @@ class Source(NamedTuple):
     """The source gives the offset from UTC to local time, so its stamps are in UTC."""
     channels: tuple[ChannelDefinition, ...]
 
+    @property
+    def identity(self) -> str:
+        """The meter and its clock, for people."""
+        clock = "UTC" if self.is_utc else self.zone_name
+        return f"'{self.serial or self.name}'" + (f" in {clock}" if clock else "")
+
 
 @dataclass(frozen=True)
 class Settings:

@@ -64,7 +64,9 @@ class Trends:
         axis = next((each for each in instance.series if _is_frequency_axis(each)), None)
         if axis is None:
             raise UnusableError("its spectrum has no frequencies")
-        frequencies_hz = np.nan_to_num(observation.values(instance, axis), nan=-1).tolist()
+        lines_hz = observation.values(instance, axis)
+        observation.allowance.spend_on_objects(len(lines_hz))
+        frequencies_hz = lines_hz.tolist()
         self.infer_fundamental(frequencies_hz)
         if (fundamental_hz := self._fundamental_hz(observation)) is None:
             raise UnusableError("the file does not tell whether the system is of 50 or 60 Hz")
