@@ -46,7 +46,8 @@ class Rule(StrictModel):
 
     @model_validator(mode="after")
     def _check_unit(self) -> Self:
-        allowed = UNITS[self.quantity]
+        if not (allowed := UNITS.get(self.quantity)):
+            raise ValueError(f"{self.quantity} is computed, and cannot be read from a file")
         if self.unit and UNIT_WORDS.get(simplify(self.unit), ("?",))[0] not in allowed:
             raise ValueError(f"the unit of {self.quantity} is {' or '.join(allowed) or 'left out'}")
         if not self.scale:

@@ -23,8 +23,7 @@ _NOT_FLAGGED = frozenset(
     for word in "- 0 0.0 0.00 false f no n ok nan na n/a null none falsch faux falso fałsz "
     "epätosi onwaar falskt usann nein non nie nee nej nei ei".split()
 )
-_SIGNED = ("current", "active_power", "reactive_power", "apparent_power", "power_factor", "dc")
-_ABSURD = 1e15
+_ABSURD = 1e100
 
 
 def assemble(tables: Sequence[Table], reading: Reading) -> Download:
@@ -98,7 +97,7 @@ def _samples(table: Table, times: Times, reading: Reading) -> Samples:
     layout = table.layout
     values = table.values if times.kept.all() else table.values[:, times.kept]
     columns = tuple(measured.column for measured in layout.measured)
-    _blank_error_codes(values, table, reading)
+    _blank_overflows(values, reading)
     for at, measured in enumerate(layout.measured):
         if measured.scale != 1:
             values[at] = scaled(values[at], measured.scale)
@@ -112,19 +111,11 @@ def _samples(table: Table, times: Times, reading: Reading) -> Samples:
     return samples.take(times.kept[times.kept], np.flatnonzero(~is_empty).tolist(), step_s)
 
 
-def _blank_error_codes(values: NDArray[np.float64], table: Table, reading: Reading) -> None:
-    """Loggers write -9999 or 9.91e37 for a value that they do not have."""
-    odd = (np.fmin.reduce(values, axis=1) < 0) | (np.fmax.reduce(values, axis=1) > _ABSURD)
-    count, example = 0, ""
-    for at in np.flatnonzero(odd):
-        column, series = table.layout.measured[at].column, values[at]
-        lowest = -_ABSURD if column.channel.quantity in _SIGNED else 0
-        if (impossible := (series < lowest) | (series > _ABSURD)).any():
-            example = example or f"{series[impossible][0]:g} under {quoted(column.header)}"
-            count += int(impossible.sum())
-            series[impossible] = np.nan
-    if count:
-        reading.note(f"Read as missing: {count_of(count, 'impossible value')}, such as {example}.")
+def _blank_overflows(values: NDArray[np.float64], reading: Reading) -> None:
+    if np.fmax.reduce(values, axis=None) > _ABSURD or np.fmin.reduce(values, axis=None) < -_ABSURD:
+        overflows = np.abs(values) > _ABSURD
+        reading.note(f"Read as missing: {count_of(int(overflows.sum()), 'infinite value')}.")
+        values[overflows] = np.nan
 
 
 def _flagged(table: Table) -> NDArray[np.bool_]:

@@ -215,10 +215,10 @@ def _report_clashes(start_s: Integers, clashes: NDArray[np.bool_], reading: Read
     )
     if count > max(12, len(start_s) // 10):
         raise reading.error(
-            f"there are {what}. The file may mix two meters, or a spreadsheet may have cut the "
+            f"it has {what}. The file may mix two meters, or a spreadsheet may have cut the "
             "seconds off its times. Export each meter's recording again."
         )
-    reading.note(f"There are {what}. The row nearer the grid, or else the later one, was kept.")
+    reading.note(f"The file has {what}. The row nearer the grid, or else the later one, was kept.")
 
 
 def _without_doubled_columns(table: Samples, reading: Reading) -> Samples:
