@@ -92,3 +92,9 @@ def test_the_table_is_never_overwritten(cli, tmp_path):
     path = table_file(tmp_path, f"{HEADER}\na,x,5,100,3")
     assert cli("calibrate", "--table", path, "--output", path).exit_code == 2
     assert path.read_text(encoding="utf-8").startswith(HEADER)
+
+
+def test_an_exponent_needs_neither_types_nor_voltages(cli, tmp_path):
+    path = table_file(tmp_path, f"{HEADER},week,part_of\na,,5,9,3,1,f\nb,,5,9,4,1,f\nf,,5,18,5,1")
+    rows, _ = run(cli, "calibrate", "--table", path, "--show", "exponents")
+    assert rows[0]["exponent"] == pytest.approx(2)

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 from network_files import line, load, network_of, random_lines, transformer, write_network
 from pqsurvey.models.harmonics import Study, predict
-from pqsurvey.models.planning_levels import planning_levels
 
 STUDY = "configs/networks/harmonics-study.toml"
 RATIOS = {"residential": 0.03, "commercial": 0.07, "industrial": 0.11}
@@ -45,7 +44,7 @@ def test_study_system_with_each_feeder_as_one_load(feeders, current_a):
         load("n0", 2250 * count, None, load_mix=mix, substations=substations * count)
         for count, (mix, substations) in zip(feeders, kinds, strict=True)
     ]
-    levels = predict(network_of(loads=loads), Study(5, RATIOS, 1.4))
+    levels = predict(network_of(loads=loads), Study(5, RATIOS, 1.4, 0.4))
     assert levels.current_a[0] == pytest.approx(current_a, abs=0.05)
 
 
@@ -85,7 +84,7 @@ def test_equation_5_down_a_feeder():
 
     bus = 0.8**1.4 + term(1, 1) + term(2, 1) + term(0.5, 1)
     expected = [bus, bus + term(1, 0.7) + term(2, 0.7), bus + term(1, 0.7) + term(2, 1.75)]
-    levels = predict(network, Study(5, RATIOS, 1.4, background_pct=0.8))
+    levels = predict(network, Study(5, RATIOS, 1.4, 0.4, background_pct=0.8))
     assert levels.voltage_pct[:3] ** 1.4 == pytest.approx(expected)
 
 
@@ -122,7 +121,7 @@ def test_the_linear_passes_match_the_inverted_admittance_matrix(lines, banks, or
     volts = np.linalg.solve(matrix, np.column_stack([injected, emf[:, n] / series]))
     amperes = (incidence @ volts - emf) / series[:, None]
 
-    levels = predict(network, Study(order, RATIOS, exponent, 1.0, from_busbar=False))
+    levels = predict(network, Study(order, RATIOS, exponent, 0.4, 1.0, from_busbar=False))
     nodes = [network.index(f"n{k}") for k in range(n)]
     expected_pct = 100 * np.linalg.norm(volts, exponent, axis=1) / phase_v
     assert levels.voltage_pct[nodes] == pytest.approx(expected_pct)
@@ -207,7 +206,15 @@ def test_refusals(cli, tmp_path, loads, ratios, words):
     assert words in result.stderr
 
 
-def test_planning_levels():
-    assert planning_levels(17) == pytest.approx((2, 1.7, 1.2))
-    assert planning_levels(10) == pytest.approx((0.5, 0.47, 0.35))
-    assert planning_levels(27) == pytest.approx((math.nan, 0.2, 0.2), nan_ok=True)
+def test_planning_levels_by_voltage_and_from_a_limit_file(cli, tmp_path):
+    path = write_network(
+        tmp_path,
+        source={"node": "hv", "voltage_kv": 110, "fault_level_mva": 2000},
+        branches=[transformer("hv", "mv", rating_mva=20, secondary_kv=20), transformer("mv", "lv")],
+        loads=[load("lv", 100)],
+    )
+    own = tmp_path / "own.toml"
+    own.write_text('extends = "iec61000-3-6"\n[mv]\nh5 = 3.5\n', encoding="utf-8")
+    for options, expected in [((), [2, 5, 6]), (("--standard", own), [2, 3.5, 6])]:
+        rows, _ = run(cli, path, *options)
+        assert [row["planning_level_pct"] for row in rows.values()] == expected

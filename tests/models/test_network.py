@@ -42,7 +42,7 @@ def test_a_chain_far_deeper_than_the_recursion_limit(tmp_path):
         write_network(tmp_path, source=source, tables={"branches": "b.csv"}, loads=[load(f"n{n}")])
     )
     assert vdf_table(network)["vdf"].max() == pytest.approx(20)
-    levels = predict(network, Study(5, {"industrial": 0.11}, 1.4))
+    levels = predict(network, Study(5, {"industrial": 0.11}, 1.4, 0.4))
     assert levels.voltage_pct[-1] == pytest.approx(100 * 0.11 * 5 * 7 / 121)
     assert not tree_layout(network)[:, 1].any()
 

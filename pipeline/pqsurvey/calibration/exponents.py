@@ -60,7 +60,7 @@ def whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Fe
     if "part_of" not in one_order or one_order["part_of"].isna().all():
         return
     # Volt-amperes can be compared across a transformer, and amperes cannot.
-    volts = one_order["nominal_voltage"].fillna(1) if "nominal_voltage" in one_order else 1
+    volts = one_order.reindex(columns=["nominal_voltage"]).iloc[:, 0].astype(float).fillna(1)
     referred = one_order.assign(i1=one_order["i1_cp95"] * volts, ih=one_order["ih_cp95"] * volts)
     i1, ih = (referred.pivot_table(name, "week", "site") for name in ("i1", "ih"))
     for feeder, rows in one_order.groupby("part_of"):

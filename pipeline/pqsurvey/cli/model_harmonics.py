@@ -52,6 +52,12 @@ def _not_nan(
     help="Count a feeder's impedances from the busbar, as the paper does, or from the source, "
     "which gives higher levels.",
 )
+@click.option(
+    "--standard",
+    metavar="ID",
+    help="The planning levels: a standard's name, or a limit file. Default: iec61000-3-6, with "
+    "EN 50160 at LV.",
+)
 @click.option("--node", help="The node for the sensitivities and the sweep. Default: the busbar.")
 @chart_option
 @map_option
@@ -64,6 +70,7 @@ def harmonics(
     exponent: float | None,
     background_pct: float | None,
     sum_from: str,
+    standard: str | None,
     node: str | None,
     chart_file: Path | None,
     map_file: Path | None,
@@ -75,6 +82,7 @@ def harmonics(
     Example:
       pqsurvey model harmonics network.toml --ratios ratios.csv --chart fifth.png
     """
+    from pqsurvey.calibration.planning_levels import hv_over_mv, planning_levels_pct
     from pqsurvey.cli.output import print_table
     from pqsurvey.inputs.network import read_network
     from pqsurvey.inputs.ratios import read_ratios
@@ -89,11 +97,13 @@ def harmonics(
         order,
         with_paper_ratios(network, order, ratios),
         exponent or stated_exponent or standard_exponent(order),
+        hv_over_mv(order),
         background_pct,
         from_busbar=sum_from == "busbar",
     )
     prediction = predict(network, study)
-    levels = tabulate.level_table(network, order, prediction)
+    level_pct = planning_levels_pct(network.voltage_kv, order, standard)
+    levels = tabulate.level_table(network, order, prediction, level_pct)
     tables = {"nodes": levels, "capacitors": tabulate.capacitor_table(network, order, prediction)}
     target = network.index(node) if node else tabulate.usual_node(network, levels)
     tabulate.log_assumptions(network, study, prediction)

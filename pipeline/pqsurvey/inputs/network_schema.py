@@ -206,6 +206,10 @@ class NetworkFile(StrictModel):
     loads: list[dict[str, Any]] = Field(default_factory=list)
     capacitors: list[dict[str, Any]] = Field(default_factory=list)
     positions: list[dict[str, Any]] = Field(default_factory=list)
+    # Each of these studies is checked by the command that runs it.
+    sag: dict[str, Any] | None = None
+    dvr: dict[str, Any] | None = None
+    lv_line: dict[str, Any] | None = None
 
 
 # Any other column of a CSV table holds numbers.

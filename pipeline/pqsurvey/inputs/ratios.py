@@ -24,7 +24,7 @@ def harmonic_order(row: Row) -> int:
 
 def write_ratios(ratios: pd.DataFrame, path: Path) -> None:
     with path.open("wb") as file:
-        write_csv(pa.Table.from_pandas(ratios, preserve_index=False), file)
+        write_csv(pa.Table.from_pandas(ratios, preserve_index=False).to_reader(), file)
 
 
 def read_ratios(path: Path, order: int) -> tuple[dict[str, float], float | None]:

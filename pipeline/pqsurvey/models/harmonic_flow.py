@@ -9,8 +9,9 @@ capacitors every divider is 1 and Z(n, k) is the shared impedance. All values ar
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pqsurvey.models.network import HIGHEST_LV_KV, Complexes, Floats, Network
+from pqsurvey.models.network import HIGHEST_LV_KV, Complexes, Floats, Indices, Network, Number
 
 # A bank's losses in parts of its reactance. They keep an exact resonance finite.
 _CAPACITOR_LOSS = 0.002
@@ -20,7 +21,7 @@ _CAPACITOR_LOSS = 0.002
 class Circuit:
     """The network at one harmonic order, with one entry a node."""
 
-    parent: list[int]
+    parent: Indices
     series: Complexes  # impedance of the feeding branch
     shunt: Complexes  # admittance of the capacitors at and below the node
     divider: Complexes  # the node's voltage for a unit voltage at its parent
@@ -50,12 +51,11 @@ def circuit_at(network: Network, order: int, *, capacitors: bool = True) -> Circ
         bank = capacitor_reactance_pu(network) * (_CAPACITOR_LOSS + 1j * reactance)
         shunt = network.sum_at_nodes(network.capacitors.node, 1 / bank)
     series = fundamental.real + 1j * order * fundamental.imag
-    parent = network.parent.tolist()
     if shunt.any():
         for node in range(len(network) - 1, 0, -1):
-            shunt[parent[node]] += shunt[node] / (1 + series[node] * shunt[node])
+            shunt[network.parent[node]] += shunt[node] / (1 + series[node] * shunt[node])
     divider = 1 / (1 + series * shunt)
-    return Circuit(parent, series, shunt, divider, divider * passes)
+    return Circuit(network.parent, series, shunt, divider, divider * passes)
 
 
 def _neutral_pu(network: Network) -> Complexes:
@@ -72,8 +72,9 @@ class Flow:
     def __init__(self, circuit: Circuit, injected: Floats, exponent: float) -> None:
         self._circuit, self._exponent = circuit, exponent
         gathered, reaching = injected.tolist(), self._power(circuit.transfer).tolist()
+        parent = circuit.parent.tolist()
         for node in range(len(gathered) - 1, 0, -1):
-            gathered[circuit.parent[node]] += reaching[node] * gathered[node]
+            gathered[parent[node]] += reaching[node] * gathered[node]
         self._gathered = np.array(gathered)
 
     def voltage(self, background: float, restart_at: int | None = None) -> Floats:
@@ -94,24 +95,29 @@ class Flow:
 
     def _voltage_power(self, background: float, restart_at: int | None) -> tuple[Floats, Complexes]:
         """Each node's voltage to the power α, and the impedance seen from it."""
-        circuit, exponent = self._circuit, self._exponent
-        voltage: list[float] = []
-        seen: list[complex] = []
-        for parent, series, divider, transfer, gathered in zip(
-            circuit.parent,
-            circuit.series.tolist(),
-            circuit.divider.tolist(),
-            circuit.transfer.tolist(),
-            self._gathered.tolist(),
-            strict=True,
-        ):
-            above = background**exponent if parent < 0 else voltage[parent]
-            counted = 0 if parent in (-1, restart_at) else seen[parent] * transfer * divider
-            seen.append(counted + series * divider)
-            # The parent's voltage already holds what the currents from below cause up to there.
-            added = gathered * (abs(seen[-1]) ** exponent - abs(counted) ** exponent)
-            voltage.append(max(abs(divider) ** exponent * above + added, 0.0))
-        return np.array(voltage), np.array(seen)
+        circuit = self._circuit
+        coupling = circuit.transfer * circuit.divider
+        coupling[(circuit.parent < 0) | (circuit.parent == restart_at)] = 0
+        seen = _descend(circuit.parent, coupling, circuit.series * circuit.divider, 0)
+        # The parent's voltage already holds what the currents from below cause up to there.
+        counted = coupling * seen[circuit.parent]
+        added = self._gathered * (self._power(seen) - self._power(counted))
+        voltage = _descend(
+            circuit.parent, self._power(circuit.divider), added, background**self._exponent
+        )
+        return voltage.clip(min=0), seen
 
     def _power(self, values: Complexes) -> Floats:
         return np.abs(values) ** self._exponent
+
+
+def _descend(
+    parent: Indices, gain: NDArray[Number], added: NDArray[Number], supply: float
+) -> NDArray[Number]:
+    """Each node's value is its gain times its parent's, plus what it adds."""
+    values = [supply] * len(parent)  # the source's parent, -1, finds the supply's value
+    for node, (above, factor, term) in enumerate(
+        zip(parent.tolist(), gain.tolist(), added.tolist(), strict=True)
+    ):
+        values[node] = factor * values[above] + term
+    return np.array(values)

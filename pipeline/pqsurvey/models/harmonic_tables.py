@@ -7,8 +7,7 @@ import pandas as pd
 
 from pqsurvey.models.harmonic_flow import capacitor_reactance_pu, is_zero_sequence
 from pqsurvey.models.harmonics import Prediction, Study, follows_proportional_rule
-from pqsurvey.models.network import HIGHEST_LV_KV, HIGHEST_MV_KV, Floats, Network
-from pqsurvey.models.planning_levels import planning_levels
+from pqsurvey.models.network import HIGHEST_LV_KV, Floats, Network
 
 log = logging.getLogger(__name__)
 
@@ -18,14 +17,15 @@ _HIGH_AMPLIFICATION = 2.0
 _MOST_BANKS_WARNED = 10
 
 
-def level_table(network: Network, order: int, prediction: Prediction) -> pd.DataFrame:
+def level_table(
+    network: Network, order: int, prediction: Prediction, level_pct: Floats
+) -> pd.DataFrame:
     """One row a node. The margin is in percentage points, and negative above the level."""
-    voltage_class = np.searchsorted([HIGHEST_LV_KV, HIGHEST_MV_KV], network.voltage_kv)
-    level_pct = np.array(planning_levels(order), dtype=float)[voltage_class]
     voltage_pct, current_a = prediction.voltage_pct, prediction.current_a
     if is_zero_sequence(order):
         # What unbalance lets through to MV is not modelled, and a zero would read as a pass.
-        voltage_pct, current_a = np.where(voltage_class == 0, [voltage_pct, current_a], np.nan)
+        low = network.voltage_kv <= HIGHEST_LV_KV
+        voltage_pct, current_a = np.where(low, [voltage_pct, current_a], np.nan)
     return pd.DataFrame(
         {
             "node": network.nodes,

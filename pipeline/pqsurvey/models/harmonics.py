@@ -15,7 +15,6 @@ import numpy as np
 from pqsurvey.errors import SurveyError
 from pqsurvey.models.harmonic_flow import Flow, circuit_at, is_zero_sequence
 from pqsurvey.models.network import HIGHEST_LV_KV, HIGHEST_MV_KV, Floats, Network
-from pqsurvey.models.planning_levels import planning_levels
 from pqsurvey.models.summation import PAPER_RATIOS, mix_weights
 
 log = logging.getLogger(__name__)
@@ -26,6 +25,7 @@ class Study:
     order: int
     ratios: Mapping[str, float]  # CP95(Ih) / CP95(I1) by load type
     exponent: float
+    hv_over_mv: float  # the ratio of the planning levels, for the proportional rule
     background_pct: float | None = None  # None: by the paper's proportional rule
     from_busbar: bool = True  # False: count each load's impedance back to the source
 
@@ -119,7 +119,5 @@ def _proportional_background(network: Network, study: Study, flow: Flow) -> floa
     """Equation 4: the background uses as much of the HV level as the busbar does of the MV one."""
     if not follows_proportional_rule(network, study.order):
         return 0.0
-    levels = planning_levels(study.order)
-    share = levels.hv_pct / levels.mv_pct
-    own = flow.voltage(0.0)[network.busbar]
+    own, share = flow.voltage(0.0)[network.busbar], study.hv_over_mv
     return float(share * own / (1 - share**study.exponent) ** (1 / study.exponent))

@@ -1,0 +1,28 @@
+"""Planning levels for the harmonic model, which cannot read the limit files itself."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pqsurvey.compliance.limits import load_standard
+from pqsurvey.models.network import Floats
+
+_PLANNING = "iec61000-3-6"
+_FALLBACK = "en50160-2022"
+
+
+def planning_levels_pct(voltage_kv: Floats, order: int, standard: str | None = None) -> Floats:
+    """Each node's level, or NaN. EN 50160 stands in at a voltage that `standard` leaves out."""
+    chosen, fallback = (load_standard(name, Path()) for name in (standard or _PLANNING, _FALLBACK))
+    levels_pct = np.full(len(voltage_kv), np.nan)
+    for kv in np.unique(voltage_kv):
+        level = chosen.level_at(1000 * kv) or fallback.level_at(1000 * kv)
+        if level and (limit := level.limits.get(f"h{order}")):
+            levels_pct[voltage_kv == kv] = limit.limit
+    return levels_pct
+
+
+def hv_over_mv(order: int) -> float:
+    """The ratio of IEC TR 61000-3-6's planning levels, for the proportional rule."""
+    levels = load_standard(_PLANNING, Path()).levels
+    return levels["hv"].limits[f"h{order}"].limit / levels["mv"].limits[f"h{order}"].limit
