@@ -2,7 +2,7 @@
 
 import click
 
-from pqsurvey.cli import model_harmonics, model_vdf
+from pqsurvey.cli import model_dvr, model_harmonics, model_lv_line, model_sag, model_vdf
 
 
 @click.group()
@@ -17,3 +17,6 @@ def model() -> None:
 
 model.add_command(model_vdf.vdf)
 model.add_command(model_harmonics.harmonics)
+model.add_command(model_sag.sag)
+model.add_command(model_dvr.dvr)
+model.add_command(model_lv_line.lv_line)

@@ -1,0 +1,66 @@
+"""`pqsurvey model dvr`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pqsurvey.cli.model_options import chart_option, map_option, network_argument, show_option
+from pqsurvey.cli.model_sag import sag_options
+from pqsurvey.cli.options import format_option
+
+
+@click.command()
+@network_argument
+@show_option("outcome", "timeline")
+@sag_options
+@chart_option
+@map_option
+@format_option
+def dvr(
+    network_file: Path,
+    show: str,
+    chart_file: Path | None,
+    map_file: Path | None,
+    output_format: str,
+    **options: Any,
+) -> None:
+    """Say whether a voltage restorer carries its load through a sag, and what ratings would.
+
+    The file's [dvr] table describes the restorer and [sag] the fault. Options replace keys of
+    [sag].
+
+    \b
+    Example:
+      pqsurvey model dvr network.toml --fault-node A1 --chart timeline.png
+    """
+    import pandas as pd
+
+    from pqsurvey.cli.output import print_table
+    from pqsurvey.inputs.network import read_network
+    from pqsurvey.inputs.studies import DvrStudy, SagStudy, read_study
+    from pqsurvey.models import sag
+    from pqsurvey.models.dvr import judge, timeline
+
+    network = read_network(network_file)
+    study = read_study(network_file, "sag", SagStudy, options)
+    equipment = read_study(network_file, "dvr", DvrStudy)
+    sag.warn_of_missing_resistances(network)
+    node, fault_node = study.sensitive(network), study.faulted(network)
+    sections, restorer = study.sequence(network), equipment.restorer()
+    supply = sag.supply_at(network, node, fault_node, sections)
+    steps = timeline(restorer, equipment.load(study.ride_through_pct), supply)
+    outcome = judge(restorer, steps)
+    if chart_file:
+        from pqsurvey.report.dvr_chart import dvr_chart
+        from pqsurvey.report.figures import save
+
+        save(dvr_chart(restorer, study.ride_through_pct, steps, outcome), chart_file)
+    if map_file:
+        from pqsurvey.report.figures import save
+        from pqsurvey.report.sag_charts import sag_map
+
+        save(sag_map(network, sag.sag_table(network, fault_node, sections), fault_node), map_file)
+    table = steps if show == "timeline" else pd.DataFrame([outcome])
+    title = f"Restorer at {study.sensitive_node}, fault at {study.fault_node}. {outcome}."
+    print_table(table, output_format, title)

@@ -1,0 +1,113 @@
+"""`pqsurvey model lv-line`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pqsurvey.cli.model_options import chart_option, map_option, network_argument, show_option
+from pqsurvey.cli.options import format_option
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pqsurvey.inputs.studies import LvLineStudy
+    from pqsurvey.models.lv_line import LvLine
+
+
+@click.command("lv-line")
+@network_argument
+@show_option("nodes", "phases", "risk", "bands")
+@click.option(
+    "--station", metavar="NODE", help="Where the LV network starts, if there are several."
+)
+@click.option(
+    "--load-model",
+    type=click.Choice(["constant-power", "fixed-current"]),
+    help="Default: constant-power.",
+)
+@click.option(
+    "--size",
+    "sizes_mm2",
+    type=float,
+    multiple=True,
+    metavar="MM2",
+    help="A conductor size for risk and bands. Repeat it to compare sizes.",
+)
+@click.option("--draws", type=int, metavar="N", help="Draws for risk and bands. Default: 10000.")
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Fixes the draws."
+)
+@chart_option
+@map_option
+@format_option
+def lv_line(
+    network_file: Path,
+    show: str,
+    seed: int,
+    chart_file: Path | None,
+    map_file: Path | None,
+    output_format: str,
+    **options: Any,
+) -> None:
+    """Find the voltages and unbalance along a four-wire line, or its risk of breaking limits.
+
+    The tables "nodes" and "phases" solve the file's phase loads. "risk" and "bands" share each
+    load among the phases at random. Options replace keys of the file's [lv_line] table.
+
+    \b
+    Example:
+      pqsurvey model lv-line network.toml --show risk --size 50 --size 95 --chart risk.png
+    """
+    from pqsurvey.cli.output import print_table
+    from pqsurvey.inputs.network import read_network
+    from pqsurvey.inputs.studies import LvLineStudy, read_study
+    from pqsurvey.models import lv_line as model
+
+    random = show in ("risk", "bands")
+    if not random and (options["sizes_mm2"] or options["draws"] is not None):
+        raise click.UsageError("--size and --draws go with --show risk or --show bands.")
+    network = read_network(network_file)
+    study = read_study(network_file, "lv_line", LvLineStudy, options)
+    line = model.lv_line(network, study.station, study.station_voltage_v, study.load_model)
+    if map_file:
+        from pqsurvey.report.figures import save
+        from pqsurvey.report.lv_line_charts import voltage_map
+
+        save(voltage_map(line, model.solve_given_loads(line)), map_file)
+    if random:
+        title, table = _random_loads(line, study, seed, show, chart_file)
+    else:
+        title, table = _given_loads(line, show, chart_file)
+    print_table(table, output_format, title)
+
+
+def _given_loads(line: "LvLine", show: str, chart_file: Path | None) -> "tuple[str, pd.DataFrame]":
+    from pqsurvey.models.lv_line import node_table, phase_table, solve_given_loads
+
+    solution = solve_given_loads(line)
+    if chart_file:
+        from pqsurvey.report.figures import save
+        from pqsurvey.report.lv_line_charts import profile_chart
+
+        save(profile_chart(line, solution), chart_file)
+    title = f"Voltages with {line.load_model} loads; nominal {line.nominal_v:.4g} V"
+    return title, (node_table if show == "nodes" else phase_table)(line, solution)
+
+
+def _random_loads(
+    line: "LvLine", study: "LvLineStudy", seed: int, show: str, chart_file: Path | None
+) -> "tuple[str, pd.DataFrame]":
+    from pqsurvey.models.lv_risk import MonteCarlo, band_table, risk_table, run_trials
+
+    plan = MonteCarlo(
+        study.max_load_factors, study.max_load_factor_sd, study.sizes_mm2, study.draws, seed
+    )
+    trials = run_trials(line, plan)
+    if chart_file:
+        from pqsurvey.report.figures import save
+        from pqsurvey.report.lv_line_charts import risk_chart
+
+        save(risk_chart(line, risk_table(trials)), chart_file)
+    title = f"The worst point of the line in {study.draws:,} draws of {line.load_model} loads"
+    return title, (risk_table if show == "risk" else band_table)(trials)
