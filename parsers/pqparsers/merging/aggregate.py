@@ -1,8 +1,10 @@
 """Finer samples to the clock's 10-minute intervals."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pqparsers.channels import Channel
+from pqparsers.channels import Channel, Statistic
 from pqparsers.merging.grid import FLAG, INTERVAL_S, Grid, Origin, rounded
 
 LEAST_SHARE = 0.8
@@ -41,6 +43,23 @@ def aggregate(grid: Grid) -> tuple[Grid, int]:
     origin = np.maximum(origin, np.int8(Origin.AGGREGATED))
     n_short = int((~usable & (counts > 0)).any(axis=0).sum())
     return Grid(INTERVAL_S, intervals * INTERVAL_S, grid.keys, values, source, origin), n_short
+
+
+def voltage_extremes(grid: Grid) -> Grid | None:
+    """The lowest and highest of each interval's voltage samples, where the grid is finer.
+
+    Without them, an outage of a few minutes would pass for a low 10-minute voltage.
+    """
+    rows = [row for row, (c, _) in enumerate(grid.keys) if c == Channel("voltage", c.phase)]
+    if grid.step_s >= INTERVAL_S or not rows:
+        return None
+    means = grid.rows(rows)
+    statistics: tuple[Statistic, ...] = ("mean", "min", "max")
+    keys = tuple((c._replace(statistic=s), unit) for s in statistics for c, unit in means.keys)
+    tripled = grid.rows(rows * len(statistics))
+    origin = np.maximum(tripled.origin, np.int8(Origin.DERIVED))
+    aggregated, _ = aggregate(replace(tripled, keys=keys, origin=origin))
+    return aggregated.rows(range(len(rows), len(keys)))
 
 
 def _method(channel: Channel) -> str:

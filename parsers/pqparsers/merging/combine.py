@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from pqparsers.merging.aggregate import LEAST_SHARE, aggregate
+from pqparsers.merging.aggregate import LEAST_SHARE, aggregate, voltage_extremes
 from pqparsers.merging.convert import convert
 from pqparsers.merging.derive import derive
 from pqparsers.merging.grid import FLAG, Clash, Grid, overlay
@@ -45,8 +45,8 @@ def combine(
     notes = []
     if n_short := sum(n_short for _, n_short in aggregated):
         notes.append(
-            f"{n_short} 10-minute intervals had under {LEAST_SHARE:.0%} of their samples, "
-            "and count as not recorded."
+            f"Intervals with under {100 * LEAST_SHARE:g} % of their samples count as not "
+            f"recorded. There were {n_short:,}."
         )
     fallback = readings(nominal_voltage or DEFAULT_NOMINAL_V)[0]
     grids: list[Grid] = []
@@ -54,6 +54,8 @@ def combine(
         grid = convert(overlay(same, clashes, same_form=False), clashes, fallback)
         grid = _in_stored_units(grid, notes)
         grid = overlay([grid, *derive(grid)], clashes)
+        for extremes in filter(None, map(voltage_extremes, native if not grids else ())):
+            grid = overlay([grid, _outside(grid, extremes)], clashes)
         for finer in grids:
             grid = _outside(finer, grid)
         grids.append(grid)
@@ -77,16 +79,16 @@ def _in_stored_units(grid: Grid, notes: list[str]) -> Grid:
     return grid.rows(kept)
 
 
-def _outside(finer: Grid, coarser: Grid) -> Grid:
-    """Blank the coarser values that overlap a finer value of the same channel."""
-    first = np.searchsorted(finer.start_s + finer.step_s, coarser.start_s, side="right")
-    after = np.searchsorted(finer.start_s, coarser.start_s + coarser.step_s)
-    values = coarser.values.copy()
-    for row, (channel, _) in enumerate(coarser.keys):
-        n_before = np.concatenate([[0], np.cumsum(~np.isnan(finer.series(channel)))])
+def _outside(preferred: Grid, other: Grid) -> Grid:
+    """Blank the values of `other` that overlap a preferred value of the same channel."""
+    first = np.searchsorted(preferred.start_s + preferred.step_s, other.start_s, side="right")
+    after = np.searchsorted(preferred.start_s, other.start_s + other.step_s)
+    values = other.values.copy()
+    for row, (channel, _) in enumerate(other.keys):
+        n_before = np.concatenate([[0], np.cumsum(~np.isnan(preferred.series(channel)))])
         overlapped = n_before[after] > n_before[first]
         if channel == FLAG:
-            # A raised flag stays, unless a finer one has its very start and so its key.
-            overlapped &= (values[row] == 0) | np.isin(coarser.start_s, finer.start_s)
+            # A raised flag stays, unless a preferred one has its very start and so its key.
+            overlapped &= (values[row] == 0) | np.isin(other.start_s, preferred.start_s)
         values[row, overlapped] = np.nan
-    return replace(coarser, values=values)
+    return replace(other, values=values)

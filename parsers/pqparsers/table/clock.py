@@ -23,10 +23,6 @@ _UTC_OFFSET = r"(?<![a-z])(?:UTC|GMT)(?: ?[+−-] ?\d\d?(?::?\d\d)?)?(?![a-z\d])
 _ZONE_LABEL = re.compile(r"(time|time ?zone|czas|zeit|zeitzone)\W*(?:[:=](.*))?", re.IGNORECASE)
 
 
-class NoZoneError(ReadError):
-    """The stamps are local, and neither the file nor the user names their zone."""
-
-
 class Times(NamedTuple):
     utc_ms: Integers
     kept: NDArray[np.bool_]
@@ -184,8 +180,8 @@ def _zone(table: Table, reading: Reading) -> tuple[tzinfo, str | None]:
         return zone(layout.profile.keys.clock.timezone), f"the profile '{layout.profile.name}'"
     if reading.options.timezone:
         return zone(reading.options.timezone), None
-    raise NoZoneError(
-        f"{reading.name}: the times are local and the file names no known zone. Give "
+    raise reading.error(
+        "the times are local and the file names no known zone. Give "
         f"{TIMEZONE_OPTION}, such as Europe/Helsinki."
     )
 
