@@ -9,8 +9,8 @@ from pqparsers.nominal import DEFAULT_NOMINAL_V
 from pqsurvey.compliance.supply import Supply, misfit
 from pqsurvey.inputs.register import Site
 from pqsurvey.store.faults import site_faults
-from pqsurvey.store.ledger import Disagreement, Ledger, parts_in_use
-from pqsurvey.times import HOUR_S, Period, describe, joined
+from pqsurvey.store.ledger import Ledger, disagreements, parts_in_use
+from pqsurvey.times import HOUR_S, Period, describe
 
 NOMINAL_OPTION = "--nominal-voltage (nominal_voltage in sites.csv)"
 _ALL_PHASES = (*TO_NEUTRAL, *LINE_TO_LINE)
@@ -38,7 +38,8 @@ def site_findings(site: Site, supply: Supply, ledger: Ledger) -> Iterator[Findin
             yield Finding("error", f"{cause} Its data are left out until then, or withdraw it.")
     yield from _misfits(site, supply, ledger)
     yield from _faults(supply, ledger)
-    yield from _disagreements(ledger)
+    for message, period in disagreements(ledger["partitions"]):
+        yield Finding("warning", message, period)
     for partition in ledger["partitions"]:
         if spans := partition["spans"]:
             period = (spans[0][0], spans[-1][1])
@@ -116,19 +117,3 @@ def _faults(supply: Supply, ledger: Ledger) -> Iterator[Finding]:
         )
         message = f"{reason[0].upper()}{reason[1:]} {describe(period)}. {fix}"
         yield Finding("warning", message, period, Doubt(reason, period, touched))
-
-
-def _disagreements(ledger: Ledger) -> Iterator[Finding]:
-    by_pair: dict[tuple[str, str], list[Disagreement]] = defaultdict(list)
-    for partition in ledger["partitions"]:
-        for one in partition["disagreements"]:
-            by_pair[one["kept"], one["overruled"]].append(one)
-    for (kept, overruled), found in by_pair.items():
-        spans = joined([(one["period"][0], one["period"][1]) for one in found])
-        period = (spans[0][0], spans[-1][1])
-        yield Finding(
-            "warning",
-            f"{kept} and {overruled} disagree on {sum(one['n_values'] for one in found):,} values "
-            f"{describe(period)}. Those of {kept} are used. Withdraw it if they are wrong.",
-            period,
-        )

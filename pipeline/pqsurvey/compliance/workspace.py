@@ -130,8 +130,8 @@ class Workspace:
         found = database.sql(query).to_arrow_table()
         for one in found.slice(0, _MOST_FINDINGS_LOGGED).to_pylist():
             others = f" and {one['n_others']} more" if one["n_others"] else ""
-            place = f"{one['site']}{others}: " if len(self.register) > 1 else ""
-            log.log(_LOG_LEVELS[one["severity"]], "%s%s", place, one["message"])
+            message = self.register.about(one["site"] + others, one["message"])
+            log.log(_LOG_LEVELS[one["severity"]], "%s", message)
         if (hidden := found.num_rows - _MOST_FINDINGS_LOGGED) > 0:
             log.info("%d more findings are listed by 'pqsurvey export findings'.", hidden)
 

@@ -67,6 +67,10 @@ class Register(Mapping[str, Site]):
         hint = f"Did you mean '{close[0]}'? If not, add" if close else "Add"
         raise SurveyError(f"{self.path} has no site '{name}'. {hint} a row for it.")
 
+    def about(self, site: str, message: str) -> str:
+        """The message, with the site's name where there is more than one."""
+        return f"{site}: {message}" if len(self) > 1 else message
+
     def select(self, names: Iterable[str] | None) -> list[Site]:
         """The named sites, or all of them where none is named."""
         chosen = {self.find(n).site for n in ([names] if isinstance(names, str) else names or ())}

@@ -142,6 +142,8 @@ class Updater:
             if result.error:
                 self.errors[result.site] = result.error
             outcomes += result.outcomes
+            for warning in result.warnings:
+                log.warning("%s", self._register.about(result.site, warning))
             for name, note in result.notes:
                 files_by_note[note].append(name)
         for note, names in files_by_note.items():

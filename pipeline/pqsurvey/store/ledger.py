@@ -1,13 +1,14 @@
 """A site's ledger: its files, and what each Parquet partition holds. Stored as JSON."""
 
 import json
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal, TypedDict
 
 from pqsurvey.errors import SurveyError
 from pqsurvey.store.layout import ledger_path
-from pqsurvey.times import Period, joined
+from pqsurvey.times import Period, describe, joined
 
 SOURCE_DIGITS = 16
 """So much of a file's SHA-256 is its `source` in the tables."""
@@ -100,3 +101,17 @@ def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
 
 def recorded_spans(ledger: Ledger) -> list[Period]:
     return joined([(a, b) for partition in ledger["partitions"] for a, b in partition["spans"]])
+
+
+def disagreements(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period]]:
+    """A message for each pair of files that disagree, with the period."""
+    by_pair: dict[tuple[str, str], list[Disagreement]] = defaultdict(list)
+    for one in (one for partition in partitions for one in partition["disagreements"]):
+        by_pair[one["kept"], one["overruled"]].append(one)
+    for (kept, overruled), found in by_pair.items():
+        period = min(one["period"][0] for one in found), max(one["period"][1] for one in found)
+        message = (
+            f"{kept} and {overruled} disagree on {sum(one['n_values'] for one in found):,} values "
+            f"{describe(period)}. Those of {kept} are used. Withdraw it if they are wrong."
+        )
+        yield message, period

@@ -14,7 +14,7 @@ from pqparsers.parse import read_bytes
 from pqsurvey.errors import SurveyError
 from pqsurvey.store import layout
 from pqsurvey.store.inbox import Arrival, Stamp, stamp_of
-from pqsurvey.store.ledger import FileEntry, Ledger, parts_in_use, read_ledger
+from pqsurvey.store.ledger import FileEntry, Ledger, disagreements, parts_in_use, read_ledger
 from pqsurvey.store.partition import Source, stage_partition
 from pqsurvey.store.reading import Reader, describe_part
 from pqsurvey.store.transaction import Change
@@ -54,6 +54,7 @@ class SiteResult:
     outcomes: list[Outcome] = field(default_factory=list)
     notes: list[tuple[str, str]] = field(default_factory=list)
     """What reading assumed, with the name of each file."""
+    warnings: list[str] = field(default_factory=list)
     error: str | None = None
 
 
@@ -79,6 +80,7 @@ class _Update:
 
     def run(self) -> SiteResult:
         before = json.dumps(self.ledger)
+        known = set(disagreements(self.ledger["partitions"]))
         for entry in self.ledger["files"]:
             if entry["sha256"] in self.task.withdraw:
                 self._retire(entry)
@@ -90,6 +92,8 @@ class _Update:
             self._rebuild()
         self.result.outcomes = [self._take_in(arrival) for arrival in self.task.arrivals]
         self._write_partitions()
+        found = disagreements(self.ledger["partitions"])
+        self.result.warnings = [one[0] for one in found if one not in known]
         self.ledger["files"].sort(key=lambda entry: (entry["name"], entry["sha256"]))
         after = json.dumps(self.ledger)
         if self.ledger["files"] and after != before:

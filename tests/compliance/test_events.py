@@ -1,0 +1,71 @@
+import pytest
+
+from surveys import healthy, make_survey, write_events
+
+
+@pytest.fixture
+def counted(tmp_path):
+    survey = make_survey(tmp_path, {"mill": healthy(), "unlisted": healthy(seed=1)})
+
+    def count(*lists):
+        for number, rows in enumerate(lists):
+            survey.ingest(write_events(rows, tmp_path / f"events-{number}.csv"), site="mill")
+        table = survey.events().fillna({"magnitude": ""})
+        assert set(table["site"]) == {"mill"}
+        found = table[table["count"] > 0].set_index(["kind", "magnitude", "duration"])
+        return found["count"].to_dict()
+
+    count.survey = survey
+    return count
+
+
+def test_overlapping_phases_are_one_event_with_the_worst_magnitude(counted):
+    rows = [("2026-01-05T10:00:00", 0.15, "L1", 200), ("2026-01-05T10:00:00.100", 0.3, "L2", 92)]
+    assert counted(rows) == {("dip", "40-70 %", "0.2-0.5 s"): 1}
+    assert len(counted.survey.events()) == 25 + 6 + 2
+
+
+def test_the_edges_of_the_tables(counted):
+    rows = [
+        ("2026-01-05T10:00:00", 0.2, "L1", 184),
+        ("2026-01-05T11:00:00", 60, "L1", 11.5),
+        ("2026-01-05T12:00:00", 0.5, "L1", 276),
+        ("2026-01-05T13:00:00", 61, "L1", 254),
+    ]
+    assert counted(rows) == {
+        ("dip", "80-90 %", "0.01-0.2 s"): 1,
+        ("dip", "5-40 %", "5-60 s"): 1,
+        ("swell", "from 120 %", "0.01-0.5 s"): 1,
+        ("swell", "110-120 %", "over 60 s"): 1,
+    }
+
+
+def test_an_interruption_takes_all_phases(counted):
+    rows = [("2026-01-05T10:00:00", 2, phase, 0) for phase in ("L1", "L2")]
+    for start, seconds in (("2026-01-06T10:00:00", 180), ("2026-01-07T10:00:00", 181)):
+        rows += [(start, seconds, phase, 0) for phase in ("L1", "L2", "L3")]
+    assert counted(rows) == {
+        ("dip", "under 5 %", "1-5 s"): 1,
+        ("interruption", "", "up to 3 min"): 1,
+        ("interruption", "", "over 3 min"): 1,
+    }
+
+
+def test_lists_that_overlap_store_each_event_once(counted):
+    a, b, c = ((f"2026-01-0{day}T10:00:00", 0.1, "L1", 190) for day in (5, 6, 7))
+    assert counted([a, b], [b, c]) == {("dip", "80-90 %", "0.01-0.2 s"): 3}
+    assert len(counted.survey.export("event_entries")) == 3
+
+
+def test_an_event_outside_the_measured_weeks_still_counts(counted):
+    assert counted([("2025-12-03T10:00:00", 0.1, "L1", 190)]) == {
+        ("dip", "80-90 %", "0.01-0.2 s"): 1
+    }
+
+
+def test_chatter_is_pointed_out(counted, caplog, cli, tmp_path):
+    counted([(f"2026-01-05T10:{minute:02}:00", 0.02, "L1", 206) for minute in range(30)])
+    assert "30 of 30 events" in caplog.text
+    result = cli("-C", tmp_path, "events")
+    assert "80-90 % 30 0 0 0 0" in " ".join(result.stdout.split())
+    assert "No event list was ingested for unlisted" in result.stderr

@@ -1,0 +1,118 @@
+"""Implausible data is pointed out, and ends in neither a pass nor a fail."""
+
+import numpy as np
+import pytest
+
+import pqsurvey
+from surveys import WEEK, healthy, make_survey, row_of, write_plain, write_register
+
+
+def with_orders(frame, scale=1.0):
+    """All orders on L1, and a THD that agrees with them unless they are scaled."""
+    fifth, seventh = frame["voltage_h5_l1_pct"], frame["pst_l1"] * 3
+    others = {f"voltage_h{order}_l1_pct": 0.0 for order in range(2, 41)}
+    changed = {"voltage_h5_l1_pct": fifth * scale, "voltage_h7_l1_pct": seventh * scale}
+    return frame.assign(**others | changed, thd_l1_pct=np.hypot(fifth, seventh).round(3))
+
+
+@pytest.mark.parametrize(("volts", "word"), [(0.3, "dead"), (231.4, "stuck"), (260.0, "stuck")])
+def test_a_dead_or_stuck_phase(assess, caplog, volts, word):
+    frame = healthy("2026-01-08")
+    # Sixteen hours, of which eight lie in each of two partitions.
+    frame.loc["2026-01-11 16:00":"2026-01-12 07:50", "voltage_l2_v"] = volts
+    found = assess(frame)
+    assert set(found.query("phase == 'L2'")["verdict"]) == {"insufficient", "not_measured"}
+    assert row_of(found, "unbalance").verdict == "insufficient"
+    assert word in row_of(found, "voltage_extreme", "L2").note
+    assert row_of(found, "voltage", "L1").verdict == "pass"
+    assert f"L2 is {word}" in caplog.text
+
+
+def test_a_short_loss_of_one_phase_is_a_real_failure(assess):
+    frame = healthy()
+    frame.loc["2026-01-06 10:00":"2026-01-06 12:00", "voltage_l2_v"] = 0.3
+    assert row_of(assess(frame), "voltage_extreme", "L2").verdict == "fail"
+
+
+def test_a_phase_that_is_dead_for_all_of_a_short_recording(assess):
+    assert "fail" not in set(assess(healthy(n=18).assign(voltage_l3_v=0.0))["verdict"])
+
+
+def test_no_voltage_at_all(assess):
+    found = assess(healthy().assign(voltage_l1_v=0.0, voltage_l2_v=0.0, voltage_l3_v=0.0))
+    assert set(found["verdict"]) == {"insufficient", "not_measured"}
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "clause", "phase"),
+    [
+        ("unbalance_pct", 150, "unbalance", None),
+        ("thd_l1_pct", 0, "thd", "L1"),
+        ("pst_l1", 0, "flicker", "L1"),
+        ("voltage_h5_l1_pct", 7, "h5", "L1"),
+        ("voltage_h5_l1_pct", 0, "h5", "L1"),
+        ("frequency_hz", 0, "frequency", None),
+    ],
+)
+def test_a_stuck_channel(assess, column, value, clause, phase):
+    row = row_of(assess(healthy().assign(**{column: value})), clause, phase)
+    assert row.verdict == "insufficient"
+    assert "stuck" in row.note
+
+
+def test_markers_for_no_value_are_not_values(assess):
+    frame = healthy()
+    frame.loc[frame.index[:3], ["voltage_l1_v", "voltage_l2_v"]] = [-9999, 9999]
+    found = assess(frame)
+    assert row_of(found, "voltage_extreme", "L1").n_valid == WEEK - 3
+    assert row_of(found, "voltage_extreme", "L2").verdict == "insufficient"
+
+
+@pytest.mark.parametrize(
+    ("scale", "verdict"), [(1, "pass"), (10, "insufficient"), (0.1, "insufficient")]
+)
+def test_thd_must_agree_with_its_orders(assess, scale, verdict):
+    found = assess(with_orders(healthy(), scale))
+    assert {row_of(found, clause, "L1").verdict for clause in ("thd", "h2", "h5")} == {verdict}
+
+
+def test_a_day_of_orders_that_are_too_low_withholds_their_pass(assess):
+    found = assess(with_orders(healthy(), np.where(np.arange(WEEK) < 144, 0.01, 1)))
+    assert row_of(found, "h5", "L1").verdict == "insufficient"
+    assert row_of(found, "thd", "L1").verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("volts", "nominal_v"), [(120, 230), (230, 11_000), (277, None), (400, 400)]
+)
+def test_a_voltage_that_does_not_fit_is_an_error(assess, volts, nominal_v):
+    with pytest.raises(pqsurvey.SurveyError, match=r"synthetic.csv holds .* --nominal-voltage"):
+        assess(healthy(volts=volts), nominal_voltage=nominal_v)
+
+
+def test_a_voltage_that_is_truly_low_fails(assess):
+    assert row_of(assess(healthy(volts=190)), "voltage", "L1").verdict == "fail"
+
+
+def test_a_misfit_spoils_only_its_own_week_in_a_survey(cli, tmp_path):
+    survey = make_survey(tmp_path, {"mill": healthy()})
+    survey.ingest(write_plain(healthy("2026-01-12", volts=6350), tmp_path / "b.csv"), site="mill")
+    assert list(survey.export("weeks")["verdict"]) == ["pass", "insufficient"]
+    result = cli("-C", tmp_path, "assess")
+    assert result.exit_code == 1
+    assert "b.csv holds voltages" in result.stderr
+
+
+def test_one_meter_cannot_be_at_two_sites(tmp_path, caplog):
+    survey = pqsurvey.Survey.init(tmp_path)
+    starts = {"a": "2026-01-05", "b": "2026-01-10", "later": "2026-01-17"}
+    write_register(tmp_path, {name: {} for name in starts})
+    for name, start in starts.items():
+        write_plain(healthy(start), tmp_path / "inbox" / name / "week.csv", serial="S1")
+    survey.ingest()
+    assert list(survey.export("weeks")["verdict"]) == ["insufficient", "insufficient", "pass"]
+    survey.assess()
+    assert "Meter S1 of week.csv was at 'b' too" in caplog.text
+
+    survey.withdraw("week.csv", site="b")
+    assert list(survey.export("weeks")["verdict"]) == ["pass", "pass"]

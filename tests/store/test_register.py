@@ -1,0 +1,64 @@
+import pytest
+
+from pqsurvey import Survey
+
+CLEAN = [["Pää 1", 11000.0, "Europe/Helsinki", 2.5, "007"], ["b", 230.0, "UTC+02:00", 10.0, "12"]]
+
+
+def sites(folder, data):
+    Survey.init(folder)
+    (folder / "sites.csv").write_bytes(data)
+    return Survey(folder).sql("SELECT site, nominal_voltage, timezone, line_km, code FROM sites")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,nominal_voltage,timezone,line_km,code\nPää 1,11000,Europe/Helsinki,2.5,007\nb,230,+02:00,10,12",
+        "sep=;\r\nOur sites;;\r\n Site ;Nominal Voltage;TIMEZONE;Line km;code;\r\n"
+        "Pää 1 ;11 000,0;europe/helsinki;2,5;007;\r\n;;;;;\r\nb;230 V;UTC+2;10;12\r\n",
+        'site\tnominal_voltage\ttimezone\tline_km\tcode\r"Pää 1"\t11 kV\tEurope/Helsinki\t2.5\t007\r'
+        "b\t2.3E2\tUTC+02:00\t10\t12\r\r",
+    ],
+)
+def test_the_register_reads_alike_however_it_was_saved(tmp_path, text, encoding):
+    assert sites(tmp_path, text.encode(encoding)).to_numpy().tolist() == CLEAN
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name\nmill", "no header line names site"),
+        ("site,nominal_voltage\nmill,11", "line 2: 'nominal_voltage' is 11.0: give it in volts"),
+        ("site,nominal_voltage\nmill,low", "line 2: nominal_voltage 'low' is not a number"),
+        ("site;nominal_voltage\nmill;11.000", "may hold a decimal mark or a thousands separator"),
+        ("site,timezone\nmill,Helsinki", "Did you mean 'Europe/Helsinki'?"),
+        ("site\nmill\nMILL", "line 3: site 'MILL' is on line 2 too"),
+        ("site,node\n,n1", "line 2: the site has no name"),
+        ("site,node\nmill, Main Street,n1", "line 2: 3 cells under 2 headers"),
+        ("site,voltage_ratio\nmill,100/0", "'voltage_ratio' is '100/0'"),
+    ],
+)
+def test_a_faulty_register_is_explained(cli, tmp_path, text, message):
+    cli("init", tmp_path)
+    (tmp_path / "sites.csv").write_text(text, encoding="utf-8")
+    result = cli("-C", tmp_path, "status")
+    assert result.exit_code == 1
+    assert "sites.csv" in result.stderr
+    assert message in result.stderr
+
+
+def test_misspelt_settings_are_pointed_out(cli, tmp_path):
+    cli("init", tmp_path)
+    (tmp_path / "sites.csv").write_text("site,Time zone\nmill,UTC", encoding="utf-8")
+    assert "Did you mean 'timezone'?" in cli("-C", tmp_path, "status").stderr
+    (tmp_path / "survey.toml").write_text('week = "calendar"', encoding="utf-8")
+    assert "Did you mean 'weeks'?" in cli("-C", tmp_path, "status").stderr
+
+
+def test_a_site_takes_the_defaults_of_the_survey(tmp_path):
+    Survey.init(tmp_path)
+    (tmp_path / "survey.toml").write_text("nominal_voltage = 400", encoding="utf-8-sig")
+    (tmp_path / "sites.csv").write_text("site,nominal_voltage\na,\nb,690", encoding="utf-8")
+    assert list(Survey.init(tmp_path).export("sites")["nominal_voltage"]) == [400, 690]
