@@ -8,7 +8,21 @@ from pathlib import Path
 import click
 
 from pqparsers.errors import ReadError
-from pqsurvey.cli import assess, calibrate, events, model, query, store
+from pqsurvey.cli import (
+    assess,
+    calibrate,
+    demo,
+    events,
+    inspect,
+    model,
+    query,
+    report,
+    run,
+    store,
+    summary,
+    upqi,
+    validate,
+)
 from pqsurvey.errors import SurveyError
 
 
@@ -45,10 +59,17 @@ class _Program(click.Group):
 
 
 class _StderrHandler(logging.Handler):
-    saw_error = False
+    def __init__(self) -> None:
+        super().__init__()
+        self.saw_error = False
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         self.saw_error |= record.levelno >= logging.ERROR
+        # Ingesting and assessing can come upon the same thing within one command.
+        if record.getMessage() in self._said:
+            return
+        self._said.add(record.getMessage())
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         # sys.stderr is looked up each time, because a progress bar replaces it.
         print(prefix + record.getMessage(), file=sys.stderr)
@@ -86,3 +107,10 @@ main.add_command(store.ingest)
 main.add_command(store.status)
 main.add_command(store.withdraw)
 main.add_command(store.rebuild)
+main.add_command(summary.summary)
+main.add_command(upqi.upqi)
+main.add_command(validate.validate)
+main.add_command(report.report)
+main.add_command(demo.demo)
+main.add_command(inspect.inspect)
+main.add_command(run.run)

@@ -1,0 +1,135 @@
+"""The scheduled run: ingest, assess, report, and say what needs attention."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from pqsurvey.api import storing
+from pqsurvey.compliance.workspace import EVERYTHING, Workspace
+from pqsurvey.files import write_atomically
+from pqsurvey.report.build import write_report
+from pqsurvey.spreadsheet import with_iso_times
+from pqsurvey.store.status import site_table
+
+SUMMARY_FILE = "run-summary.json"
+REPORT_FOLDER = "report"
+
+Row = dict[str, Any]
+
+_ALERT_KINDS = {
+    "new_breaches": "new breach",
+    "refused_files": "refused file",
+    "waiting_files": "waiting file",
+    "overdue_sites": "overdue site",
+    "problems": "problem",
+}
+_ALERTS = pa.schema(
+    dict.fromkeys(("kind", "site", "week_start", "clause", "phase"), pa.string())
+    | dict.fromkeys(("value", "limit"), pa.float64())
+    | dict.fromkeys(("unit", "file", "last_data", "message"), pa.string())
+)
+_BREACHES = """
+    SELECT site, week_start, clause, phase, value, "limit", unit, n_exceeding, n_valid
+    FROM verdict_details WHERE verdict = 'fail' ORDER BY site, week_start, position, phase
+"""
+_IN_BREACH = """
+    SELECT site FROM weeks WHERE verdict IN ('pass', 'fail')
+    GROUP BY site HAVING arg_max(verdict, week_start) = 'fail' ORDER BY site
+"""
+_PROBLEMS = """
+    SELECT site, severity, message FROM findings WHERE severity <> 'note'
+    UNION
+    SELECT site, 'warning', 'Implausible data: ' || doubt || '.'
+    FROM verdict_details WHERE doubt IS NOT NULL
+    ORDER BY ALL
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: dict[str, Any]
+    outcomes: pa.Table
+    report: Path
+
+    @property
+    def is_breached(self) -> bool:
+        return bool(self.summary["new_breaches"] or self.summary["sites_in_breach"])
+
+    def alerts(self) -> pa.Table:
+        """The summary's lists as one table."""
+        rows = [r | {"kind": kind} for key, kind in _ALERT_KINDS.items() for r in self.summary[key]]
+        return pa.Table.from_pylist(rows, _ALERTS)
+
+
+@contextmanager
+def running(workspace: Workspace) -> Iterator[Run]:
+    """Breaches count as announced only once the caller is through, so a kill loses no alert."""
+    announced_path = workspace.store.root / "announced.json"
+    with workspace.store.writing():
+        _ = workspace.rules  # a mistake in the limits shows before any file is read
+        outcomes = storing.ingest(workspace)
+        with workspace.database() as database:
+            workspace.log_findings(database)
+            breaches, in_breach, problems, sites = (
+                _rows(database.sql(query).to_arrow_table())
+                for query in (_BREACHES, _IN_BREACH, _PROBLEMS, "FROM site_verdicts")
+            )
+        report = write_report(workspace, EVERYTHING, workspace.folder / REPORT_FOLDER).index
+        announced = _read_announced(announced_path)
+        now = datetime.now(UTC)
+        summary = {
+            "format": 1,
+            "version": version("pqsurvey"),
+            "finished": f"{now:%Y-%m-%dT%H:%M:%SZ}",
+            "standard": workspace.rules.standard.title,
+            "sites_by_verdict": dict(sorted(Counter(row["verdict"] for row in sites).items())),
+            "sites_in_breach": [row["site"] for row in in_breach],
+            "new_breaches": [row for row in breaches if _key(row) not in announced],
+            "ingested_files": _files(outcomes, "ingested"),
+            "refused_files": _files(outcomes, "refused"),
+            "waiting_files": _files(outcomes, "waiting"),
+            "overdue_sites": _overdue(workspace, now),
+            "problems": problems,
+        }
+        write_atomically(workspace.folder / SUMMARY_FILE, json.dumps(summary, indent=1) + "\n")
+        yield Run(summary, outcomes, report)
+        if (current := set(map(_key, breaches))) != announced:
+            write_atomically(announced_path, json.dumps(sorted(current)))
+
+
+def _rows(table: pa.Table) -> list[Row]:
+    return list(with_iso_times(table).to_pylist())
+
+
+def _key(breach: Row) -> tuple[str, ...]:
+    return breach["site"], breach["week_start"], breach["clause"], breach["phase"] or ""
+
+
+def _read_announced(path: Path) -> set[tuple[str, ...]]:
+    """If the list is lost, every breach is announced again."""
+    try:
+        return set(map(tuple, json.loads(path.read_bytes())))
+    except (FileNotFoundError, ValueError):
+        return set()
+
+
+def _files(outcomes: pa.Table, status: str) -> list[Row]:
+    return [
+        {"site": row["site"], "file": row["file"], "message": row["note"]}
+        for row in outcomes.to_pylist()
+        if row["status"] == status
+    ]
+
+
+def _overdue(workspace: Workspace, now: datetime) -> list[Row]:
+    sites = [s for s in workspace.register.values() if s.site not in workspace.updater.errors]
+    rows = _rows(site_table(sites, workspace.ledgers(sites), now))
+    return [{"site": row["site"], "last_data": row["end"]} for row in rows if row["overdue"]]

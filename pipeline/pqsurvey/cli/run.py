@@ -1,0 +1,93 @@
+"""The `run` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pqsurvey.cli.options import (
+    BREACH_STATUS,
+    breach_option,
+    format_option,
+    usable_cores,
+    worker_options,
+)
+from pqsurvey.cli.store import describe_outcomes
+
+if TYPE_CHECKING:
+    from pqsurvey.api.running import Run
+
+_MOST_NAMED = 8
+
+
+@click.command()
+@worker_options
+@breach_option
+@format_option
+@click.pass_obj
+def run(survey: Path, /, fail_on_breach: bool, **options: Any) -> None:
+    """Ingest the inbox, assess what changed, and refresh the report. Safe to repeat.
+
+    It leaves run-summary.json, with new breaches, refused files and overdue sites.
+    --fail-on-breach acts on a new breach, and on a site whose latest verdict is a fail.
+
+    \b
+    Example:
+      pqsurvey -C north-grid run --fail-on-breach
+    """
+    if run_survey(survey, **options) and fail_on_breach:
+        raise click.exceptions.Exit(BREACH_STATUS)
+
+
+def run_survey(
+    folder: Path,
+    output_format: str = "table",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> bool:
+    """Run and print the result. Return whether there is a breach."""
+    from pqsurvey.api.opening import open_survey
+    from pqsurvey.api.running import running
+    from pqsurvey.cli.output import print_table
+
+    with (
+        open_survey(folder, jobs=jobs or usable_cores(), scheduler=scheduler) as workspace,
+        running(workspace) as result,
+    ):
+        if output_format == "table":
+            _print_lines(result)
+        else:
+            print_table(result.alerts(), output_format)
+    return result.is_breached
+
+
+def _print_lines(result: "Run") -> None:
+    from pqsurvey.compliance.wording import clause_list, count_of
+
+    summary = result.summary
+    click.echo(describe_outcomes(result.outcomes))
+    tally = [
+        f"{n} {verdict.replace('_', ' ')}" for verdict, n in summary["sites_by_verdict"].items()
+    ]
+    click.echo(f"Sites under {summary['standard']}: {', '.join(tally) or 'none in sites.csv'}.")
+    by_site: dict[str, list[dict[str, Any]]] = {}
+    for breach in summary["new_breaches"]:
+        by_site.setdefault(breach["site"], []).append(breach)
+    click.echo("New breaches:" if by_site else "No new breach.")
+    for site, breaches in list(by_site.items())[:_MOST_NAMED]:
+        days = sorted({breach["week_start"][:10] for breach in breaches})
+        when = "the week" if len(days) == 1 else count_of(len(days), "week")
+        clauses = clause_list(breach["clause"] for breach in breaches)
+        click.secho(f"  {site}: {clauses}, in {when} from {days[0]}", fg="red")
+    if len(by_site) > _MOST_NAMED:
+        click.echo(f"  and {count_of(len(by_site) - _MOST_NAMED, 'more site')}")
+    _print_names("Still in breach", [s for s in summary["sites_in_breach"] if s not in by_site])
+    _print_names("Data problems", list(dict.fromkeys(row["site"] for row in summary["problems"])))
+    _print_names("Download overdue", [row["site"] for row in summary["overdue_sites"]])
+    click.echo(f"Report, with what was not assessed: {result.report}")
+
+
+def _print_names(label: str, names: list[str]) -> None:
+    if names:
+        others = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        click.echo(f"{label}: {', '.join(names[:_MOST_NAMED])}{others}.")
