@@ -1,0 +1,86 @@
+"""What a page of the report holds. The same page becomes HTML and sheets of a workbook.
+
+All text is plain, and is escaped on the way out. Only a chart's `svg` is taken as markup.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, numbers, booleans, times or None. Give numbers unrounded.
+
+    Three keys of a row mean more: `site` links to the site's page, `verdict` gets its sign, and
+    no number in a row is rounded onto or across the row's `limit`.
+    """
+
+    title: str
+    """The caption, and the name of the sheet, which keeps 31 characters."""
+    columns: Mapping[str, str]
+    """The heading of each key that is shown, in order."""
+    rows: Sequence[Row]
+    note: str = ""
+    most_rows: int | None = None
+    """HTML shows no more than these, and with 0 leaves the table to the workbook."""
+    style: Literal["list", "matrix", "grid"] = "list"
+    """A matrix holds counts, and a grid verdicts, after a first column of names."""
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        frame: "pd.DataFrame",
+        columns: Mapping[str, str] | None = None,
+        *,
+        note: str = "",
+        most_rows: int | None = None,
+    ) -> "Table":
+        """A frame's rows. Without `columns`, all are shown under their own names."""
+        cells = frame.astype(object).where(frame.notna(), None)
+        rows = [dict(zip(frame.columns, row, strict=True)) for row in cells.to_numpy().tolist()]
+        return cls(title, columns or {name: name for name in frame.columns}, rows, note, most_rows)
+
+
+@dataclass(frozen=True)
+class Chart:
+    svg: str
+    """From `figures.to_svg`, or `plot.Plot.svg`."""
+    caption: str = ""
+    is_half_width: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    """Shown in this order: text, facts, figures, tables. A table without rows is left out."""
+
+    heading: str
+    text: str | Sequence[str] = ()
+    """A paragraph, or several."""
+    tables: Sequence[Table] = ()
+    figures: Sequence[Chart] = ()
+    facts: Sequence[tuple[str, str]] = ()
+    """Terms, each with its text. One without text is left out."""
+
+
+@dataclass(frozen=True)
+class Page:
+    name: str
+    """The file's path in the report, without a suffix: "planning"."""
+    title: str
+    sections: Sequence[Section]
+    subtitle: str = ""
+    verdict: tuple[str, str] | None = None
+    """A verdict and a sentence, to stand at the top."""
+    tally: Sequence[tuple[str, int]] = ()
+    """How many sites have each verdict, to stand at the top."""
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for section in self.sections for table in section.tables if table.rows]
