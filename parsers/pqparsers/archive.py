@@ -53,7 +53,7 @@ def _damaged(name: str, error: Exception) -> ReadError:
 
 
 def gunzip(data: bytes, name: str, allowance: Allowance) -> bytes:
-    """A gzip file cannot be trusted about its size, so a large one is measured before it is kept."""
+    """A gzip file may misstate its size, so a large one is measured before it is kept."""
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             content = stream.read(_KEPT_UNCOUNTED_BYTES)

@@ -1,6 +1,7 @@
 """Bytes to text, for every file that people or meters write."""
 
 import codecs
+import re
 
 from pqparsers.errors import ReadError
 
@@ -12,6 +13,25 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+# The words that each code page's languages spell, by the letters that they add to ASCII. Ties go
+# to the first. Statistical detectors need far more text than a header or a site's name offers.
+_WORDS = {
+    "cp1252": (
+        "[a-zäöåüßéšž]+|[a-zæøåé]+|[a-záéíóúýþðæö]+(?<!ý)",
+        "(?!.*(?:[kw]|[crs]z|œ(?![uil])|ñ(?![aeiouáéíóú])))"
+        "(?:[a-zàâçéèêëîïôœùûü]+|[a-záéíóúüñºª]+|[a-záâãàçéêíóôõúºª]+|[a-zàèéìòù]+)",
+    ),
+    "cp1250": ("[a-ząćęłńóśźż]+|[a-záčďéěíňóřšťúůýžäôľĺŕ]+|[a-záéíóöőúüű]+|[a-zčćđšžăâîşţ]+",),
+    "cp1257": ("[a-zāčēģīķļņšūž]+|[a-ząčęėįšųūž]+|[a-zäöõüšž]+",),
+    "cp1254": ("[a-zçğıöşüâîû\u0307]+",),
+    "cp1251": ("[а-яёєіїґў]+",),
+    "cp1253": ("[ά-ώ]+",),
+}
+_SIGNS = re.compile(r"[°µ§±€×·–—‘’“”„«»…©®™\xa0]|(?<=m)[²³]$")
+_NON_ASCII_WORD = re.compile(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]{0,60}")
+_ACCENTS_ONLY = re.compile("[^ -~]{5}|^[^ -~]{3,}$")
+_SAMPLE_BYTES = 100_000
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
@@ -45,11 +65,22 @@ def _unmarked_unicode(data: bytes) -> str:
 
 
 def _guess_code_page(data: bytes) -> str:
-    from charset_normalizer import from_bytes
+    """The code page in which the fewest words are misspelt."""
+    first = re.search(rb"[\x80-\xff]", data)
+    start = max(0, first.start() - 30) if first else 0
+    words = set(_NON_ASCII_WORD.findall(data, start, start + _SAMPLE_BYTES))
+    return min(_WORDS, key=lambda page: sum(_misspelt(word, page) for word in words))
 
-    candidates = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
-    matches = list(from_bytes(data[:100_000], cp_isolation=candidates))
-    # Short texts fit several code pages equally; the commonest then wins.
-    least_chaos = min((match.chaos for match in matches), default=0.0)
-    fitting = {c for m in matches if m.chaos <= least_chaos for c in m.could_be_from_charset}
-    return next((codec for codec in candidates if codec in fitting), "latin-1")
+
+def _misspelt(word: bytes, code_page: str) -> int:
+    """How strongly a word speaks against a code page."""
+    text = word.decode(code_page, errors="replace")
+    if "\ufffd" in text:
+        return _SAMPLE_BYTES
+    spelling = "|".join(_WORDS[code_page])
+    parts = [part for part in _SIGNS.split(text) if not part.isascii()]
+    if "a-z" in spelling:
+        is_odd = any(map(_ACCENTS_ONLY.search, parts))
+    else:
+        is_odd = not all(part.islower() or part.isupper() or part.istitle() for part in parts)
+    return is_odd or not all(re.fullmatch(spelling, part.lower()) for part in parts)

@@ -24,6 +24,8 @@ class ReadOptions:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal_mark: Literal[".", ","] | None = None
     encoding: str | None = None
+    assume_utc: bool = False
+    """Where neither the file nor `timezone` names a zone, go on in UTC with a note."""
 
 
 class Column(NamedTuple):

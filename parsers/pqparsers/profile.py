@@ -19,8 +19,18 @@ from pqparsers.zones import zone
 
 METER_OPTION = "--meter (meter in sites.csv or survey.toml)"
 PER_PHASE: frozenset[Quantity] = frozenset(
-    ("voltage", "current", "pst", "plt", "dc", "thd", "current_thd")
-) | frozenset(("voltage_harmonic", "current_harmonic"))
+    (
+        "voltage",
+        "current",
+        "pst",
+        "plt",
+        "dc",
+        "thd",
+        "current_thd",
+        "voltage_harmonic",
+        "current_harmonic",
+    )
+)
 
 _BUILT_IN = Path(__file__).with_name("profiles")
 
@@ -102,9 +112,9 @@ class Keys(StrictModel):
     flag: Pattern | None = None
     clock: Clock
     labels: Labels = Labels()
-    phases: dict[str, Phase] = {}
-    columns: dict[Pattern, Rule] = {}
-    ignore: dict[Pattern, str] = {}
+    phases: dict[str, Phase] = Field(default_factory=dict)
+    columns: dict[Pattern, Rule] = Field(default_factory=dict)
+    ignore: dict[Pattern, str] = Field(default_factory=dict)
     events: EventColumns | None = None
 
     @field_validator("phases")

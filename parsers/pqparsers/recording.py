@@ -50,6 +50,7 @@ def read(
         date_order=date_order,
         decimal_mark=decimal_mark,
         encoding=encoding,
+        assume_utc=True,
     )
     downloads = parse(read_bytes(file), file.name, options)
     parts = sorted((prepare(one, Installation(nominal_voltage)) for one in downloads), key=by_end)

@@ -13,10 +13,16 @@ from numpy.typing import NDArray
 from pqparsers.errors import ReadError
 
 TIMEZONE_OPTION = "--timezone (timezone in sites.csv or survey.toml)"
+UTC_ASSUMED = (
+    "The file names no time zone, so its clock was taken as UTC. Give --timezone, such as "
+    "Europe/Helsinki, for the true times."
+)
 
 _FIXED = re.compile(r"(?:UTC|GMT)?\s*([+-])\s*(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _DAY_S = 86_400
+_HOUR_S = 3_600
+_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 
 @cache
@@ -91,6 +97,26 @@ def local_to_utc(local_s: NDArray[np.int64], clock: tzinfo, name: str) -> NDArra
         second = rows[_in_second_pass(local_s[rows])]
         before_s[second] = after_s[second]
     return before_s
+
+
+def refuse_clock_change(local_s: NDArray[np.int64], name: str) -> None:
+    """Raise if an unknown clock repeats or skips an hour on a Sunday night in spring or autumn."""
+    hours = (local_s + 1) // _HOUR_S
+    first = int(hours.min()) - 1
+    counts = np.append(np.bincount(hours - first), 0)
+    filled = np.sort(counts[counts > 0])
+    usual = filled[(len(filled) - 1) // 2]
+    before, share, after = counts[:-2] / usual, counts[1:-1] / usual, counts[2:] / usual
+    repeats = (share >= 1.5) & (np.maximum(before, after) < 1.5)
+    skips = (share <= 0.25) & (np.minimum(before, after) >= 0.75) & (usual > 1)
+    for at in np.flatnonzero(repeats | skips).tolist():
+        end = _EPOCH + timedelta(hours=first + at + 2)
+        if end.isoweekday() == 7 and end.hour <= 4 and end.month in _CHANGE_MONTHS:
+            raise ReadError(
+                f"{name}: the hour before {end:%Y-%m-%d %H:%M} "
+                f"{'comes twice' if repeats[at] else 'is missing'}, as at a clock change, and the "
+                f"file names no time zone. Give {TIMEZONE_OPTION}, such as Europe/Helsinki."
+            )
 
 
 def _in_second_pass(readings_s: NDArray[np.int64]) -> NDArray[np.bool_]:

@@ -40,6 +40,19 @@ def test_zones(source, timezone, ahead_s, note):
     assert noted(download, note) if note else len(download.notes) == 1
 
 
+def test_utc_is_assumed_on_request_unless_the_clock_changes():
+    def read(readings):
+        logged = observation(logged_at([600 * n for n in readings]), start=datetime(2026, 10, 25))
+        return w.read(w.assemble(*w.records(logged)), None, assume_utc=True)
+
+    download = read(range(1, 31))
+    assert download.clock == "end stamps, UTC (assumed)"
+    assert download.blocks[0].start_s[0] == datetime(2026, 10, 25, tzinfo=UTC).timestamp()
+    assert noted(download, "--timezone")
+    with pytest.raises(ReadError, match=r"before 2026-10-25 03:00 comes twice.*--timezone"):
+        read([*range(1, 18), *range(12, 31)])
+
+
 @pytest.mark.parametrize("source", [{}, {"TimeZoneDS": "CST"}])
 def test_no_zone_is_refused(source):
     with pytest.raises(ReadError, match=r"^synthetic.pqd: .*--timezone \(timezone in sites"):

@@ -138,8 +138,8 @@ def records(*observations, monitor=(), **source):
     return [("RecDataSource", source), *monitor, *written]
 
 
-def read(data, timezone="UTC"):
-    return read_pqdif(data, "synthetic.pqd", ReadOptions(timezone=timezone))
+def read(data, timezone="UTC", **options):
+    return read_pqdif(data, "synthetic.pqd", ReadOptions(timezone=timezone, **options))
 
 
 def read_observations(*observations, timezone="UTC", **source):

@@ -7,10 +7,18 @@ from datetime import UTC, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.download import ReadOptions
 from pqparsers.errors import ReadError
 from pqparsers.pqdif.problems import Remarks, UnsupportedError
 from pqparsers.pqdif.source import Source
-from pqparsers.zones import TIMEZONE_OPTION, local_to_utc, utc_candidates_s, zone
+from pqparsers.zones import (
+    TIMEZONE_OPTION,
+    UTC_ASSUMED,
+    local_to_utc,
+    refuse_clock_change,
+    utc_candidates_s,
+    zone,
+)
 
 
 @dataclass(frozen=True)
@@ -18,6 +26,14 @@ class Clock:
     zone: tzinfo
     file_name: str
     remarks: Remarks
+    is_assumed: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.zone} (assumed)" if self.is_assumed else str(self.zone)
+
+    def check_trend(self, readings_s: NDArray[np.float64]) -> None:
+        if self.is_assumed:
+            refuse_clock_change(np.round(readings_s).astype(np.int64), self.file_name)
 
     def to_utc(self, readings_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """Separate readings, in the order written."""
@@ -42,7 +58,20 @@ class Clock:
         return self.to_utc(readings_s)
 
 
-def clock_zone(source: Source, timezone: str | None, remarks: Remarks) -> tzinfo:
+def meter_clock(source: Source, name: str, options: ReadOptions, remarks: Remarks) -> Clock:
+    if known := _known_zone(source, options.timezone, remarks):
+        return Clock(known, name, remarks)
+    if options.assume_utc:
+        remarks.note(UTC_ASSUMED)
+        return Clock(UTC, name, remarks, is_assumed=True)
+    stated = f" ('{source.zone_name}' is no zone's name)" if source.zone_name else ""
+    raise UnsupportedError(
+        f"it does not say which time zone its times are in{stated}. Give {TIMEZONE_OPTION}: the "
+        "zone of the meter's clock, or UTC if its software writes that."
+    )
+
+
+def _known_zone(source: Source, timezone: str | None, remarks: Remarks) -> tzinfo | None:
     if source.is_utc:
         if timezone and zone(timezone) is not UTC:
             remarks.note(f"The file's tags put its times in UTC, so {timezone} was not applied.")
@@ -58,8 +87,4 @@ def clock_zone(source: Source, timezone: str | None, remarks: Remarks) -> tzinfo
                     f"meter's software writes UTC, give {TIMEZONE_OPTION} as UTC."
                 )
             return named
-    stated = f" ('{source.zone_name}' is no zone's name)" if source.zone_name else ""
-    raise UnsupportedError(
-        f"it does not say which time zone its times are in{stated}. Give {TIMEZONE_OPTION}: the "
-        "zone of the meter's clock, or UTC if its software writes that."
-    )
+    return None

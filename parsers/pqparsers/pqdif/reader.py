@@ -9,7 +9,7 @@ from pqparsers.download import Block, Download, ReadOptions
 from pqparsers.errors import ReadError
 from pqparsers.limits import MAX_COLUMNS, MAX_SPAN_DAYS
 from pqparsers.pqdif.blocks import build_blocks, choose, with_flags
-from pqparsers.pqdif.clock import Clock, clock_zone
+from pqparsers.pqdif.clock import meter_clock
 from pqparsers.pqdif.events import Events
 from pqparsers.pqdif.observation import Allowance, Instance, Observation
 from pqparsers.pqdif.problems import DamageError, Remarks, UnsupportedError, UnusableError
@@ -113,7 +113,7 @@ class _Contents:
         if self._meter is None or not (self._trends.traces or self._events.found is not None):
             raise UnsupportedError(self._why_empty())
         self._check_size()
-        clock = Clock(clock_zone(self._meter, options.timezone, self.remarks), name, self.remarks)
+        clock = meter_clock(self._meter, name, options, self.remarks)
         chosen = choose(
             place(list(self._trends.traces.values()), clock, self.remarks), self.remarks
         )
@@ -130,7 +130,7 @@ class _Contents:
             name=name,
             meter="pqdif",
             evidence="real file",
-            clock=f"{stamps}{clock.zone}",
+            clock=f"{stamps}{clock}",
             blocks=tuple(blocks),
             events=events,
             serial=self._meter.serial or None,

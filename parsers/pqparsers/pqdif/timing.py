@@ -40,6 +40,8 @@ def place(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[Samples]:
     steps: Counter[int] = Counter()
     for trace in sorted(traces, key=lambda each: sum(map(len, each.times_s)) == 1):
         is_plt = trace.column.channel.quantity == "plt"
+        if trace.column.channel.quantity == "voltage" or not placed:
+            clock.check_trend(np.concatenate(trace.times_s))
         for times_s, values, is_pooled in _parts(trace):
             with remarks.ignoring(trace.name):
                 if (key := (times_s.tobytes(), is_pooled, is_plt)) not in known:

@@ -1,5 +1,6 @@
 """From a file's tables to its `Download`."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -18,10 +19,9 @@ from pqparsers.table.reading import Reading, Table, count_of, quoted
 
 SettingT = TypeVar("SettingT")
 
-_NOT_FLAGGED = frozenset(
-    simplify(word)
-    for word in "- 0 0.0 0.00 false f no n ok nan na n/a null none falsch faux falso fałsz "
-    "epätosi onwaar falskt usann nein non nie nee nej nei ei".split()
+_NOT_FLAGGED = re.compile(
+    "[0 ]+|false|f|no|n|ok|nan|na|n a|null|none|falsch|faux|falso|fałsz|epatosi|onwaar|falskt|"
+    "usann|nein|non|nie|nee|nej|nei|ei"
 )
 _ABSURD = 1e100
 
@@ -123,6 +123,6 @@ def _flagged(table: Table) -> NDArray[np.bool_]:
     for cells in (table.texts[at] for at in table.layout.flags):
         marks = set(cells.tolist()) - {""}
         # A sign such as * simplifies to nothing, but is a mark.
-        raised = [m for m in marks if m.strip("- ") and (simplify(m) or m) not in _NOT_FLAGGED]
+        raised = [m for m in marks if m.strip("- ") and not _NOT_FLAGGED.fullmatch(simplify(m))]
         flagged |= np.isin(cells, raised)
     return flagged

@@ -13,7 +13,15 @@ from pqparsers.limits import MAX_SPAN_DAYS
 from pqparsers.table.reading import Reading, Table, Texts, count_of, quoted
 from pqparsers.table.stamps import DAY_MS, NONE, Integers, Stamps, parse_stamps
 from pqparsers.table.windows_zones import WINDOWS_ZONES
-from pqparsers.zones import TIMEZONE_OPTION, local_to_utc, utc_candidates_s, utc_offsets_s, zone
+from pqparsers.zones import (
+    TIMEZONE_OPTION,
+    UTC_ASSUMED,
+    local_to_utc,
+    refuse_clock_change,
+    utc_candidates_s,
+    utc_offsets_s,
+    zone,
+)
 
 DATE_ORDER_OPTION = "--date-order (date_order in sites.csv or survey.toml)"
 
@@ -48,6 +56,11 @@ def read_times(table: Table, reading: Reading) -> Times:
             _note_other_zone(utc_ms, offset_s, "The stamps' own offsets were used", reading)
         return Times(utc_ms, kept, "with their own offsets" if offset_s.any() else "UTC")
     clock, source = _zone(table, reading)
+    if clock is None:
+        if not table.layout.events:
+            refuse_clock_change(local_ms // 1000, reading.name)
+        reading.note(UTC_ASSUMED)
+        return Times(utc_ms, kept, "UTC (assumed)")
     utc_ms[is_local] = _to_utc_ms(local_ms[is_local], clock, table, reading)
     if source:
         offsets_s = (local_ms - utc_ms)[is_local] // 1000
@@ -163,11 +176,12 @@ def _with_midnight_mended(local_ms: Integers, reading: Reading) -> Integers:
     late &= (after >= moved) & (np.mean(np.diff(times) >= 0) > 0.9)
     if late.any():
         reading.note("Midnight is written under the date of the day before, and was moved on.")
-    return (times + np.append(False, late) * DAY_MS)[forward]
+    mended: Integers = times + np.append(False, late) * DAY_MS
+    return mended[forward]
 
 
-def _zone(table: Table, reading: Reading) -> tuple[tzinfo, str | None]:
-    """The zone of local stamps, and who says so if not the user."""
+def _zone(table: Table, reading: Reading) -> tuple[tzinfo | None, str | None]:
+    """The zone of local stamps if it is known, and who says so if not the user."""
     layout = table.layout
     statements = [layout.headers[at] for at in layout.stamp]
     for at, cell in enumerate(table.above):
@@ -180,6 +194,8 @@ def _zone(table: Table, reading: Reading) -> tuple[tzinfo, str | None]:
         return zone(layout.profile.keys.clock.timezone), f"the profile '{layout.profile.name}'"
     if reading.options.timezone:
         return zone(reading.options.timezone), None
+    if reading.options.assume_utc:
+        return None, None
     raise reading.error(
         "the times are local and the file names no known zone. Give "
         f"{TIMEZONE_OPTION}, such as Europe/Helsinki."

@@ -179,15 +179,14 @@ def _check_raw_harmonics(
 def _check_power(checker: _Checker) -> None:
     """Hold the apparent power, or else the active power, against U × I."""
     powers = [at for at, c in enumerate(checker.columns) if c.channel.quantity in _POWERS]
-    products = {
+    expected: dict[Phase | None, NDArray[np.float64]] = {
         phase: volts * amperes
         for phase in (TO_NEUTRAL if powers else ())
         if (volts := checker.volts(phase)) is not None
         and (amperes := checker.series(Channel("current", phase), "A")) is not None
     }
-    expected: dict[Phase | None, NDArray[np.float64]] = {**products}
-    if len(products) == len(TO_NEUTRAL):
-        expected[None] = np.sum(list(products.values()), axis=0)
+    if len(expected) == len(TO_NEUTRAL):
+        expected[None] = np.sum(list(expected.values()), axis=0)
     is_guess = any(checker.columns[at].assumed for at in powers)
     for channel, unit, lowest in (("apparent_power", "VA", 0.5), ("active_power", "W", 0.1)):
         for phase, product in expected.items():

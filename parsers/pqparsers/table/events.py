@@ -20,7 +20,7 @@ Kind = Literal["dip", "swell", "interruption"]
 _KINDS: dict[Kind, str] = {
     "interruption": "interrup|outage|unterbr|ausfall|coupure|przerw|katko|keskeytys",
     "dip": "dip|sag|under ?voltage|einbruch|creux|hueco|zapad|kuoppa",
-    "swell": "swell|over ?voltage|uberspannung|uberhohung|surtension|sobretension|wzrost|ylijannite",
+    "swell": "swell|over ?voltage|uberspann|uberhoh|surtension|sobretension|wzrost|ylijannite",
 }
 _OTHER_KINDS = "transient|impuls|rapid|rvc|current|frequency|harmonic|thd|flicker|unbalance|signal"
 _HIGHEST_SECONDARY_V = 1000

@@ -104,7 +104,7 @@ def _by_rate(table: Samples, reading: Reading) -> Iterator[Samples]:
     groups[step_s] = [at for at in range(len(table.columns)) if at not in parted]
     for own_s, group in groups.items():
         if group:
-            yield table.take(~is_empty[group].all(axis=0), group, own_s)
+            yield table.take(np.asarray(~is_empty[group].all(axis=0)), group, own_s)
 
 
 def _table_step_s(table: Samples, reading: Reading) -> int:

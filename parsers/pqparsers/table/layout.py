@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase, Unit
+from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase
 from pqparsers.download import Column
 from pqparsers.patterns import (
     PHASES,
@@ -188,7 +188,7 @@ def _measured(
     if base not in allowed:
         return f"'{stated}' is not a unit of {channel.quantity}"
     is_guess = rule.assumed or not (stated or rule.unit or "%" not in allowed or len(allowed) == 1)
-    return Measured(at, Column(header, channel, cast(Unit, base), is_guess), factor * rule.scale)
+    return Measured(at, Column(header, channel, base, is_guess), factor * rule.scale)
 
 
 def _event_layout(

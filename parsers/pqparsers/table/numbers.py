@@ -156,4 +156,4 @@ def scaled(values: NDArray[np.float64], factor: float) -> NDArray[np.float64]:
     product = values * factor
     size = np.log10(np.abs(product), out=np.zeros_like(product), where=np.abs(product) > 0)
     shift = 10.0 ** np.clip(14 - np.floor(size), 0, 22)
-    return np.round(product * shift) / shift
+    return np.asarray(np.round(product * shift) / shift)

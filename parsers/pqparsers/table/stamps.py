@@ -38,7 +38,8 @@ _MONTHS = (
 _WORD = r"[^\W\d_]{3,}"
 _DATES = (
     r"(?P<a>0000|00?)(?P<mark>[-/. ]) ?(?P<b>00?)[-/. ] ?(?P<c>0000|00?)\.?",
-    rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]*(?:de )?(?P<name>{_WORD})[-/., ]*(?:de )?(?P<year>0000|00)",
+    rf"(?P<day>00?)(?:st|nd|rd|th)?[-/. ]*(?:de )?(?P<name>{_WORD})"
+    r"[-/., ]*(?:de )?(?P<year>0000|00)",
     rf"(?P<name>{_WORD})[-/. ]*(?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)",
     rf"(?P<year>0000)[-/. ]+(?P<name>{_WORD})[-/. ]+(?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
@@ -132,7 +133,8 @@ def _read_shape(
     def fraction_of(key: str, whole_ms: int) -> Integers | int:
         if key not in words:
             return 0
-        return np.rint(number(key) / 10 ** min(len(words[key]), 12) * whole_ms).astype(np.int64)
+        share: NDArray[np.float64] = number(key) / 10 ** min(len(words[key]), 12)
+        return np.rint(share * whole_ms).astype(np.int64)
 
     hour, minute, second = number("hour"), number("minute"), number("second")
     valid = (minute < 60) & (second <= 60) & ((hour < 24) | (hour * 60 + minute == 24 * 60))

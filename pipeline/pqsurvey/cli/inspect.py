@@ -13,7 +13,7 @@ from pqsurvey.cli.options import EXISTING_FILE, format_option, read_options
 @read_options
 @format_option
 @click.pass_obj
-def inspect(folder: Path, file: Path, output_format: str, **settings: Any) -> None:
+def inspect(folder: Path, /, file: Path, output_format: str, **settings: Any) -> None:
     """Show how a file is read: its meter, period, clock and columns.
 
     For an unknown meter, write a draft profile to the survey's profiles folder.

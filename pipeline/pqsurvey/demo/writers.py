@@ -262,7 +262,7 @@ def _dranetz_events(seen: Observation) -> Files:
 
 
 def _quality_guard(seen: Observation) -> Files:
-    """A row for each 10 minutes, where the real meter's row a minute would be ten times the size."""
+    """A row for each 10 minutes. The real meter's row a minute would be ten times the size."""
     headers = {
         "frequency": "fhz",
         "voltage": "u{s}{p}v",

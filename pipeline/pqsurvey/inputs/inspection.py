@@ -1,6 +1,5 @@
 """What was recognised, assumed and ignored in one file."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,8 +16,6 @@ from pqparsers.patterns import simplify
 from pqparsers.profile import candidates
 from pqparsers.table.reading import UnknownFormatError, count_of
 
-log = logging.getLogger(__name__)
-
 Record = dict[str, object]
 
 
@@ -26,18 +23,12 @@ def inspect_file(path: Path, options: ReadOptions) -> list[Download]:
     """Like `parse`, but it does without a time zone, and drafts a profile for an unknown meter."""
     data = read_bytes(path)
     try:
-        return parse(data, str(path), options)
+        return parse(data, str(path), replace(options, assume_utc=True))
     except UnknownFormatError as error:
         draft = None if options.meter else draft_profile(error.rows)
         if not (draft and options.profile_folder):
             raise
         raise ReadError(_save_draft(draft, path, options.profile_folder)) from None
-    except ReadError as error:
-        if options.timezone or "--timezone" not in str(error):
-            raise
-    downloads = parse(data, str(path), replace(options, timezone="UTC"))
-    log.warning("The times are local, and are shown as if UTC. Other commands need --timezone.")
-    return downloads
 
 
 def _save_draft(draft: str, export: Path, folder: Path) -> str:
@@ -98,7 +89,7 @@ def column_records(download: Download) -> list[Record]:
         for column, values in zip(block.columns, block.values, strict=True):
             known = values[~np.isnan(values)]
             cells = (column.header, column.channel.key, column.unit, column.assumed, block.step_s)
-            record = dict(zip(fields, (*cells, *_period(block), len(known)), strict=True))
+            record: Record = dict(zip(fields, (*cells, *_period(block), len(known)), strict=True))
             if len(known):
                 record |= {"minimum": float(known.min()), "maximum": float(known.max())}
             records.append(blank | record)
