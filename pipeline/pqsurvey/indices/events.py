@@ -39,7 +39,7 @@ def event_table(database: Connection, show: str) -> pd.DataFrame:
     """The "counts" or the "list", after logging what a reader of either should know."""
     if show not in ("counts", "list"):
         raise SurveyError(f"Cannot show '{show}'. Choose counts or list.")
-    _log_caveats(database)
+    log_caveats(database)
     return event_counts(database) if show == "counts" else event_list(database)
 
 
@@ -103,7 +103,7 @@ def chatter(events: pd.DataFrame) -> pd.DataFrame:
     return found
 
 
-def _log_caveats(database: Connection) -> None:
+def log_caveats(database: Connection) -> None:
     for site, message in chatter(event_list(database))[["site", "message"]].itertuples(index=False):
         log.warning("%s: %s", site, message)
     query = """

@@ -1,0 +1,59 @@
+"""Rank correlation, with a p-value that holds for few sites and for ties."""
+
+import math
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+import numpy.typing as npt
+import pandas as pd
+
+from pqsurvey.models.network import Floats
+
+_MOST_FOR_ALL_ORDERS = 8
+_MOST_FOR_SHUFFLES = 200
+_N_SHUFFLES = 19_999
+
+
+class RankCorrelation(NamedTuple):
+    rho: float
+    p_value: float
+    n: int
+
+
+def rank_correlation(x: npt.ArrayLike, y: npt.ArrayLike) -> RankCorrelation:
+    """Spearman's rho over the pairs without NaN, and its two-sided p-value.
+
+    The p-value is the share of the orders of `y` that correlate as strongly: of all orders up to 8
+    pairs, and of 19,999 seeded shuffles up to 200. Above that it is the normal approximation to
+    that share. Both are NaN for under three pairs, or where either side is constant.
+    """
+    first, second = _unit_ranks(x, y)
+    n, rho = len(first), spearman_rho(x, y)
+    if math.isnan(rho):
+        return RankCorrelation(rho, math.nan, n)
+    if n > _MOST_FOR_SHUFFLES:
+        return RankCorrelation(rho, math.erfc(abs(rho) * math.sqrt((n - 1) / 2)), n)
+    if n <= _MOST_FOR_ALL_ORDERS:
+        orders = np.array(list(permutations(second)))
+    else:
+        shuffled = np.random.default_rng(0).permuted(np.tile(second, (_N_SHUFFLES, 1)), axis=1)
+        orders = np.vstack([second, shuffled])
+    return RankCorrelation(rho, float(np.mean(abs(orders @ first) >= abs(rho) - 1e-12)), n)
+
+
+def spearman_rho(x: npt.ArrayLike, y: npt.ArrayLike) -> float:
+    """Tied values share their mean rank."""
+    first, second = _unit_ranks(x, y)
+    return round(float(first @ second), 14) if len(first) >= 3 else math.nan
+
+
+def _unit_ranks(x: npt.ArrayLike, y: npt.ArrayLike) -> Floats:
+    """Ranks with mean 0 and length 1, whose dot product is rho."""
+    pairs = pd.DataFrame(
+        {"x": np.asarray(x, dtype=float), "y": np.asarray(y, dtype=float)}
+    ).dropna()
+    centred = pairs.rank().to_numpy().T - (len(pairs) + 1) / 2
+    with np.errstate(invalid="ignore"):
+        unit: Floats = centred / np.linalg.norm(centred, axis=1, keepdims=True)
+    return unit

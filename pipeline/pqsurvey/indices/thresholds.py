@@ -1,0 +1,86 @@
+"""The limits and thresholds that apply to each site and week."""
+
+import logging
+import math
+
+import numpy as np
+import pandas as pd
+
+from pqparsers.channels import LINE_TO_LINE
+from pqsurvey.compliance.limits import load_standard
+from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.workspace import Workspace
+from pqsurvey.errors import SurveyError
+from pqsurvey.indices.queries import frame
+from pqsurvey.inputs.settings import SETTINGS_FILE
+from pqsurvey.inputs.thresholds import PHENOMENA, read_thresholds
+from pqsurvey.models.network import Floats
+
+log = logging.getLogger(__name__)
+
+_FALLBACK = "en50160-2022"
+_MOST_DAYS_TOUCHED = 8
+
+
+def line_voltages(database: Connection) -> dict[str, float]:
+    """The nominal line-to-line voltage of each site that has data."""
+    sites = frame(database, "SELECT site, nominal_v, phases FROM site_verdicts WHERE nominal_v > 0")
+    return {
+        site: volts if phases.split()[0] in LINE_TO_LINE else volts * math.sqrt(3)
+        for site, volts, phases in sites.itertuples(index=False)
+    }
+
+
+def standard_limits(workspace: Workspace, database: Connection, weeks: pd.DataFrame) -> Floats:
+    """A row of limits for each week. EN 50160's stand in where the standard has none, else NaN."""
+    standard, fallback = workspace.rules.standard, load_standard(_FALLBACK, workspace.folder)
+    volts, at = np.unique(weeks["site"].map(line_voltages(database)), return_inverse=True)
+    limits = np.full((len(volts), len(PHENOMENA)), np.nan)
+    borrowed = set()
+    for row, line_v in enumerate(volts):
+        own, other = (
+            level.limits if (level := one.level_at(line_v)) else {} for one in (standard, fallback)
+        )
+        for column, phenomenon in enumerate(PHENOMENA):
+            if limit := own.get(phenomenon) or other.get(phenomenon):
+                limits[row, column] = limit.limit
+                borrowed |= {phenomenon} - own.keys()
+    if borrowed:
+        names = ", ".join(sorted(borrowed))
+        log.info(
+            "%s has no limit for %s: the index takes %s's.", standard.title, names, fallback.title
+        )
+    return limits[at]
+
+
+def weekly_thresholds(workspace: Workspace, weeks: pd.DataFrame, limits: Floats) -> Floats:
+    """The lowest threshold in force on any day of each week.
+
+    On a day, a site's own line goes before one for all sites, then a dated line before an undated
+    one, then the lower threshold.
+    """
+    if not workspace.settings.thresholds:
+        return limits
+    path = workspace.folder / workspace.settings.thresholds
+    if not path.is_file():
+        raise SurveyError(
+            f"{workspace.folder / SETTINGS_FILE}: thresholds names {path}, which is not a file. "
+            "Give its path from the survey's folder."
+        )
+    lines = read_thresholds(path, workspace.register)
+    first, last = (
+        times.dt.tz_convert(None).to_numpy().astype("datetime64[D]")[:, None]
+        for times in (weeks["week_start"], weeks["week_end"] - pd.Timedelta(seconds=1))
+    )
+    days = np.minimum(first + np.arange(_MOST_DAYS_TOUCHED), last)
+    daily = np.repeat(limits[:, :, None], _MOST_DAYS_TOUCHED, axis=2)
+    rows_of = weeks.groupby("site").indices
+    for line in sorted(lines, key=lambda one: (bool(one.site), one.is_dated, -one.value)):
+        rows = rows_of.get(line.site, []) if line.site else slice(None)
+        in_force = (days[rows] >= np.datetime64(line.start)) & (
+            days[rows] <= np.datetime64(line.end)
+        )
+        column = PHENOMENA.index(line.phenomenon)
+        daily[rows, column] = np.where(in_force, line.value, daily[rows, column])
+    lowest: Floats = np.fmin.reduce(daily, axis=2)
+    return lowest

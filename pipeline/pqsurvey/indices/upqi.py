@@ -1,0 +1,197 @@
+"""The unified power-quality index of each site and week, and the sites' ranking by it."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import numpy.typing as npt
+import pandas as pd
+import pyarrow as pa
+
+from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.tomlfile import validate
+from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.wording import count_of
+from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
+from pqsurvey.errors import SurveyError
+from pqsurvey.indices.queries import frame, sql_text
+from pqsurvey.indices.reserves import METHODS, reserve, severity, unified_index
+from pqsurvey.indices.thresholds import standard_limits, weekly_thresholds
+from pqsurvey.inputs.settings import PlanningLevels
+from pqsurvey.inputs.thresholds import PHENOMENA, read_levels
+from pqsurvey.models.network import Floats
+
+log = logging.getLogger(__name__)
+
+TABLES = ("weeks", "sites", "sensitive")
+PAPER_LIMITS = np.array([5.0, 2.0, 1.0])
+"""The compatibility levels that the paper sets its planning levels against."""
+
+_PARTS = ("level", "threshold", "reserve", "weight")
+
+
+def upqi_table(
+    workspace: Workspace,
+    selection: Selection = EVERYTHING,
+    method: str = "reserve",
+    show: str = "weeks",
+    planning_levels: Mapping[str, float] | None = None,
+) -> pd.DataFrame:
+    """The "weeks", the ranking of the "sites", or the "sensitive" ones among them."""
+    if show not in TABLES:
+        raise SurveyError(f"Cannot show '{show}'. Choose one of {', '.join(TABLES)}.")
+    with workspace.database(selection) as database:
+        weekly = weekly_index(workspace, database, method, planning_levels)
+    if n_empty := int(weekly["upqi"].isna().sum()):
+        log.info(
+            "No index for %s of %s: too little data, implausible data or none of %s.",
+            f"{n_empty:,}",
+            count_of(len(weekly), "week"),
+            ", ".join(PHENOMENA),
+        )
+    return weekly if show == "weeks" else _shown(site_ranking(weekly), show)
+
+
+def upqi_of_file(
+    path: Path,
+    method: str = "reserve",
+    show: str = "sites",
+    planning_levels: Mapping[str, float] | None = None,
+) -> pd.DataFrame:
+    """The ranking of the sites in a table of levels and thresholds."""
+    given, planning = read_levels(path), _overruled(PlanningLevels(), planning_levels)
+    levels, thresholds = by_phenomenon(given, "level"), by_phenomenon(given, "threshold")
+    limits = np.broadcast_to(PAPER_LIMITS, levels.shape)
+    table = _indexed(given[["site"]], levels, thresholds, limits, planning, method)
+    return _shown(site_ranking(table), show).drop(columns=["n_weeks", "median_upqi"])
+
+
+def weekly_index(
+    workspace: Workspace,
+    database: Connection,
+    method: str = "reserve",
+    planning_levels: Mapping[str, float] | None = None,
+) -> pd.DataFrame:
+    """One row for each site and week.
+
+    `upqi` is NaN where no phenomenon has a level. `missing`, `exceeded` and `sensitive_to` list
+    phenomena, or are empty. `at_risk` is sensitive and exceeded at once. Each phenomenon has four
+    columns: `thd_level`, `thd_threshold`, `thd_reserve`, `thd_weight` and so on.
+    """
+    database.register("index_channels", _channels())
+    weeks = frame(database, sql_text("levels"))
+    limits = standard_limits(workspace, database, weeks)
+    return _indexed(
+        weeks[["site", "week_start"]],
+        by_phenomenon(weeks, "level"),
+        weekly_thresholds(workspace, weeks, limits),
+        np.where(np.isnan(limits), PAPER_LIMITS, limits),
+        _overruled(workspace.settings.planning_levels, planning_levels),
+        method,
+    )
+
+
+def site_ranking(weekly: pd.DataFrame) -> pd.DataFrame:
+    """Each site's worst week of `weekly_index`, the worst site first, with `rank` 1.
+
+    A site is `complete`, and ranked, if any of its weeks is. `sensitive_to` and `at_risk` are of
+    all its weeks, and `n_weeks` counts those that have an index.
+    """
+    method = weekly["method"].iloc[0] if len(weekly) else METHODS[0]
+    weeks = weekly.assign(severity=severity(weekly["upqi"].to_numpy(), method))
+    worst_first = weeks.sort_values("severity", ascending=False, kind="stable")
+    sites = worst_first.drop_duplicates("site").set_index("site")
+    by_site = weeks.groupby("site")
+    fullest = weeks.sort_values("missing", key=lambda names: names.str.len(), kind="stable")
+    sites["missing"] = fullest.groupby("site")["missing"].first()
+    sites[["complete", "at_risk"]] = by_site[["complete", "at_risk"]].any()
+    sensitive = pd.DataFrame({one: weeks["sensitive_to"].str.contains(one) for one in PHENOMENA})
+    sites["sensitive_to"] = _listed(
+        sensitive.groupby(weeks["site"]).any().loc[sites.index].to_numpy()
+    )
+    ranks = sites["severity"].where(sites["complete"]).round(12).rank(ascending=False, method="min")
+    sites.insert(0, "rank", ranks.astype("Int64"))
+    sites.insert(3, "n_weeks", by_site["upqi"].count())
+    sites.insert(4, "median_upqi", by_site["upqi"].median())
+    ordered = sites.sort_values("complete", ascending=False, kind="stable")
+    return ordered.drop(columns="severity").reset_index()
+
+
+def by_phenomenon(table: pd.DataFrame, part: str) -> Floats:
+    """The "level", "threshold", "reserve" or "weight" columns, in the order of `PHENOMENA`."""
+    return table[[f"{one}_{part}" for one in PHENOMENA]].to_numpy(dtype=float)
+
+
+def _overruled(levels: PlanningLevels, given: Mapping[str, float] | None) -> PlanningLevels:
+    return validate(PlanningLevels, levels.model_dump() | dict(given or {}), "Planning levels")
+
+
+def _shown(ranking: pd.DataFrame, show: str) -> pd.DataFrame:
+    if show != "sensitive":
+        return ranking
+    return ranking[ranking["sensitive_to"] != ""].reset_index(drop=True)
+
+
+def _indexed(
+    keys: pd.DataFrame,
+    levels: Floats,
+    thresholds: Floats,
+    limits: Floats,
+    planning: PlanningLevels,
+    method: str,
+) -> pd.DataFrame:
+    if method not in METHODS:
+        raise SurveyError(f"There is no method '{method}'. Choose one of {', '.join(METHODS)}.")
+    planned = np.array([getattr(planning, one) for one in PHENOMENA])
+    reserves = reserve(levels, thresholds)
+    weights = _weights(planned, limits) if method == "reserve" else np.full(levels.shape, np.nan)
+    exceeded, sensitive = reserves < 0, planned > thresholds
+    parts = dict(zip(_PARTS, (levels, thresholds, reserves, weights), strict=True))
+    return keys.assign(
+        upqi=unified_index(reserves, weights, method),
+        method=method,
+        complete=~np.isnan(reserves).any(axis=1),
+        missing=_listed(np.isnan(reserves)),
+        exceeded=_listed(exceeded),
+        sensitive_to=_listed(sensitive),
+        at_risk=exceeded.any(axis=1) & sensitive.any(axis=1),
+        **{f"{one}_{part}": parts[part][:, n] for n, one in enumerate(PHENOMENA) for part in parts},
+    )
+
+
+def _weights(planned: Floats, limits: Floats) -> Floats:
+    """Each planned reserve over their sum."""
+    reserves = reserve(planned, limits)
+    for column in np.flatnonzero((reserves <= 0).any(axis=0)):
+        log.warning(
+            "The planning level of %s, %g, is not below its limit of %g, so it gives no weight. "
+            "The phenomena count equally where that limit applies. Lower the planning level.",
+            PHENOMENA[column],
+            planned[column],
+            limits[:, column].min(),
+        )
+    usable = np.where((reserves > 0).all(axis=1, keepdims=True), reserves, 1)
+    weights: Floats = usable / usable.sum(axis=1, keepdims=True)
+    return weights
+
+
+def _listed(chosen: npt.NDArray[np.bool_]) -> "pd.api.extensions.ExtensionArray":
+    """The names of each row's chosen phenomena."""
+    bits = 1 << np.arange(len(PHENOMENA))
+    lists = [", ".join(np.compress(code & bits, PHENOMENA)) for code in range(bits.sum() + 1)]
+    return pd.array(lists, dtype="str").take(chosen.astype(int) @ bits)
+
+
+def _channels() -> pa.Table:
+    own = [("unbalance", Channel("unbalance"))]
+    for phase in TO_NEUTRAL + LINE_TO_LINE:
+        own += [("thd", Channel("thd", phase)), ("flicker", Channel("plt", phase))]
+    return pa.Table.from_pylist(
+        [
+            {"channel": prefix + one.key, "phenomenon": phenomenon, "phase": one.phase}
+            | {"is_derived": bool(prefix)}
+            for phenomenon, one in own
+            for prefix in ("", "derived_")
+        ]
+    )
