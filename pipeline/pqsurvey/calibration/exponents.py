@@ -45,11 +45,11 @@ class Feeder(NamedTuple):
         return float(np.log(combine(self.shares, exponent)).mean())
 
 
-def fit_exponents(observations: pd.DataFrame) -> pd.DataFrame:
+def fit_exponents(observations: pd.DataFrame, *, warn: bool = True) -> pd.DataFrame:
     """One row an order. The exponent is missing where the data cannot identify it."""
     rows = [
         {"order": order, "standard_exponent": standard_exponent(order)}
-        | _fit(list(whole_feeders(observations[observations["order"] == order], warn=True)))
+        | _fit(list(whole_feeders(observations[observations["order"] == order], warn=warn)))
         for order in sorted(set(observations["order"]))
     ]
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -5,7 +5,8 @@ Observations are a DataFrame with one row for each site, week and order:
 - `site`, `week`, `order`, `i1_cp95` (above zero) and `ih_cp95`;
 - `load_mix`: a dict of shares by load type that sum to 1, or an empty one where unknown;
 - optionally `substations`: how many the site feeds, missing if not known;
-- optionally `part_of`, the site that feeds this one, and `nominal_voltage`, line to line.
+- optionally `part_of`, the site that feeds this one, and `nominal_voltage`, line to line;
+- optionally `is_short`: the site recorded less than a week.
 """
 
 import logging
@@ -17,7 +18,7 @@ from numpy.typing import NDArray
 
 from pqsurvey.calibration.exponents import fit_exponents, whole_feeders
 from pqsurvey.calibration.intervals import precision
-from pqsurvey.models.network import Floats
+from pqsurvey.models.network import HIGHEST_LV_KV, Floats
 from pqsurvey.models.summation import PAPER_RATIOS, mix_weights, standard_exponent
 
 log = logging.getLogger(__name__)
@@ -47,12 +48,22 @@ class Calibration(NamedTuple):
     exponents: pd.DataFrame
 
 
-def calibrate(observations: pd.DataFrame) -> Calibration:
+def calibrate(observations: pd.DataFrame, *, warn: bool = True) -> Calibration:
     """Fit each order's exponent where that can be done, and then its ratios."""
-    exponents = fit_exponents(observations)
+    observations = _without_mv_triplens(observations)
+    exponents = fit_exponents(observations, warn=warn)
     fitted = exponents.dropna(subset="exponent")
     by_order = dict(zip(fitted["order"], fitted["exponent"], strict=True))
     return Calibration(fit_ratios(observations, by_order), exponents)
+
+
+def _without_mv_triplens(observations: pd.DataFrame) -> pd.DataFrame:
+    """Multiples of 3 end in the transformers' deltas, so at MV they say nothing of the loads."""
+    known = observations.reindex(columns=["site", "order", "nominal_voltage", "part_of"])
+    mv_sites = known["site"][known["nominal_voltage"].astype(float) > 1000 * HIGHEST_LV_KV].unique()
+    triplen = known["order"] % 3 == 0
+    part_of = known["part_of"].mask(triplen & known["part_of"].isin(mv_sites))
+    return observations.assign(part_of=part_of)[~(triplen & known["site"].isin(mv_sites))]
 
 
 def log_findings(calibration: Calibration) -> None:
@@ -85,13 +96,16 @@ def _sites(one_order: pd.DataFrame) -> pd.DataFrame:
     doubled = [feeder.site for feeder in whole_feeders(one_order) if known >= set(feeder.parts)]
     weeks = typed[~typed["site"].isin(doubled)]
     weeks = weeks.assign(
-        ratio=weeks["ih_cp95"] / weeks["i1_cp95"], substations=weeks.get("substations", np.nan)
+        ratio=weeks["ih_cp95"] / weeks["i1_cp95"],
+        substations=weeks.get("substations", np.nan),
+        is_short=weeks.get("is_short", False),
     )
     return weeks.groupby("site").agg(
         ratio=("ratio", "mean"),
         n_weeks=("week", "nunique"),
         load_mix=("load_mix", "first"),
         substations=("substations", "first"),
+        is_short=("is_short", "first"),
     )
 
 
@@ -116,6 +130,9 @@ def _fit_order(sites: pd.DataFrame, exponent: float) -> dict[str, dict[str, Any]
             row = {"note": "not identified: the mixes cannot separate it. Measure it alone"}
         else:
             row = _estimate(ratios[index], half_widths[index], pure[has], substations[has])
+        if n_short := sites["is_short"][has].sum():
+            short = f"less than a week at {n_short} of {has.sum()} sites"
+            row["note"] = "; ".join(filter(None, [short, str(row["note"])]))
         counts = {"n_sites": int(has.sum()), "n_weeks": int(sites["n_weeks"][has].sum())}
         rows[name] = {"load_type": name, **counts, **row}
     return rows

@@ -28,9 +28,9 @@ class Incident(NamedTuple):
         end = start + pd.Timedelta(seconds=self.duration_s)
         return np.asarray((times < end) & (times + INTERVAL > start))
 
-    def nodes(self, network: Network) -> range:
-        first = network.index(self.node)
-        return range(first, network.subtree_end[first])
+    def nodes(self, network: Network) -> NDArray[np.bool_]:
+        first, every = network.index(self.node), np.arange(len(network))
+        return np.asarray((first <= every) & (every < network.subtree_end[first]))
 
 
 _INCIDENTS = (
@@ -60,16 +60,15 @@ def imprint(
     network: Network, node: int, recording: pd.DataFrame
 ) -> Iterator[tuple[Event, NDArray[np.bool_]]]:
     """Put each incident into the recording's extremes. Yield its events, with their intervals."""
-    times, channels = pd.DatetimeIndex(recording.index), list(recording.columns)
+    times = pd.DatetimeIndex(recording.index)
     phases = TO_NEUTRAL if network.voltage_kv[node] <= HIGHEST_LV_KV else LINE_TO_LINE
     for incident in _INCIDENTS:
-        if node not in incident.nodes(network):
+        if not incident.nodes(network)[node]:
             continue
         during, swell = incident.intervals(times), incident.factor > 1
         start_ms = round(1000 * incident.start(times).timestamp())
         for phase in (phases[number] for number in incident.phases):
-            before_v = recording.to_numpy()[during, channels.index(Channel("voltage", phase))][0]
-            volts = incident.factor * float(before_v)
+            volts = incident.factor * recording[Channel("voltage", phase)][during].iloc[0]
             extreme = Channel("voltage", phase, None, "max" if swell else "min")
-            recording.iloc[during, channels.index(extreme)] = volts
+            recording[extreme] = recording[extreme].mask(during, volts)
             yield Event(start_ms, incident.duration_s, None, phase, volts), during

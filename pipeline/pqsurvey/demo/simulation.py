@@ -122,9 +122,9 @@ class Simulation:
 
     def _fundamental(self, drawn: Complexes) -> Phasors:
         """The zone transformer's tap changer holds the busbar within half a step."""
-        balanced = np.exp(1j * PHASE_ANGLES)
+        balanced: Complexes = np.exp(1j * PHASE_ANGLES)
         negative = 0.002 * np.exp(0.2 * self._wander(30)) / balanced
-        source = (1 + 0.008 * self._wander(40)) * balanced + negative
+        source = balanced * (1 + 0.008 * self._wander(40)) + negative
         busbar = solve(self._network, 1, drawn, source).voltage[self._network.busbar]
         taps = np.round((_BUSBAR_PU - np.abs(busbar).mean(axis=0)) / _TAP_PU)
         return self._metered(1, drawn, source + taps * _TAP_PU * balanced)

@@ -12,6 +12,18 @@ def load_type_name(text: str) -> str:
     return " ".join(text.lower().split())
 
 
+def stated_mix(load_type: str | None, mix: str | None) -> dict[str, float]:
+    """The shares that a line's two cells give, if any. Raises ValueError as below."""
+    if not mix:
+        return {load_type_name(load_type): 1.0} if load_type else {}
+    if load_type:
+        raise ValueError("there is a load_type and a load_mix. Keep one")
+    try:
+        return parse_load_mix(mix)
+    except ValueError as error:
+        raise ValueError(f"load_mix is '{mix}': {error}") from None
+
+
 def parse_load_mix(mix: str | Mapping[str, object]) -> dict[str, float]:
     """Shares that sum to 1, from `residential=85; commercial=15` or a table of the same.
 

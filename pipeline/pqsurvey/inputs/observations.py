@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pqsurvey.errors import SurveyError
-from pqsurvey.inputs.load_mix import load_type_name, parse_load_mix
+from pqsurvey.inputs.load_mix import stated_mix
 from pqsurvey.inputs.ratios import harmonic_order
 from pqsurvey.inputs.tables import Row, read_rows
 
@@ -75,15 +75,10 @@ def _site(row: Row, sites: dict[str, dict[str, Any]]) -> str:
 
 
 def _load_mix(row: Row) -> dict[str, float]:
-    load_type, mix = row.text("load_type"), row.text("load_mix")
-    if not mix:
-        return {load_type_name(load_type): 1.0} if load_type else {}
-    if load_type:
-        raise SurveyError(f"{row.place}: there is a load_type and a load_mix. Keep one.")
     try:
-        return parse_load_mix(mix)
+        return stated_mix(row.text("load_type"), row.text("load_mix"))
     except ValueError as error:
-        raise SurveyError(f"{row.place}: load_mix is '{mix}': {error}.") from None
+        raise SurveyError(f"{row.place}: {error}.") from None
 
 
 def _at_least_one(row: Row, column: str) -> float | None:

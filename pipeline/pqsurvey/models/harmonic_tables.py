@@ -8,10 +8,10 @@ import pandas as pd
 from pqsurvey.models.harmonic_flow import capacitor_reactance_pu, is_zero_sequence
 from pqsurvey.models.harmonics import Prediction, Study, follows_proportional_rule
 from pqsurvey.models.network import HIGHEST_LV_KV, Floats, Network
+from pqsurvey.models.summation import MAIN_ORDERS
 
 log = logging.getLogger(__name__)
 
-_COMMON_ORDERS = (5, 7, 11, 13)
 _NEAR_RESONANCE = 0.1  # of the order
 _HIGH_AMPLIFICATION = 2.0
 _MOST_BANKS_WARNED = 10
@@ -76,7 +76,7 @@ def _order_of(inductive_over_capacitive: Floats) -> Floats:
 
 def _resonance_note(order: int, resonant: float, amplification: float) -> str:
     studied = () if is_zero_sequence(order) else (order,)
-    for near in (*studied, *_COMMON_ORDERS):
+    for near in (*studied, *MAIN_ORDERS):
         if abs(resonant - near) <= _NEAR_RESONANCE * near:
             return f"resonance at order {resonant:.2f}, near order {near}"
     if amplification >= _HIGH_AMPLIFICATION:

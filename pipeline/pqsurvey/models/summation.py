@@ -7,6 +7,7 @@ from pqsurvey.models.network import Floats
 # CP95(Ih) / CP95(I1) by order and load type, as Robinson, Gosbell, Perera and Mannix adopt them.
 PAPER_RATIOS = {5: {"residential": 0.03, "commercial": 0.07, "industrial": 0.11}}
 ORDERS = range(2, 51)
+MAIN_ORDERS = (5, 7, 11, 13)
 LOWEST_EXPONENT, HIGHEST_EXPONENT = 1.0, 3.0
 
 

@@ -1,0 +1,79 @@
+"""Holds the planning models against a survey, and estimates the nodes that have no meter."""
+
+import logging
+
+import pandas as pd
+
+from pqsurvey.calibration.conclusions import conclusions
+from pqsurvey.calibration.currents import read_currents
+from pqsurvey.calibration.harmonic_checks import check_harmonics
+from pqsurvey.calibration.index_checks import index_checks
+from pqsurvey.calibration.measures import comparable_levels, harmonic_voltages
+from pqsurvey.calibration.placement import Placement, place_sites, some_of
+from pqsurvey.calibration.vdf_checks import check_vdf, estimate_levels
+from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
+from pqsurvey.errors import SurveyError
+from pqsurvey.inputs.settings import SETTINGS_FILE
+from pqsurvey.models.vdf import vdf_table
+
+log = logging.getLogger(__name__)
+
+Tables = dict[str, pd.DataFrame]
+
+NETWORK_TABLES = (
+    "vdf",
+    "vdf-sites",
+    "harmonics",
+    "harmonic-sites",
+    "harmonic-inputs",
+    "estimates",
+)
+INDEX_TABLES = ("index-verdicts", "index-masking", "index-methods", "index-stability")
+TABLES = ("conclusions", *NETWORK_TABLES, *INDEX_TABLES)
+
+
+def validation_table(
+    workspace: Workspace, selection: Selection = EVERYTHING, show: str = "conclusions"
+) -> pd.DataFrame:
+    """One of `TABLES`."""
+    if show not in TABLES:
+        raise SurveyError(f"Cannot show '{show}'. Choose one of {', '.join(TABLES)}.")
+    placement = None if show in INDEX_TABLES else place_sites(workspace, selection)
+    if show in NETWORK_TABLES and not placement:
+        raise SurveyError(
+            f"{workspace.folder / SETTINGS_FILE} names no network, which '{show}' needs. Add "
+            'network = "network.toml", and give each site its node in the register.'
+        )
+    tables: Tables = {}
+    with workspace.database(selection) as database:
+        if placement:
+            _note_unplaced(workspace, selection, placement)
+            currents = read_currents(database, workspace.register, placement)
+            tables |= network_tables(workspace, database, placement, currents)
+        if show not in NETWORK_TABLES:
+            tables |= index_tables(workspace, database)
+    return conclusions(tables, placement) if show == "conclusions" else tables[show]
+
+
+def index_tables(workspace: Workspace, database: Connection) -> Tables:
+    return {f"index-{name}": table for name, table in index_checks(workspace, database).items()}
+
+
+def network_tables(
+    workspace: Workspace, database: Connection, placement: Placement, currents: pd.DataFrame
+) -> Tables:
+    nodes = vdf_table(placement.network)[["node", "voltage_kv", "vdf"]]
+    vdf = nodes["vdf"].to_numpy()
+    ranks = check_vdf(placement, vdf, comparable_levels(workspace, database, placement))
+    harmonics = check_harmonics(placement, currents, harmonic_voltages(database))
+    sites = pd.Series(list(placement.nodes), list(placement.nodes.values()), dtype="str")
+    nodes.insert(1, "site", sites.groupby(level=0).first())
+    estimates = pd.concat([nodes, estimate_levels(ranks, vdf), harmonics.estimates], axis=1)
+    return dict(zip(NETWORK_TABLES, (*ranks, *harmonics[:3], estimates), strict=True))
+
+
+def _note_unplaced(workspace: Workspace, selection: Selection, placement: Placement) -> None:
+    chosen = workspace.register.select(selection.sites)
+    if unplaced := [site.site for site in chosen if site.site not in placement.nodes]:
+        log.info("No node, and so no comparison with the network, for %s.", some_of(unplaced))

@@ -1,0 +1,38 @@
+"""The report's planning page: calibration, validation, and estimates for the nodes.
+
+The heavy imports wait until a page is drawn, so that a run with nothing new stays quick.
+"""
+
+import io
+
+import pyarrow as pa
+
+from pqsurvey.compliance.workspace import Selection, Workspace
+from pqsurvey.report.pages import Page
+from pqsurvey.spreadsheet import write_csv
+
+RATIOS_TITLE, ESTIMATES_TITLE = "Harmonic ratios", "Estimates for each node"
+PLANNING_FILES = {RATIOS_TITLE: "ratios.csv", ESTIMATES_TITLE: "estimates.csv"}
+
+
+def planning_page(workspace: Workspace, selection: Selection) -> Page | None:
+    """None if there is nothing to calibrate or validate.
+
+    A fault in the network or in the sites' load types is logged as an error and shown on the page.
+    """
+    from pqsurvey.report.planning_sections import planning_sections
+
+    sections = planning_sections(workspace, selection)
+    subtitle = "The models against this survey, and estimates for the nodes without a meter"
+    return Page("planning", "Planning", sections, subtitle) if sections else None
+
+
+def planning_files(page: Page | None) -> dict[str, bytes]:
+    """The page's ratios, as `model harmonics --ratios` takes them, and its estimates, as CSV."""
+    files = {}
+    for table in page.tables if page else ():
+        if name := PLANNING_FILES.get(table.title):
+            text = io.BytesIO()
+            write_csv(pa.Table.from_pylist(list(table.rows)).to_reader(), text)
+            files[name] = text.getvalue()
+    return files
