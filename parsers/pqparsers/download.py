@@ -1,6 +1,7 @@
 """What a reader makes of one file: the meter's own samples, on the UTC clock."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -50,6 +51,13 @@ class Block:
     """One row for each column. NaN is missing; nothing is infinite."""
     flagged: NDArray[np.bool_] | None = None
     """None where the meter has no flag column."""
+
+    def without(self, rows: Collection[int]) -> "Block":
+        if not rows:
+            return self
+        kept = [row for row in range(len(self.columns)) if row not in rows]
+        columns = tuple(self.columns[row] for row in kept)
+        return replace(self, columns=columns, values=self.values[kept])
 
 
 class Event(NamedTuple):

@@ -20,7 +20,7 @@ _PHASE_SPELLINGS: dict[Phase | None, str] = {
 PHASES = {word: phase for phase, words in _PHASE_SPELLINGS.items() for word in words.split("|")}
 
 _STATISTIC_SPELLINGS: dict[Statistic, str] = {
-    "mean": "mean|avg|average|mittel|mw|moy|med|sred|",
+    "mean": "mean|avg|average|mittel|mittelwert|moy|med|sred|",
     "min": "min|minimum",
     "max": "max|maximum|maks",
 }

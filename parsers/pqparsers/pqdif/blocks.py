@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 
 from pqparsers.channels import Channel, Unit
 from pqparsers.download import Block
-from pqparsers.pqdif.decimals import rescale
 from pqparsers.pqdif.observation import Allowance
 from pqparsers.pqdif.problems import Remarks, UnusableError
 from pqparsers.pqdif.steps import stretches
 from pqparsers.pqdif.timing import PLT_STEP_S, PST_STEP_S, Samples
 from pqparsers.pqdif.trends import Flags
+from pqparsers.spectra import of_the_fundamental
 
-_FUNDAMENTAL_PCT = (85, 115)
 _HIGHEST_POWER_FACTOR = 2
 
 
@@ -59,7 +58,10 @@ def build_blocks(
         each = _from_start(each, are_starts)
         by_step.setdefault(each.step_s, []).append(each)
     blocks = [_joined(by_step[step_s], allowance, remarks) for step_s in sorted(by_step)]
-    return [_of_the_fundamental(block, remarks) for block in blocks]
+    blocks = [of_the_fundamental(block, remarks.note, remarks.ignore) for block in blocks]
+    if any(column.assumed for block in blocks for column in block.columns):
+        remarks.note("Harmonics in % were taken to be in % of the fundamental.")
+    return blocks
 
 
 def with_flags(blocks: list[Block], flags: list[Flags], are_starts: bool) -> list[Block]:
@@ -108,30 +110,6 @@ def _joined(samples: list[Samples], allowance: Allowance, remarks: Remarks) -> B
                 f"'{each.trace.name}' has different values for one interval. The first was kept."
             )
     return Block(samples[0].step_s, start_s, tuple(columns.values()), values)
-
-
-def _of_the_fundamental(block: Block, remarks: Remarks) -> Block:
-    """Order 1 shows what a spectrum's percentages are of: if it is not 100, they are rescaled."""
-    columns, values = list(block.columns), block.values
-    percent = [row for row, each in enumerate(columns) if each.unit == "%" and each.channel.order]
-    firsts = [row for row in percent if columns[row].channel.order == 1]
-    for first in firsts:
-        channel, first_pct = columns[first].channel, values[first].copy()
-        live = first_pct > 0
-        typical_pct = np.median(first_pct[live]) if live.any() else 0
-        if channel.statistic == "mean" and _FUNDAMENTAL_PCT[0] < typical_pct < _FUNDAMENTAL_PCT[1]:
-            off = live & (first_pct != 100)
-            for row in (row for row in percent if columns[row].channel[:2] == channel[:2]):
-                values[row, off] = rescale(values[row, off] / first_pct[off], 100)
-                columns[row] = columns[row]._replace(assumed=False)
-            if off.any():
-                remarks.note("Harmonics in % of another base were rescaled by their order 1.")
-    kept = [row for row in range(len(columns)) if row not in firsts]
-    for first in firsts:
-        remarks.ignore(columns[first].header, "order 1 in % only checks the other orders' base")
-    if any(columns[row].assumed for row in kept):
-        remarks.note("Harmonics in % were taken to be in % of the fundamental.")
-    return replace(block, columns=tuple(columns[row] for row in kept), values=values[kept])
 
 
 def _flag_spans_s(flags: Flags, main_step_s: int, are_starts: bool) -> NDArray[np.float64]:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.decimals import rescale, widen
 from pqparsers.limits import MAX_INFLATED_BYTES, MAX_PQDIF_DEPTH
-from pqparsers.pqdif.decimals import rescale, widen
 from pqparsers.pqdif.problems import DamageError, UnsupportedError, UnusableError
 from pqparsers.pqdif.records import TIMESTAMP, Collection, seconds_since_1970
 from pqparsers.pqdif.source import ChannelDefinition, SeriesDefinition, Settings, Source

@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.pqdif.problems import UnusableError
+from pqparsers.steps import JITTER, as_steps_s
 
 RUN_LENGTH = 4
 """So many evenly spaced stamps establish a step."""
 
-_USUAL_STEPS_S = np.array([1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200])
-_JITTER = 0.1
 _LEAST_EVEN_SHARE = 0.75
 
 
@@ -31,20 +30,10 @@ def stretches(times_s: NDArray[np.float64], lone_step_s: int) -> list[Stretch]:
     return [Stretch(int(step_s), by_time[step_of_s == step_s]) for step_s in np.unique(steps_s)]
 
 
-def snapped_s(times_s: NDArray[np.float64], grid_s: int) -> NDArray[np.int64]:
-    """Ascending times on the nearest points of the grid."""
-    points = np.floor(times_s / grid_s + 0.5)
-    if ((np.diff(points) == 0) & (np.diff(times_s) > grid_s / 2)).any():
-        # Jitter midway between two points would send neighbours to the same one.
-        points = points[0] + np.round((times_s - times_s[0]) / grid_s)
-    return points.astype(np.int64) * grid_s
-
-
 def _steps_s(times_s: NDArray[np.float64]) -> NDArray[np.int64]:
     """Each sample's step: that of the last even run up to it. Other spacings are gaps."""
     gaps_s = np.diff(times_s)
-    usual_s = _USUAL_STEPS_S[np.searchsorted(_USUAL_STEPS_S * (1 + _JITTER), gaps_s.clip(max=7200))]
-    rounded_s = np.where(np.abs(gaps_s / usual_s - 1) < _JITTER, usual_s, np.round(gaps_s))
+    rounded_s = as_steps_s(gaps_s)
     run = np.cumsum(np.diff(rounded_s, prepend=-1) != 0)
     is_even = np.bincount(run)[run] >= RUN_LENGTH - 1
     if is_even.any():
@@ -55,6 +44,6 @@ def _steps_s(times_s: NDArray[np.float64]) -> NDArray[np.int64]:
     if steps_s.min() < 1:
         raise UnusableError("it has more than one value a second")
     n_steps = gaps_s / steps_s
-    if np.mean(np.abs(n_steps - np.round(n_steps)) < _JITTER) < _LEAST_EVEN_SHARE:
+    if np.mean(np.abs(n_steps - np.round(n_steps)) < JITTER) < _LEAST_EVEN_SHARE:
         raise UnusableError("its times are not evenly spaced")
     return np.concatenate([steps_s[:1], steps_s]).astype(np.int64)

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from pqparsers.channels import Phase, Quantity
 from pqparsers.pqdif.clock import Clock
 from pqparsers.pqdif.problems import Remarks, UnusableError
-from pqparsers.pqdif.steps import RUN_LENGTH, snapped_s, stretches
+from pqparsers.pqdif.steps import RUN_LENGTH, stretches
 from pqparsers.pqdif.trends import Floats, Trace
+from pqparsers.steps import HARMLESS_SHIFT_S, on_grid_s
 
 PST_STEP_S, PLT_STEP_S = 600, 7200
 
-_UNREMARKABLE_SHIFT_S = 10
 _PLT_TOLERANCE = 0.002
 
 
@@ -91,8 +91,9 @@ def _axes(utc_s: Floats, is_plt: bool, commonest_s: int, remarks: Remarks) -> li
         if step_s > PLT_STEP_S:
             raise UnusableError("its values are more than two hours apart")
         # Plt's two hours follow the local clock, and need not start on an even hour of UTC.
-        stamp_s = snapped_s(utc_s[at], min(step_s, PST_STEP_S) if is_plt else step_s)
-        if np.abs(stamp_s - utc_s[at]).max() > _UNREMARKABLE_SHIFT_S:
+        grid_s = min(step_s, PST_STEP_S) if is_plt else step_s
+        stamp_s = on_grid_s(np.rint(utc_s[at] * 1000).astype(np.int64), grid_s)
+        if np.abs(stamp_s - utc_s[at]).max() > HARMLESS_SHIFT_S:
             remarks.note(f"Stamps {step_s} s apart lie off the clock's grid, and were moved to it.")
         axes.append(_Axis(step_s, stamp_s, at))
     return axes

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.decimals import rescale
 from pqparsers.download import Column
-from pqparsers.pqdif.decimals import rescale
 from pqparsers.pqdif.meaning import MEANS, Meaning, logged_order, meaning, order_at, statistics
 from pqparsers.pqdif.observation import Instance, Observation, Series, checked_times
 from pqparsers.pqdif.problems import Remarks, UnusableError

@@ -7,14 +7,16 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import Download, Event
+from pqparsers.decimals import rescale
+from pqparsers.download import Block, Download, Event
 from pqparsers.patterns import simplify
+from pqparsers.profile import Profile
 from pqparsers.table import labels
 from pqparsers.table.clock import Times, check_span, read_times
 from pqparsers.table.crosscheck import cross_check, with_ratios
 from pqparsers.table.events import read_events
 from pqparsers.table.grid import Samples, to_blocks
-from pqparsers.table.numbers import scaled
+from pqparsers.table.layout import UNKNOWN
 from pqparsers.table.reading import Reading, Table, count_of, quoted
 
 SettingT = TypeVar("SettingT")
@@ -53,9 +55,9 @@ def assemble(tables: Sequence[Table], reading: Reading) -> Download:
         check_span(int(first_s) * 1000, int(last_s) * 1000, reading)
         ratios = (labels.ratio(main, key, reading) for key in ("voltage_ratio", "current_ratio"))
         blocks = with_ratios(blocks, *ratios, reading=reading)
-    used = (
-        {column.header for block in blocks for column in block.columns} if reading.ignored else ()
-    )
+    used = {c.header for block in blocks for c in block.columns} if reading.ignored else ()
+    ignored = {header: why for header, why in reading.ignored.items() if header not in used}
+    _note_doubts(blocks, ignored, main.layout.profile, reading)
     return Download(
         name=reading.name,
         meter=main.layout.profile.name,
@@ -65,15 +67,37 @@ def assemble(tables: Sequence[Table], reading: Reading) -> Download:
         events=None if events is None else tuple(events),
         serial=_agreed(tables, labels.serial, "serial numbers", reading),
         nominal_voltage=nominal_v,
-        ignored={header: why for header, why in reading.ignored.items() if header not in used},
+        ignored=ignored,
         notes=tuple(reading.notes),
     )
+
+
+def _note_doubts(
+    blocks: Sequence[Block], ignored: dict[str, str], profile: Profile, reading: Reading
+) -> None:
+    if guesses := [column.header for block in blocks for column in block.columns if column.assumed]:
+        reading.note(
+            f"The unit or scale of {_some(guesses)} is assumed, as nothing in the file confirms "
+            "it. `pqsurvey inspect` shows the values, and a profile can correct them."
+        )
+    # Where no real file shaped the profile, an unknown header may be a channel that it misses.
+    unknown = [header for header, why in ignored.items() if why == UNKNOWN]
+    if unknown and profile.keys.evidence != "real file" and not profile.is_users:
+        reading.note(
+            f"Left out {_some(unknown)}, which profile '{profile.name}' does not know. "
+            "`pqsurvey inspect` lists them, and a profile can add them."
+        )
+
+
+def _some(headers: Sequence[str]) -> str:
+    others = f" and {count_of(len(headers) - 1, 'more column')}" if headers[1:] else ""
+    return quoted(headers[0]) + others
 
 
 def _why_empty(table: Table) -> str:
     if table.layout.measured:
         return "the table has headers but no values."
-    reasons = [item for item in table.layout.ignored.items() if item[1] != "not in the profile"]
+    reasons = [item for item in table.layout.ignored.items() if item[1] != UNKNOWN]
     header, reason = (reasons or [("", "")])[0]
     return f"no column can be used. {quoted(header)}: {reason}."
 
@@ -96,33 +120,31 @@ def _agreed(
 def _samples(table: Table, times: Times, reading: Reading) -> Samples:
     layout = table.layout
     values = table.values if times.kept.all() else table.values[:, times.kept]
-    columns = tuple(measured.column for measured in layout.measured)
-    _blank_overflows(values, reading)
-    for at, measured in enumerate(layout.measured):
-        if measured.scale != 1:
-            values[at] = scaled(values[at], measured.scale)
+    columns = layout.columns
+    highest = np.fmax.reduce(values, axis=1)
+    if (highest > _ABSURD).any() or np.fmin.reduce(values, axis=None) < -_ABSURD:
+        overflows = np.abs(values) > _ABSURD
+        reading.note(f"Read as missing: {count_of(int(overflows.sum()), 'infinite value')}.")
+        values[overflows] = np.nan
+        highest = np.fmax.reduce(values, axis=1)
+    for scale, rows in layout.scaled.items():
+        values[rows] = rescale(values[rows], scale)
     flagged = _flagged(table)[times.kept] if layout.flags else None
     step_s = labels.interval_s(table, reading) or 0
     samples = Samples(times.utc_ms, layout.stamps_end, columns, values, flagged, step_s)
-    is_empty = np.isnan(values).all(axis=1)
+    is_empty = np.isnan(highest)
     if not is_empty.any():
         return samples
     reading.ignored |= {columns[at].header: "empty" for at in np.flatnonzero(is_empty)}
     return samples.take(times.kept[times.kept], np.flatnonzero(~is_empty).tolist(), step_s)
 
 
-def _blank_overflows(values: NDArray[np.float64], reading: Reading) -> None:
-    if np.fmax.reduce(values, axis=None) > _ABSURD or np.fmin.reduce(values, axis=None) < -_ABSURD:
-        overflows = np.abs(values) > _ABSURD
-        reading.note(f"Read as missing: {count_of(int(overflows.sum()), 'infinite value')}.")
-        values[overflows] = np.nan
-
-
 def _flagged(table: Table) -> NDArray[np.bool_]:
     flagged = np.zeros(table.values.shape[1], np.bool_)
     for cells in (table.texts[at] for at in table.layout.flags):
-        marks = set(cells.tolist()) - {""}
+        marks = set(cells[cells != ""].tolist())
         # A sign such as * simplifies to nothing, but is a mark.
         raised = [m for m in marks if m.strip("- ") and not _NOT_FLAGGED.fullmatch(simplify(m))]
-        flagged |= np.isin(cells, raised)
+        if raised:
+            flagged |= np.isin(cells, raised)
     return flagged

@@ -209,7 +209,9 @@ def _stated_zone(text: str) -> tzinfo | None:
     if "coordinated universal time" in text.lower():
         return UTC
     named = re.search(rf"[a-z]{{4,}}/[a-z_/-]+|{_UTC_OFFSET}", text, re.IGNORECASE)
-    if named and not windows and named[0].lower() != "date/time":
+    # Windows lists a zone as "(UTC+02:00) Helsinki", which is its offset in winter only.
+    is_listed = re.match(r"\((?:UTC|GMT)[^)]*\) ?[A-Z][a-z]", text)
+    if named and not (windows or is_listed) and named[0].lower() != "date/time":
         with suppress(ReadError):
             return zone(named[0])
     return None

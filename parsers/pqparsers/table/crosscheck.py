@@ -3,19 +3,44 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase, Unit
-from pqparsers.download import Block
-from pqparsers.table.numbers import scaled
+from pqparsers.decimals import rescale
+from pqparsers.download import Block, Column
+from pqparsers.nominal import HIGHEST_LV_V
+from pqparsers.spectra import of_the_fundamental
 from pqparsers.table.reading import Reading, quoted
 
 _SAMPLE_ROWS = 49
 _POWERS = ("active_power", "reactive_power", "apparent_power")
+_FRACTIONAL = ("pst", "plt", "unbalance")
 _TYPICAL_THD_PCT = 2.5
-_HIGHEST_SECONDARY_V = 1000
+
+
+class _Index:
+    """Where each kind of column is. Files of one layout share it."""
+
+    def __init__(self, columns: tuple[Column, ...]) -> None:
+        channels = [column.channel for column in columns]
+        self.positions = {channel: at for at, channel in enumerate(channels)}
+        self.assumed = [at for at, column in enumerate(columns) if column.assumed]
+        self.fundamentals = [at for at, channel in enumerate(channels) if channel.order == 1]
+        self.powers = [at for at, channel in enumerate(channels) if channel.quantity in _POWERS]
+        self.higher = [
+            at for at, c in enumerate(channels) if c.quantity == "voltage_harmonic" and c.order != 1
+        ]
+        self.higher_units = {columns[at].unit for at in self.higher}
+        self.spectra = {
+            phase: [at for at in self.higher if channels[at][1::2] == (phase, "mean")]
+            for phase in (*TO_NEUTRAL, *LINE_TO_LINE)
+        }
+
+
+_index = lru_cache(maxsize=64)(_Index)
 
 
 class _Checker:
@@ -26,10 +51,10 @@ class _Checker:
         self.values = block.values
         self.columns = list(block.columns)
         self.sample = block.values[:, :: max(1, len(block.start_s) // _SAMPLE_ROWS)]
-        self.positions = {column.channel: at for at, column in enumerate(self.columns)}
+        self.index = _index(block.columns)
 
     def series(self, channel: Channel, *units: Unit) -> NDArray[np.float64] | None:
-        at = self.positions.get(channel)
+        at = self.index.positions.get(channel)
         return None if at is None or self.columns[at].unit not in units else self.sample[at]
 
     def volts(self, phase: Phase | None) -> NDArray[np.float64] | None:
@@ -44,7 +69,7 @@ class _Checker:
 
     def rescale(self, positions: Sequence[int], factor: float, why: str) -> None:
         if factor != 1 and positions:
-            self.values[list(positions)] = scaled(self.values[list(positions)], factor)
+            self.values[list(positions)] = rescale(self.values[list(positions)], factor)
             others = f" and {len(positions) - 1} like it" if len(positions) > 1 else ""
             header = quoted(self.columns[positions[0]].header)
             self.reading.note(f"Multiplied {header}{others} by {factor:g} to agree with {why}.")
@@ -57,13 +82,27 @@ def cross_check(block: Block, nominal_v: float | None, reading: Reading) -> Bloc
         _check_fundamentals(checker)
         _check_harmonics(checker, factor, nominal_v)
         _check_power(checker)
-    columns = checker.columns
-    hundreds = [at for at, c in enumerate(columns) if c.channel.order == 1 and c.unit == "%"]
-    if not hundreds:
-        return replace(block, columns=tuple(columns))
-    reading.ignored |= {columns[at].header: "100 % by definition" for at in hundreds}
-    kept = tuple(column for at, column in enumerate(columns) if at not in hundreds)
-    return replace(block, columns=kept, values=np.delete(block.values, hundreds, axis=0))
+    block = replace(block, columns=tuple(checker.columns)).without(_of_unknown_scale(checker))
+    if any(checker.columns[at].unit == "%" for at in checker.index.fundamentals):
+        return of_the_fundamental(block, reading.note, reading.ignored.__setitem__)
+    return block
+
+
+def _of_unknown_scale(checker: _Checker) -> list[int]:
+    """Flicker and unbalance in whole numbers are raw counts, and nothing shows their scale."""
+    raw = []
+    for at in checker.index.assumed:
+        header, channel, _, _ = checker.columns[at]
+        values = np.nan_to_num(checker.values[at]) if channel.quantity in _FRACTIONAL else None
+        if values is not None and values.max() > 1 and (values == values.round()).all():
+            raw.append(at)
+            checker.reading.ignored[header] = "raw numbers of unknown scale"
+    if raw:
+        checker.reading.note(
+            f"Left out the flicker or unbalance in {quoted(checker.columns[raw[0]].header)} and "
+            "its like: the numbers are raw. Give their scale in a profile."
+        )
+    return raw
 
 
 def _typical(series: NDArray[np.float64] | None) -> float:
@@ -83,9 +122,8 @@ def _power_of_ten(ratio: float) -> float:
 def _check_levels(checker: _Checker, nominal_v: float | None) -> float:
     """Bring raw voltages and frequencies to their level. Returns the fundamental's factor."""
     fundamental_factor = 1.0
-    for at, (_, channel, unit, assumed) in enumerate(checker.columns):
-        if not assumed:
-            continue
+    for at in checker.index.assumed:
+        _, channel, unit, _ = checker.columns[at]
         is_level = unit == "V" and (channel.quantity == "voltage" or channel.order == 1)
         expected = nominal_v if is_level else 55.0 if unit == "Hz" else None
         if expected:
@@ -99,8 +137,9 @@ def _check_levels(checker: _Checker, nominal_v: float | None) -> float:
 
 
 def _check_fundamentals(checker: _Checker) -> None:
-    for at, (_, channel, unit, _) in enumerate(checker.columns):
-        if channel.order == 1 and channel.quantity == "voltage_harmonic":
+    for at in checker.index.fundamentals:
+        _, channel, unit, _ = checker.columns[at]
+        if channel.quantity == "voltage_harmonic":
             level = _typical(checker.sample[at])
             volts = _typical(checker.series(Channel("voltage", channel.phase), "V"))
             if _is_near(level, volts, 0.03) and not _is_near(level, 100, 0.001):
@@ -111,18 +150,11 @@ def _check_fundamentals(checker: _Checker) -> None:
 
 def _check_harmonics(checker: _Checker, fundamental_factor: float, nominal_v: float | None) -> None:
     """Hold the root sum of squares of the orders against THD."""
-    columns = checker.columns
-    higher = [
-        at
-        for at, (_, channel, _, _) in enumerate(columns)
-        if channel.quantity == "voltage_harmonic" and channel.order != 1
-    ]
-    units = {columns[at].unit for at in higher}
-    if len(units) != 1:
+    higher = checker.index.higher
+    if len(checker.index.higher_units) != 1:
         return
-    unit, is_guess = units.pop(), columns[higher[0]].assumed
-    for phase in (*TO_NEUTRAL, *LINE_TO_LINE):
-        orders = [at for at in higher if columns[at].channel[1::2] == (phase, "mean")]
+    _, _, unit, is_guess = checker.columns[higher[0]]
+    for phase, orders in checker.index.spectra.items():
         volts = _typical(checker.volts(phase)) if orders else math.nan
         if math.isnan(volts):
             continue
@@ -139,7 +171,7 @@ def _check_harmonics(checker: _Checker, fundamental_factor: float, nominal_v: fl
             as_volts, as_percent = abs(ratio * 100 / volts - 1), abs(ratio - 1)
             if as_volts < min(tolerance, as_percent) and (is_guess or as_percent > 0.25):
                 _settle_unit(checker, higher, "V")
-            elif as_percent < tolerance and (unit != "V" or (enough and as_volts > 0.25)):
+            elif as_percent < tolerance and enough and (unit != "V" or as_volts > 0.25):
                 _settle_unit(checker, higher, "%" if unit == "V" else unit)
             elif is_guess and unit != "V" and as_percent > tolerance and ratio > 1:
                 _settle_unit(checker, higher, "V")  # Percentages cannot add up to more than THD.
@@ -153,7 +185,8 @@ def _settle_unit(checker: _Checker, positions: Sequence[int], unit: Unit) -> Non
             f"{quoted(first.header)} and the other orders were read as {unit}, against their "
             "headers: only so do they add up to the THD."
         )
-    checker.relabel(positions, unit if first.unit != unit else None)
+    if first.unit != unit or first.assumed:
+        checker.relabel(positions, unit)
 
 
 def _check_raw_harmonics(
@@ -166,7 +199,8 @@ def _check_raw_harmonics(
     thds = [at for at, column in enumerate(checker.columns) if column.channel.quantity == "thd"]
     own = [at for at in thds if checker.columns[at].channel.phase == phase]
     thd_pct = _typical(checker.sample[own[0]]) if own else math.nan
-    factor = _power_of_ten(thd_pct / total_pct)
+    # The THD may be a maximum, or in volts, and so be up to a few times the sum.
+    factor = _power_of_ten(thd_pct / total_pct / 1.8)
     if factor == 1:
         if 0.5 < thd_pct / total_pct < 2 and thd_pct < 10 * _TYPICAL_THD_PCT:
             checker.relabel([*higher, *thds])
@@ -178,7 +212,7 @@ def _check_raw_harmonics(
 
 def _check_power(checker: _Checker) -> None:
     """Hold the apparent power, or else the active power, against U × I."""
-    powers = [at for at, c in enumerate(checker.columns) if c.channel.quantity in _POWERS]
+    powers = checker.index.powers
     expected: dict[Phase | None, NDArray[np.float64]] = {
         phase: volts * amperes
         for phase in (TO_NEUTRAL if powers else ())
@@ -213,7 +247,7 @@ def with_ratios(
         for column, series in zip(block.columns, block.values, strict=True)
         if column.channel.quantity == "voltage" and column.unit == "V"
     )
-    if any(level > _HIGHEST_SECONDARY_V for level in levels):
+    if any(level > HIGHEST_LV_V for level in levels):
         reading.note(f"{stated} were not applied: the voltages are already primary values.")
         return blocks
     reading.note(f"{stated} were applied.")
@@ -224,7 +258,7 @@ def with_ratios(
         columns = list(block.columns)
         for at, column in enumerate(columns):
             if factors.get(column.unit, 1) != 1:
-                block.values[at] = scaled(block.values[at], factors[column.unit])
+                block.values[at] = rescale(block.values[at], factors[column.unit])
                 # Only the voltage level can show that the values were secondary ones.
                 columns[at] = column._replace(assumed=column.assumed or voltage_ratio == 1)
         result.append(replace(block, columns=tuple(columns)))

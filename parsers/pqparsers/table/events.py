@@ -8,6 +8,7 @@ from typing import Literal
 from pqparsers.channels import Phase
 from pqparsers.download import Event
 from pqparsers.limits import MAX_SPAN_DAYS
+from pqparsers.nominal import HIGHEST_LV_V
 from pqparsers.patterns import PHASES, UNIT_WORDS, simplify
 from pqparsers.table import labels
 from pqparsers.table.clock import Times
@@ -23,7 +24,6 @@ _KINDS: dict[Kind, str] = {
     "swell": "swell|over ?voltage|uberspann|uberhoh|surtension|sobretension|wzrost|ylijannite",
 }
 _OTHER_KINDS = "transient|impuls|rapid|rvc|current|frequency|harmonic|thd|flicker|unbalance|signal"
-_HIGHEST_SECONDARY_V = 1000
 
 
 def read_events(table: Table, times: Times, reading: Reading) -> Iterator[Event]:
@@ -69,6 +69,11 @@ class _Cells:
             field: settle_mark(cells, own[field] or shown, reading, table.place)
             for field, cells in columns.items()
         }
+        # One primary value shows that all are, however low a deep dip's is.
+        voltages = [field for field in numeric if field.role == "voltage" and self.ratio != 1]
+        levels = (self._quantity(f, row)[0] for f in voltages for row in range(len(columns[f])))
+        if any((level or 0) > HIGHEST_LV_V for level in levels):
+            self.ratio = 1
 
     def text(self, role: str, row: int) -> str:
         texts = (self.table.texts[f.position][row] for f in self.fields if f.role == role)
@@ -104,7 +109,7 @@ class _Cells:
                     "unit in the header, as in 'voltage [V]'.",
                     self.table.place(row),
                 )
-            if unit == "V" and value < _HIGHEST_SECONDARY_V:
+            if unit == "V":
                 value *= self.ratio
             for phase in [field.phase] if field.phase else listed:
                 found.setdefault(phase, {}).setdefault(unit[:1], value)

@@ -3,22 +3,20 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.download import Block, Column
+from pqparsers.steps import HARMLESS_SHIFT_S, USUAL_STEPS_S, as_steps_s, on_grid_s
 from pqparsers.table.clock import shown
 from pqparsers.table.reading import Reading, count_of, quoted
 from pqparsers.table.stamps import Integers
 
 _TEN_MINUTES_S = 600
 _LONGEST_STEP_S = 86_400
-_USUAL_STEPS_S = np.array(
-    [1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600, 7200]
-)
 _SHORTEST_RUN = 12
-_HARMLESS_SHIFT_MS = 10_000
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,9 @@ def to_blocks(tables: Sequence[Samples], reading: Reading) -> list[Block]:
     """One block for each step, finest first."""
     by_step: dict[int, list[Samples]] = defaultdict(list)
     for table in tables:
-        for rate in _by_rate(table, reading):
-            for part in _by_period(rate):
+        even_s = _even_step_s(table.stamp_ms)
+        for rate in _by_rate(table, even_s or _table_step_s(table, reading)):
+            for part in [rate] if rate.step_s == even_s else _by_period(rate):
                 sparse = _as_sparse_flicker(part)
                 by_step[sparse.step_s].append(sparse)
     if odd := [step for step in by_step if not 1 <= step <= _LONGEST_STEP_S]:
@@ -59,12 +58,12 @@ def to_blocks(tables: Sequence[Samples], reading: Reading) -> list[Block]:
     return [_block(by_step[step], reading) for step in sorted(by_step) if step not in odd]
 
 
-def _gaps_s(gaps_ms: Integers) -> Integers:
-    """Gaps in whole seconds, and as a usual step where they are within 5 % of one."""
-    edges_ms = (_USUAL_STEPS_S[:-1] + _USUAL_STEPS_S[1:]) * 500
-    usual_s = _USUAL_STEPS_S[np.searchsorted(edges_ms, gaps_ms)]
-    is_near = np.abs(gaps_ms - usual_s * 1000) <= np.maximum(usual_s * 50, 300)
-    return np.where(is_near, usual_s, np.where(gaps_ms < 700, 0, (gaps_ms + 500) // 1000))
+def _even_step_s(stamp_ms: Integers) -> int | None:
+    """The step of rows that all follow one another at a usual one, as most files' do."""
+    gaps_ms = stamp_ms[1:] - stamp_ms[:-1]
+    step_s = (int(gaps_ms[0]) + 500) // 1000 if len(gaps_ms) > 2 else 0
+    is_even = step_s in USUAL_STEPS_S and np.abs(gaps_ms - step_s * 1000).max() < step_s * 50
+    return step_s if is_even else None
 
 
 def _step_s(stamp_ms: Integers) -> tuple[int, int, int] | None:
@@ -75,7 +74,7 @@ def _step_s(stamp_ms: Integers) -> tuple[int, int, int] | None:
         return None
     # A period that was downloaded twice has each stamp again, a moment later.
     gaps_ms = gaps_ms[gaps_ms * 20 >= gaps_ms[(len(gaps_ms) - 1) * 3 // 4]]
-    steps_s, counts = np.unique(_gaps_s(gaps_ms), return_counts=True)
+    steps_s, counts = np.unique(as_steps_s(gaps_ms / 1000), return_counts=True)
     return int(steps_s[counts.argmax()]), int(counts.max()), len(gaps_ms)
 
 
@@ -83,19 +82,21 @@ def _is_flicker(column: Column) -> bool:
     return column.channel.quantity in ("pst", "plt")
 
 
-def _by_rate(table: Samples, reading: Reading) -> Iterator[Samples]:
+def _by_rate(table: Samples, step_s: int) -> Iterator[Samples]:
     """Part the columns that are filled only on every so many rows."""
-    step_s = _table_step_s(table, reading)
     is_empty = np.isnan(table.values)
     groups: dict[int, list[int]] = defaultdict(list)
     steps_s: dict[bytes, int] = {}
-    for at in np.flatnonzero(is_empty.sum(axis=1) * 3 > len(table.stamp_ms)).tolist():
+    for at in np.flatnonzero(is_empty.any(axis=1)).tolist():
+        is_sparse = np.count_nonzero(is_empty[at]) * 3 > len(table.stamp_ms)
+        if not is_sparse or (step_s >= 1 and _is_flicker(table.columns[at])):
+            continue
         pattern = is_empty[at].tobytes()
         if pattern not in steps_s:
             own_s, count, total = _step_s(table.stamp_ms[~is_empty[at]]) or (0, 0, 0)
-            is_regular = count >= 2 and count >= 0.9 * total and own_s in _USUAL_STEPS_S
+            is_regular = count >= 2 and count >= 0.9 * total and own_s in USUAL_STEPS_S
             steps_s[pattern] = own_s if is_regular else step_s
-        if steps_s[pattern] != step_s and not (step_s >= 1 and _is_flicker(table.columns[at])):
+        if steps_s[pattern] != step_s:
             groups[steps_s[pattern]].append(at)
     if not groups:
         yield replace(table, step_s=step_s)
@@ -120,13 +121,13 @@ def _table_step_s(table: Samples, reading: Reading) -> int:
 def _by_period(table: Samples) -> Iterator[Samples]:
     """Part the periods in which the meter was set to another interval."""
     stamps_ms = np.unique(table.stamp_ms)
-    gaps_s = _gaps_s(np.diff(stamps_ms))
+    gaps_s = as_steps_s(np.diff(stamps_ms) / 1000)
     edges = np.concatenate([[0], np.flatnonzero(np.diff(gaps_s)) + 1, [len(gaps_s)]])
     everything = range(len(table.columns))
     rest = np.ones(len(table.stamp_ms), np.bool_)
     for run in np.flatnonzero(np.diff(edges) >= _SHORTEST_RUN):
         first, last = edges[run], edges[run + 1]
-        if gaps_s[first] != table.step_s and gaps_s[first] in _USUAL_STEPS_S:
+        if gaps_s[first] != table.step_s and gaps_s[first] in USUAL_STEPS_S:
             # A row shared with the period before or after goes by the interval that it stamps.
             low = first + (table.stamps_end and first > 0)
             high = last - (not table.stamps_end and last < len(gaps_s))
@@ -147,20 +148,15 @@ def _as_sparse_flicker(table: Samples) -> Samples:
 
 def _snapped(table: Samples, reading: Reading) -> tuple[Integers, Integers]:
     """Each row's start on the grid, and how far its stamp is from there."""
-    step_ms = table.step_s * 1000
-    past_ms = np.sort(table.stamp_ms % step_ms)[len(table.stamp_ms) // 2]
-    # Stamps about half-way between two slots must all go the same way, whatever their jitter.
-    is_halfway = abs(past_ms / step_ms - 0.5) < 0.15
-    lean_ms = step_ms // 5 * (1 if 2 * past_ms >= step_ms else -1) if is_halfway else 0
-    slots = (table.stamp_ms + step_ms // 2 + lean_ms) // step_ms
-    shift_ms = np.abs(table.stamp_ms - slots * step_ms)
-    if (moved := shift_ms > _HARMLESS_SHIFT_MS).any():
+    stamp_s = on_grid_s(table.stamp_ms, table.step_s)
+    shift_ms = np.abs(table.stamp_ms - stamp_s * 1000)
+    if (moved := shift_ms > HARMLESS_SHIFT_S * 1000).any():
         reading.note(
             f"Moved {count_of(int(moved.sum()), 'row')} by up to {shift_ms.max() / 1000:.0f} s "
             f"onto the clock's {table.step_s} s grid, the first at "
             f"{shown(table.stamp_ms[moved].min())} UTC."
         )
-    return (slots - table.stamps_end) * table.step_s, shift_ms
+    return stamp_s - table.stamps_end * table.step_s, shift_ms
 
 
 def _block(tables: Sequence[Samples], reading: Reading) -> Block:
@@ -221,12 +217,19 @@ def _report_clashes(start_s: Integers, clashes: NDArray[np.bool_], reading: Read
     reading.note(f"The file has {what}. The row nearer the grid, or else the later one, was kept.")
 
 
-def _without_doubled_columns(table: Samples, reading: Reading) -> Samples:
+@lru_cache(maxsize=64)
+def _twins(columns: tuple[Column, ...]) -> dict[int, int]:
+    """For each column that repeats a channel, where the first with that channel is."""
     first: dict[tuple[object, ...], int] = {}
-    for at, column in enumerate(table.columns):
-        twin = first.setdefault((column.channel, column.unit), at)
-        if twin == at:
-            continue
+    twins = {at: first.setdefault((c.channel, c.unit), at) for at, c in enumerate(columns)}
+    return {at: twin for at, twin in twins.items() if twin != at}
+
+
+def _without_doubled_columns(table: Samples, reading: Reading) -> Samples:
+    if not (twins := _twins(table.columns)):
+        return table
+    for at, twin in twins.items():
+        column = table.columns[at]
         kept = quoted(table.columns[twin].header)
         if not np.array_equal(table.values[at], table.values[twin], equal_nan=True):
             raise reading.error(
@@ -234,6 +237,5 @@ def _without_doubled_columns(table: Samples, reading: Reading) -> Samples:
                 "Remove one, or name it under [ignore] in a profile."
             )
         reading.ignored[column.header] = f"a copy of {kept}"
-    if len(first) == len(table.columns):
-        return table
-    return table.take(np.ones(len(table.stamp_ms), np.bool_), list(first.values()), table.step_s)
+    others = [at for at in range(len(table.columns)) if at not in twins]
+    return table.take(np.ones(len(table.stamp_ms), np.bool_), others, table.step_s)

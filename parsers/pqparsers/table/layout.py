@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase
@@ -20,7 +20,10 @@ from pqparsers.patterns import (
 )
 from pqparsers.profile import PER_PHASE, Keys, Profile, Rule
 
-_LONGEST_HEADER = 200
+UNKNOWN = "not in the profile"
+LONGEST_HEADER = 200
+
+_BARE_UNIT = re.compile(r"(.+?)(?: in)? ((?:% )?\S+)")
 _ZONE_SUFFIX = re.compile(r"\(.*\)|\[.*\]|[ _](UTC|GMT)\b.*", re.IGNORECASE)
 
 
@@ -53,50 +56,49 @@ class Layout:
     ignored: dict[str, str] = field(default_factory=dict)
     known_count: int = 0
     """How many headers besides the time the profile knows, if only to ignore them."""
-    has_signature: bool = False
 
-    @property
+    @cached_property
     def text_positions(self) -> list[int]:
         fields = (event.position for event in self.events)
         return [*self.stamp, *self.flags, *self.labels.values(), *fields]
 
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(measured.column for measured in self.measured)
 
-def recognise(
-    headers: tuple[str, ...], above: Sequence[str], profiles: tuple[Profile, ...], forced: bool
-) -> Layout | None:
-    """The reading that explains most headers. `above` is the text that precedes them."""
-    best, best_score = None, 0
-    for layout in _layouts(headers, profiles):
-        signs = layout.profile.keys.recognise
-        named = any(matches(s, simplify(cell[:_LONGEST_HEADER])) for s in signs for cell in above)
-        score = layout.known_count * (2 if named else 1)
-        if (forced or named or layout.has_signature) and score > best_score:
-            best, best_score = layout, score
-    return best
+    @cached_property
+    def scaled(self) -> dict[float, list[int]]:
+        """Which of the measured columns have each scale other than 1."""
+        scales = [measured.scale for measured in self.measured]
+        return {s: [at for at, own in enumerate(scales) if own == s] for s in set(scales) - {1}}
+
+
+@lru_cache(maxsize=1024)
+def lay_out(headers: tuple[str, ...], profile: Profile) -> Layout | None:
+    """What `profile` makes of a row, if it finds its time column there."""
+    names, clock_names = header_names(headers)
+    events = _event_layout(profile, headers, names, clock_names)
+    return events or _trend_layout(profile, headers, names, clock_names)
+
+
+@lru_cache(maxsize=256)
+def header_names(headers: tuple[str, ...]) -> tuple[list[tuple[str, str]], list[str]]:
+    """Each header's name and unit, and its name without a zone. A row of values has none."""
+    if sum(header.lstrip("+-")[:1].isdigit() for header in headers) * 2 > len(headers):
+        return [], []
+    short = [header if len(header) <= LONGEST_HEADER else "" for header in headers]
+    return list(map(split_unit, short)), [simplify(_ZONE_SUFFIX.sub("", each)) for each in short]
 
 
 def with_units(headers: Sequence[str], below: Sequence[str]) -> tuple[str, ...] | None:
     """The headers with the units from the row below them, if it is a row of units."""
     if any(re.match(r"\s*[+-]?\d", cell) for cell in below):
         return None
-    units = [cell.strip(" []()")[:_LONGEST_HEADER] for cell in below]
+    units = [cell.strip(" []()")[:LONGEST_HEADER] for cell in below]
     if not any(simplify(unit) in UNIT_WORDS for unit in units):
         return None
     units += [""] * len(headers)
     return tuple(f"{h} [{unit}]" if unit else h for h, unit in zip(headers, units, strict=False))
-
-
-@lru_cache(maxsize=256)
-def _layouts(headers: tuple[str, ...], profiles: tuple[Profile, ...]) -> list[Layout]:
-    short = [header if len(header) <= _LONGEST_HEADER else "" for header in headers]
-    names = [split_unit(header) for header in short]
-    clock_names = [simplify(_ZONE_SUFFIX.sub("", header)) for header in short]
-    found = (
-        _event_layout(profile, headers, names, clock_names)
-        or _trend_layout(profile, headers, names, clock_names)
-        for profile in profiles
-    )
-    return [layout for layout in found if layout]
 
 
 def _find(pattern: str | None, names: Sequence[str]) -> int | None:
@@ -119,7 +121,9 @@ def _trend_layout(
     stamp = _stamp(keys, end if start is None else start, clock_names)
     if not stamp:
         return None
-    layout = Layout(profile, headers, stamp, start is None and bool(keys.clock.end))
+    layout = Layout(
+        profile, headers, stamp, start is None and (end is not None or not keys.clock.start)
+    )
     for at, (name, unit) in enumerate(names):
         if at in (*stamp, end) or not headers[at]:
             continue
@@ -134,15 +138,10 @@ def _trend_layout(
             else:
                 layout.measured.append(meaning)
         else:
-            layout.ignored[headers[at]] = "not in the profile"
+            layout.ignored[headers[at]] = UNKNOWN
     if layout.known_count:
         layout.known_count += len(layout.flags) + len(layout.labels)
-    layout.has_signature = _has_signature(keys, names)
     return layout
-
-
-def _has_signature(keys: Keys, names: Sequence[tuple[str, str]]) -> bool:
-    return not keys.recognise or any(matches(p, name) for p in keys.recognise for name, _ in names)
 
 
 def _match(keys: Keys, pattern: str, name: str) -> tuple[dict[str, str], Phase | None] | None:
@@ -163,6 +162,8 @@ def _meaning(keys: Keys, at: int, header: str, name: str, unit: str) -> Measured
             fields, phase = found
             if rule.quantity not in PER_PHASE or rule.phase or phase:
                 return _measured(at, header, rule, fields, rule.phase or phase, unit)
+    if not unit and (bare := _BARE_UNIT.fullmatch(name)) and bare[2] in UNIT_WORDS:
+        return _meaning(keys, at, header, bare[1], bare[2])
     return None
 
 
@@ -219,12 +220,11 @@ def _event_layout(
             elif matches(keys.labels.voltage_ratio, name):
                 layout.labels["voltage_ratio"] = at
             else:
-                layout.ignored[headers[at]] = "not in the profile"
+                layout.ignored[headers[at]] = UNKNOWN
     roles = {event.role for event in layout.events}
     # Knowing more of the other columns as measurements makes it a trend with a duration column.
     trend = _trend_layout(profile, headers, names, clock_names) if "duration" in roles else None
     if not {"duration", "voltage"} <= roles or (trend and len(trend.measured) > len(layout.events)):
         return None
     layout.known_count = len(layout.events) + len(layout.labels)
-    layout.has_signature = _has_signature(keys, names)
     return layout

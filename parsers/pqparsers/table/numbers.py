@@ -21,7 +21,6 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]*)")
-_UNITS_IN_THOUSANDS = ("V", "A", "W", "var", "VA")
 
 
 def marks_shown(cells: Iterable[Cell], may_group: bool = True) -> set[str]:
@@ -36,7 +35,9 @@ def marks_shown(cells: Iterable[Cell], may_group: bool = True) -> set[str]:
 
 
 def may_group(measured: Measured) -> bool:
-    return measured.column.unit in _UNITS_IN_THOUSANDS and measured.scale <= 1
+    """Whether the column's numbers can reach a thousand, which kilovolts and kiloamperes do not."""
+    unit = measured.column.unit
+    return unit in ("W", "var", "VA") or (unit in ("V", "A") and measured.scale <= 1)
 
 
 def parse_number(text: str, mark: str) -> float | None:
@@ -149,11 +150,3 @@ def _refuse_if_usual(
             "them into dates: use the file as the meter's software wrote it.",
             place(mangled[0]),
         )
-
-
-def scaled(values: NDArray[np.float64], factor: float) -> NDArray[np.float64]:
-    """The product to 15 digits, so that 1.1 kV is 1100 V and not a hair above a limit."""
-    product = values * factor
-    size = np.log10(np.abs(product), out=np.zeros_like(product), where=np.abs(product) > 0)
-    shift = 10.0 ** np.clip(14 - np.floor(size), 0, 22)
-    return np.asarray(np.round(product * shift) / shift)

@@ -11,13 +11,14 @@ from pqparsers.download import ReadOptions
 from pqparsers.errors import ReadError
 from pqparsers.limits import MAX_COLUMNS
 from pqparsers.profile import METER_OPTION, Profile
-from pqparsers.table.layout import Layout, recognise
+from pqparsers.table.layout import Layout
+from pqparsers.table.recognition import most_knowing, recognise
 
 Cell = str | float
 Texts = NDArray[np.str_]
 
 ROWS_ABOVE_HEADER = 200
-_LONGEST_TEXT = 80
+LONGEST_TEXT = 80
 
 
 class Row(NamedTuple):
@@ -42,6 +43,8 @@ class UnknownFormatError(ReadError):
     """No profile fits. `rows` are the file's first, from which a profile can be drafted."""
 
     rows: Sequence[Sequence[str]] = ()
+    hint = ""
+    """Names a profile that knows the headers, although the file shows no sign of its meter."""
 
 
 @dataclass
@@ -69,12 +72,13 @@ class Reading:
                 f"{len(headers):,} columns are more than the limit of {MAX_COLUMNS:,}. "
                 "Export fewer channels to each file."
             )
-        if sum(map(bool, headers)) < 2:
+        if len(headers) - headers.count("") < 2:
             return None
         forced = self.options.meter is not None
         return recognise(tuple(headers), above, self.profiles, forced)
 
     def unknown(self, rows: Sequence[Sequence[str]]) -> UnknownFormatError:
+        hint = "" if self.options.meter else self._hint(rows)
         if self.options.meter:
             cause = (
                 f"no row has the time column and a measurement of profile '{self.options.meter}'. "
@@ -82,18 +86,29 @@ class Reading:
             )
         else:
             cause = (
-                "no profile knows this file's headers. If it is a meter's export, "
+                f"its meter is not recognised. {hint}If it is another meter's export, "
                 "`pqsurvey inspect` drafts a profile for it."
             )
         error = UnknownFormatError(f"{self.name}: {cause}")
-        error.rows = rows
+        error.rows, error.hint = rows, hint
         return error
+
+    def _hint(self, rows: Sequence[Sequence[str]]) -> str:
+        for row in rows:
+            layout = most_knowing(tuple(row), self.profiles)
+            if layout and layout.known_count * 3 >= len(row):
+                name = layout.profile.name
+                return (
+                    f"Profile '{name}' knows {layout.known_count} of its headers: if it is that "
+                    f"meter's, give {METER_OPTION} as {name}. "
+                )
+        return ""
 
 
 def as_texts(cells: Sequence[str]) -> Texts:
     """Cells as a trimmed array. Every item takes the room of the longest, so that is capped."""
-    if max(map(len, cells), default=0) > _LONGEST_TEXT:
-        cells = [cell.strip()[:_LONGEST_TEXT] for cell in cells]
+    if max(map(len, cells), default=0) > LONGEST_TEXT:
+        cells = [cell.strip()[:LONGEST_TEXT] for cell in cells]
     return np.strings.strip(np.array(cells, dtype=np.str_))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
+from pqparsers.limits import MAX_SHEET_CELLS
 from pqparsers.table.labels import label_above
 from pqparsers.table.layout import Layout, with_units
 from pqparsers.table.numbers import read_columns
@@ -156,6 +157,11 @@ def _report_skipped(
 
 def _table(section: _Section, sheet: Sheet, reading: Reading) -> Table:
     layout = section.layout
+    if len(section.rows) * len(layout.headers) > MAX_SHEET_CELLS:
+        raise reading.error(
+            f"the table has more than the limit of {MAX_SHEET_CELLS:,} cells. Export the recording "
+            "in shorter periods."
+        )
     rows = list(_fitted(section, sheet, reading)) if sheet.separator else section.rows
     columns = list(zip(*(row.cells for row in rows), strict=False)) or [()] * len(layout.headers)
 

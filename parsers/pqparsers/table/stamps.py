@@ -5,6 +5,7 @@ of all its rows are then read at once.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,6 +16,7 @@ from pqparsers.patterns import simplify
 from pqparsers.table.reading import Texts
 
 Integers = NDArray[np.int64]
+Rows = Integers | slice
 
 DAY_MS = 86_400_000
 NONE = np.iinfo(np.int64).min
@@ -75,13 +77,18 @@ class Stamps:
     def local_ms(self, order: str) -> Integers:
         """The clock's readings since 1970, and NONE for those that are no date."""
         arranged = self.fields[[order.index(part) for part in "ymd"]]
-        year, month, day = np.where(self.is_open, arranged, self.fields)
+        dates = np.where(self.is_open, arranged, self.fields)
+        # A date is worked out once for each run of rows that share it.
+        is_new = np.append(True, (dates[:, 1:] != dates[:, :-1]).any(axis=0))
+        year, month, day = dates[:, is_new]
         year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
         months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
         first, following = (m.astype("M8[D]").astype(np.int64) for m in (months, months + 1))
         exists = (year >= 1970) & (year < 2200) & (month >= 1) & (month <= 12) & (day >= 1)
-        exists &= (day <= following - first) & (self.time_ms != NONE)
-        return np.where(exists, (first + day - 1) * DAY_MS + self.time_ms, NONE)
+        exists &= day <= following - first
+        run = np.cumsum(is_new) - 1
+        midnight_ms = ((first + day - 1) * DAY_MS)[run]
+        return np.where(exists[run] & (self.time_ms != NONE), midnight_ms + self.time_ms, NONE)
 
 
 def parse_stamps(texts: Texts) -> Stamps:
@@ -96,13 +103,13 @@ def parse_stamps(texts: Texts) -> Stamps:
     digits = codes - np.uint32(ord("0"))
     shapes = np.where(digits < 10, np.uint32(ord("0")), codes)
     if (shapes == shapes[0]).all():
-        groups = [np.arange(count)]
+        groups: Sequence[Rows] = [slice(None)]
     else:
         kinds = np.unique(shapes.view(texts.dtype).ravel(), return_inverse=True)[1]
         by_kind = np.argsort(kinds, kind="stable")
         groups = np.split(by_kind, np.flatnonzero(np.diff(kinds[by_kind])) + 1)
     for rows in groups:
-        if found := _match(str(shapes[rows[0]].view(texts.dtype)[0])):
+        if found := _match(str(shapes[rows][0].view(texts.dtype)[0])):
             _read_shape(found, digits[rows], rows, stamps)
     return stamps
 
@@ -121,14 +128,17 @@ def _match(shape: str) -> re.Match[str] | None:
 
 
 def _read_shape(
-    found: re.Match[str], digits: NDArray[np.uint32], rows: Integers, stamps: Stamps
+    found: re.Match[str], digits: NDArray[np.uint32], rows: Rows, stamps: Stamps
 ) -> None:
     words = {key: text.lower() for key, text in found.groupdict().items() if text}
 
     def number(key: str) -> Integers:
         start, end = found.span(key) if key in words else (0, 0)
-        end = min(end, start + 12)
-        return digits[:, start:end].astype(np.int64) @ 10 ** np.arange(end - start)[::-1]
+        total = np.zeros(len(digits), np.int64)
+        for at in range(start, min(end, start + 12)):
+            total *= 10
+            total += digits[:, at]
+        return total
 
     def fraction_of(key: str, whole_ms: int) -> Integers | int:
         if key not in words:

@@ -17,7 +17,16 @@ from pqparsers.decoding import decode
 from pqparsers.limits import MAX_LINE_BYTES
 from pqparsers.table.layout import Layout, with_units
 from pqparsers.table.numbers import MISSING, marks_shown, may_group
-from pqparsers.table.reading import ROWS_ABOVE_HEADER, Reading, Row, Table, as_texts, quoted
+from pqparsers.table.reading import (
+    LONGEST_TEXT,
+    ROWS_ABOVE_HEADER,
+    Reading,
+    Row,
+    Table,
+    Texts,
+    as_texts,
+    quoted,
+)
 from pqparsers.table.rows import Sheet, read_sheets
 
 ENCODING_OPTION = "--encoding (encoding in sites.csv or survey.toml)"
@@ -25,7 +34,8 @@ ENCODING_OPTION = "--encoding (encoding in sites.csv or survey.toml)"
 _SEPARATORS = ";\t,|"
 _LINE = re.compile(rb"[^\r\n]+")
 _ARROW_BLOCK_BYTES = 16_000_000
-_PADDED_MISSING = [*MISSING, *(word.ljust(n) for word in ("", "---") for n in range(1, 33))]
+_HEAD_BYTES = 32_000
+_PADDED_MISSING = frozenset([*MISSING, *(w.ljust(n) for w in ("", "---") for n in range(1, 33))])
 
 
 @dataclass(frozen=True)
@@ -39,14 +49,18 @@ class _Head:
 def as_utf8(data: bytes, reading: Reading) -> bytes:
     if data.isascii() and b"\0" not in data[:400]:
         return data
-    text, guessed = decode(data, reading.name, reading.options.encoding)
+    # Mostly it is only the headers that have other letters, and the rest needs no decoding.
+    cut = data.find(b"\n", _HEAD_BYTES) + 1
+    if not cut or b"\0" in data[:_HEAD_BYTES] or not (rest := data[cut:]).isascii():
+        cut, rest = len(data), b""
+    text, guessed = decode(data[:cut], reading.name, reading.options.encoding)
     if guessed:
         reading.note(
             f"The text is not Unicode and was read as {guessed}. If headers look wrong, give "
             f"{ENCODING_OPTION}."
         )
     # Files that were joined end to end have a byte-order mark at each joint.
-    return text.encode().replace(codecs.BOM_UTF8, b"")
+    return text.encode().replace(codecs.BOM_UTF8, b"") + rest
 
 
 def read_text(data: bytes, reading: Reading) -> list[Table]:
@@ -191,32 +205,54 @@ def _digits_and_rest(cell: str) -> tuple[int, int]:
 def _read_clean(data: bytes, head: _Head) -> Table | None:
     """The table, if every line after the header is a row of plain numbers."""
     layout = head.layout
-    first = next(iter(_first_rows(data, head, 1)), ())
+    line = _LINE.search(data, head.body_at)
+    first = _split(line[0].decode(), head.separator) if line else []
     if len(first) < len(layout.headers) or not layout.measured:
         return None
     mark = _mark(first, layout) or _mark(_first_rows(data, head, 20)[-1], layout)
-    if not mark:
+    batch = _read_with_arrow(data, head, first, mark) if mark else None
+    if batch is None:
         return None
-    body = pa.BufferReader(pa.py_buffer(data)[head.body_at :])
-    try:
-        table = pyarrow.csv.read_csv(
-            body, *_arrow_options(layout, len(first), head.separator, mark)
-        )
-    except pa.ArrowInvalid:
-        return None
-    if data.find(b'"', head.body_at) >= 0 and table.num_rows != _count_lines(data, head.body_at):
+    if data.find(b'"', head.body_at) >= 0 and len(batch) != _count_lines(data, head.body_at):
         return None  # A stray quotation mark has swallowed lines.
-    texts = {at: as_texts(table.column(str(at)).to_pylist()) for at in layout.text_positions}
-    if not all(np.strings.str_len(texts[at]).all() for at in layout.stamp):
+    count = len(layout.measured)
+    texts = {at: _as_texts(batch.column(n)) for n, at in enumerate(layout.text_positions, count)}
+    if any((texts[at] == "").any() for at in layout.stamp):
         return None
-    batches = table.select(range(len(layout.measured))).to_batches()
-    parts = [np.asarray(b.to_tensor(null_to_nan=True, row_major=False)).T for b in batches]
+    values = np.asarray(batch.select(range(count)).to_tensor(null_to_nan=True, row_major=False)).T
 
     def place(row: int) -> str:
         line = next(islice(_LINE.finditer(data, head.body_at), row, None))
         return _line_at(data, line.start())
 
-    return Table(layout, head.above, texts, np.concatenate(parts, axis=1), place)
+    return Table(layout, head.above, texts, values, place)
+
+
+def _read_with_arrow(
+    data: bytes, head: _Head, first: list[str], mark: str
+) -> pa.RecordBatch | None:
+    body = pa.py_buffer(data)[head.body_at :]
+    # Each word for "missing" costs time in every column, so the first row's are tried first.
+    for missing in (_PADDED_MISSING.intersection([*first, "", " "]), _PADDED_MISSING):
+        options = _arrow_options(head.layout, len(first), head.separator, mark, missing)
+        try:
+            batches = pyarrow.csv.read_csv(pa.BufferReader(body), *options).to_batches()
+            return batches[0] if len(batches) == 1 else pa.concat_batches(batches)
+        except pa.ArrowInvalid as error:
+            if "conversion error" not in str(error):
+                break
+    return None
+
+
+def _as_texts(column: pa.Array) -> Texts:
+    """ASCII cells of one width, as stamps and flags usually are, need no Python strings."""
+    _, offsets, content = column.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(column) + 1)
+    if 0 < (width := int(ends[1])) <= LONGEST_TEXT and (ends[1:] - ends[:-1] == width).all():
+        codes = np.frombuffer(content, np.uint8, int(ends[-1]))
+        if codes.max() < 128:
+            return np.strings.strip(codes.astype(np.uint32).view(f"U{width}"))
+    return as_texts(column.to_pylist())
 
 
 def _count_lines(data: bytes, start: int) -> int:
@@ -229,7 +265,9 @@ def _mark(row: Sequence[str], layout: Layout) -> str | None:
 
 
 @lru_cache(maxsize=64)
-def _arrow_options(layout: Layout, width: int, separator: str, mark: str) -> tuple[object, ...]:
+def _arrow_options(
+    layout: Layout, width: int, separator: str, mark: str, missing: frozenset[str]
+) -> tuple[object, ...]:
     types = {str(measured.position): pa.float64() for measured in layout.measured}
     types |= {str(at): pa.string() for at in layout.text_positions}
     # Cells past the last header must be empty.
@@ -243,7 +281,7 @@ def _arrow_options(layout: Layout, width: int, separator: str, mark: str) -> tup
         pyarrow.csv.ConvertOptions(
             column_types=types,
             include_columns=list(types),
-            null_values=_PADDED_MISSING,
+            null_values=list(missing),
             decimal_point=mark,
         ),
     )

@@ -28,7 +28,8 @@ def inspect_file(path: Path, options: ReadOptions) -> list[Download]:
         draft = None if options.meter else draft_profile(error.rows)
         if not (draft and options.profile_folder):
             raise
-        raise ReadError(_save_draft(draft, path, options.profile_folder)) from None
+        saved = _save_draft(draft, path, options.profile_folder)
+        raise ReadError(f"{path}: its meter is not recognised. {error.hint}{saved}") from None
 
 
 def _save_draft(draft: str, export: Path, folder: Path) -> str:
@@ -40,11 +41,8 @@ def _save_draft(draft: str, export: Path, folder: Path) -> str:
             file.write(draft)
         state = f"Wrote a draft profile, {target}."
     except FileExistsError:
-        state = f"{target} is already there, and matches none of them."
-    return (
-        f"{export}: no profile knows this file's headers. {state} Check its lines under [columns], "
-        "remove their #, and run this again."
-    )
+        state = f"{target} is already there, and matches none of its headers."
+    return f"{state} Check its lines under [columns], remove their #, and run this again."
 
 
 def summary(download: Download, options: ReadOptions) -> Iterator[tuple[str, str]]:

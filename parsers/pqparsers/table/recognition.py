@@ -1,0 +1,54 @@
+"""Which meter wrote a table."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from pqparsers.patterns import matches, simplify
+from pqparsers.profile import Profile
+from pqparsers.table.layout import LONGEST_HEADER, Layout, header_names, lay_out
+
+
+def recognise(
+    headers: tuple[str, ...], above: Sequence[str], profiles: tuple[Profile, ...], forced: bool
+) -> Layout | None:
+    """Of the meters that the file shows a sign of, the one that explains most headers.
+
+    Headers alone do not do: "THD L1 [%]" is of the nominal voltage on one meter, and of the
+    fundamental on the next. `above` is the text that precedes the headers.
+    """
+    named = {profile for cell in above for profile in _named_by(cell[:LONGEST_HEADER], profiles)}
+    signed = profiles if forced else _signed(headers, profiles)
+    best = most_knowing(headers, [p for p in profiles if p in named or p in signed], named)
+    if best and not (forced or best.profile.keys.recognise or best.profile.is_users):
+        # The plain CSV has no sign, and must not claim a table of which it knows a part.
+        rival = most_knowing(headers, profiles)
+        return None if rival and rival.known_count > best.known_count else best
+    return best
+
+
+def most_knowing(
+    headers: tuple[str, ...], profiles: Iterable[Profile], named: Iterable[Profile] = ()
+) -> Layout | None:
+    """Of equals, the first. The headers of a profile that is `named` count twice."""
+    layouts = [found for p in profiles if (found := lay_out(headers, p)) and found.known_count]
+    return max(
+        layouts, key=lambda one: one.known_count * (1 + (one.profile in named)), default=None
+    )
+
+
+@lru_cache(maxsize=4096)
+def _named_by(cell: str, profiles: tuple[Profile, ...]) -> list[Profile]:
+    name = simplify(cell)
+    return [p for p in profiles if any(matches(sign, name) for sign in p.keys.recognise)]
+
+
+@lru_cache(maxsize=256)
+def _signed(headers: tuple[str, ...], profiles: tuple[Profile, ...]) -> list[Profile]:
+    names = [name for name, _ in header_names(headers)[0]]
+
+    def is_shown(sign: str) -> bool:
+        if not simplify(sign):  # Punctuation alone, which names have lost.
+            return any(sign in header for header in headers)
+        return any(matches(sign, name) for name in names)
+
+    return [p for p in profiles if not p.keys.recognise or any(map(is_shown, p.keys.recognise))]
