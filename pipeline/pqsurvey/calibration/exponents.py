@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 from pqsurvey.calibration.intervals import precision
-from pqsurvey.models.network import Floats
+from pqsurvey.models.network import Floats, Indices
 from pqsurvey.models.summation import HIGHEST_EXPONENT, LOWEST_EXPONENT, combine, standard_exponent
 
 log = logging.getLogger(__name__)
@@ -59,28 +59,44 @@ def whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Fe
     """The feeders whose parts carry all their load, in the weeks when all were measured."""
     if "part_of" not in one_order or one_order["part_of"].isna().all():
         return
+    sites, names = pd.factorize(one_order["site"])
+    weeks, _ = pd.factorize(one_order["week"])
     # Volt-amperes can be compared across a transformer, and amperes cannot.
-    volts = one_order.reindex(columns=["nominal_voltage"]).iloc[:, 0].astype(float).fillna(1)
-    referred = one_order.assign(i1=one_order["i1_cp95"] * volts, ih=one_order["ih_cp95"] * volts)
-    i1, ih = (referred.pivot_table(name, "week", "site") for name in ("i1", "ih"))
-    for feeder, rows in one_order.groupby("part_of"):
-        site, parts = str(feeder), list(dict.fromkeys(rows["site"]))
-        together = ih.reindex(columns=[site, *parts]).dropna()
-        together = together[(together[site] > 0) & (together[parts].sum(axis=1) > 0)]
-        if not (fault := _fault(i1.reindex(index=together.index, columns=[site, *parts]))):
-            yield Feeder(site, parts, together[parts].to_numpy() / together[[site]].to_numpy())
+    volts = one_order.get("nominal_voltage", pd.Series([np.nan])).to_numpy(float, na_value=1)
+    i1, ih = (
+        _mean_by(weeks, sites, one_order[name].to_numpy(float) * volts)
+        for name in ("i1_cp95", "ih_cp95")
+    )
+    parts_of: dict[str, list[str]] = {}
+    for part, site in dict(zip(one_order["site"], one_order["part_of"], strict=True)).items():
+        if isinstance(site, str):
+            parts_of.setdefault(site, []).append(part)
+    for site, parts in sorted(parts_of.items()):
+        columns = names.get_indexer(pd.Index([site, *parts]))
+        whole, pieces = ih[:, columns[0]], ih[:, columns[1:]]
+        together = (whole > 0) & (pieces.sum(axis=1) > 0) & (site in names)
+        if not (fault := _fault(i1[np.ix_(together, columns)])):
+            yield Feeder(site, parts, pieces[together] / whole[together, None])
         elif warn:
-            order = rows["order"].iloc[0]
+            order = one_order["order"].iloc[0]
             log.warning("'%s' gives no exponent for order %d: %s.", site, order, fault)
 
 
-def _fault(i1: pd.DataFrame) -> str:
+def _mean_by(rows: Indices, columns: Indices, values: Floats) -> Floats:
+    """A matrix, with NaN where there is no value."""
+    total, count = np.zeros((2, rows.max() + 1, columns.max() + 1))
+    np.add.at(total, (rows, columns), values)
+    np.add.at(count, (rows, columns), 1)
+    return np.asarray(total / np.where(count, count, np.nan))
+
+
+def _fault(i1: Floats) -> str:
     """Why these weeks' currents, the feeder's first, are not those of a whole and its parts."""
     if i1.shape[1] < 3:
         return "it has only one part"
-    if i1.empty:
+    if not len(i1):
         return "no week has a harmonic current for it and for all its parts"
-    cover = i1.iloc[:, 1:].to_numpy().sum() / i1.iloc[:, 0].sum()
+    cover = i1[:, 1:].sum() / i1[:, 0].sum()
     if _LEAST_COVER <= cover <= _MOST_COVER:
         return ""
     fix = "Measure the rest" if cover < 1 else "Check each site's nominal_voltage"

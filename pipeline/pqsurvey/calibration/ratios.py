@@ -95,17 +95,12 @@ def _sites(one_order: pd.DataFrame) -> pd.DataFrame:
     known = set(typed["site"])
     doubled = [feeder.site for feeder in whole_feeders(one_order) if known >= set(feeder.parts)]
     weeks = typed[~typed["site"].isin(doubled)]
-    weeks = weeks.assign(
-        ratio=weeks["ih_cp95"] / weeks["i1_cp95"],
-        substations=weeks.get("substations", np.nan),
-        is_short=weeks.get("is_short", False),
-    )
-    return weeks.groupby("site").agg(
-        ratio=("ratio", "mean"),
-        n_weeks=("week", "nunique"),
-        load_mix=("load_mix", "first"),
-        substations=("substations", "first"),
-        is_short=("is_short", "first"),
+    by_site = weeks.assign(ratio=weeks["ih_cp95"] / weeks["i1_cp95"]).groupby("site")
+    sites = weeks.drop_duplicates("site").set_index("site").sort_index()
+    return sites.reindex(columns=["load_mix", "substations"]).assign(
+        ratio=by_site["ratio"].mean(),
+        n_weeks=by_site["week"].nunique(),
+        is_short=sites.get("is_short", False),
     )
 
 

@@ -69,7 +69,9 @@ def network_tables(
     harmonics = check_harmonics(placement, currents, harmonic_voltages(database))
     sites = pd.Series(list(placement.nodes), list(placement.nodes.values()), dtype="str")
     nodes.insert(1, "site", sites.groupby(level=0).first())
-    estimates = pd.concat([nodes, estimate_levels(ranks, vdf), harmonics.estimates], axis=1)
+    estimates = pd.concat(
+        [nodes, estimate_levels(placement, ranks, vdf), harmonics.estimates], axis=1
+    )
     return dict(zip(NETWORK_TABLES, (*ranks, *harmonics[:3], estimates), strict=True))
 
 

@@ -62,7 +62,7 @@ def check_vdf(placement: Placement, vdf: Floats, levels: pd.DataFrame) -> VdfChe
     return VdfChecks(pd.DataFrame(rows, columns=_COLUMNS), sites[_SITE_COLUMNS])
 
 
-def estimate_levels(checks: VdfChecks, vdf: Floats) -> pd.DataFrame:
+def estimate_levels(placement: Placement, checks: VdfChecks, vdf: Floats) -> pd.DataFrame:
     """For each node. A measure stays empty unless the VDF has been shown to predict it."""
     estimates = pd.DataFrame(index=range(len(vdf)))
     extrapolated = np.zeros(len(vdf), dtype=bool)
@@ -74,6 +74,8 @@ def estimate_levels(checks: VdfChecks, vdf: Floats) -> pd.DataFrame:
             known_vdf, values = known[["vdf", "value"]].to_numpy().T
             estimates[measure.column] = _estimate(known_vdf, values, vdf, measure.worse)
             extrapolated |= (vdf.round(9) < known_vdf.min()) | (vdf.round(9) > known_vdf.max())
+    network = placement.network
+    estimates.iloc[network.path_to(network.busbar)[:-1]] = np.nan  # other substations weigh there
     return estimates.assign(extrapolated=extrapolated)
 
 

@@ -1,6 +1,8 @@
 """The network, coloured by one value a node."""
 
+import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -35,7 +37,7 @@ def network_map(
     geographic = bool(np.isfinite(network.position).all())
     points = network.position if geographic else tree_layout(network)
     rows = np.ptp(points[:, 1]) + 1
-    figure = new_figure(9, 6.5 if geographic else float(np.clip(1.8 + 0.5 * rows, 2.8, 8)))
+    figure = new_figure(9, 6.5 if geographic else float(np.clip(1.8 + 0.55 * rows, 2.8, 8)))
     axes = figure.subplots()
     axes.set_title(label(network.name, 80))
     axes.set_axis_off()
@@ -126,16 +128,22 @@ def _name_nodes(axes: Axes, network: Network, points: Floats, marked: Mapping[in
     if len(marked) <= _MOST_NAMES:
         names.update(marked)
     crowded = len(network) <= _MOST_NAMES and len(np.unique(points[:, 0])) > 7
+    is_end = network.subtree_end == np.arange(len(network)) + 1
     for node, name in names.items():
+        text, weight = label(name, 22), "bold" if node in marked else "normal"
+        # Nothing hangs below the end of a line, so a name there crosses no branch.
+        place: dict[str, Any] = (
+            {"text": textwrap.fill(text, 11), "xytext": (0, -9), "ha": "center", "va": "top"}
+            if is_end[node]
+            else {"text": text, "xytext": (5, 8), "rotation": 20 if crowded else 0}
+        )
         axes.annotate(
-            label(name, 22),
-            tuple(points[node]),
-            xytext=(5, 8),
+            xy=tuple(points[node]),
             textcoords="offset points",
             fontsize=7.5,
-            fontweight="bold" if node in marked else "normal",
-            rotation=20 if crowded else 0,
+            fontweight=weight,
             rotation_mode="anchor",
+            **place,
         )
 
 

@@ -1,6 +1,7 @@
 """The planning page's scatter plots and maps."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,24 +25,27 @@ def maps(placement: Placement, tables: Tables) -> Iterator[Chart]:
     estimates = tables["estimates"]
     marked = {node: site for site, node in reversed(placement.nodes.items())}
 
-    def drawn(values: pd.Series, quantity: str, *, low_is_bad: bool = False) -> str:
+    def drawn(title: str, values: pd.Series, quantity: str, *, low_is_bad: bool = False) -> str:
+        network = replace(placement.network, name=title)
         return to_svg(
-            network_map(
-                placement.network, values.to_numpy(), quantity, marked=marked, low_is_bad=low_is_bad
-            )
+            network_map(network, values.to_numpy(), quantity, marked=marked, low_is_bad=low_is_bad)
         )
 
-    yield Chart(drawn(estimates["vdf"], "VDF (MVA·km)"), "The voltage disturbance figure.")
+    yield Chart(drawn("Voltage disturbance figure", estimates["vdf"], "VDF (MVA·km)"))
     for order in tables["harmonic-inputs"]["order"].head(1):
-        svg = drawn(estimates[f"h{order}_cp95_pct"], f"Order {order} voltage, CP95 (%)")
-        yield Chart(svg, f"The estimated {order}th harmonic.")
+        title = f"Estimated {order}th harmonic"
+        yield Chart(drawn(title, estimates[f"h{order}_cp95_pct"], "CP95 voltage (%)"))
     sites = tables["vdf-sites"].query("measure == 'upqi'").dropna(subset="value")
     if len(sites):
         index = estimates["upqi"].copy()
         index[sites["site"].map(placement.nodes).to_numpy()] = sites["value"].to_numpy()
-        rest = "estimated elsewhere" if index.notna().all() else "unknown (grey) elsewhere"
-        caption = f"The unified index: measured at the compared sites, and {rest}."
-        yield Chart(drawn(index, "Unified index (below 0 exceeds)", low_is_bad=True), caption)
+        rest = (
+            "estimated elsewhere" if estimates["upqi"].notna().any() else "unknown (grey) elsewhere"
+        )
+        caption = f"Measured at the compared sites, and {rest}."
+        yield Chart(
+            drawn("Unified index", index, "Below 0 is beyond a threshold", low_is_bad=True), caption
+        )
 
 
 def vdf_scatter(tables: Tables) -> Iterator[Chart]:
@@ -91,10 +95,9 @@ def _name_points(axes: Axes, points: pd.DataFrame) -> None:
         axes.annotate(
             label(site, 16),
             (vdf, value),
-            xytext=(6 * side, 0),
+            xytext=(2 * side, 6),
             textcoords="offset points",
             ha="left" if side > 0 else "right",
-            va="center",
             fontsize=7.5,
         )
 

@@ -97,17 +97,23 @@ def _model_sections(
 
 def _estimates(placement: Placement, tables: Tables, said: list[str]) -> Section:
     estimates = tables["estimates"].sort_values("vdf", ascending=False, kind="stable")
-    hidden = [c for c in estimates if "margin" in str(c) or estimates[c].isna().all()]
+    hidden = [c for c in estimates.columns if "margin" in c or estimates[c].isna().all()]
+    unmonitored = estimates[estimates["site"].isna()].head(_MOST_ROWS)
     note = (
-        "Worst VDF first. Levels are weekly CP95, and spread is the voltage's standard deviation "
-        "over its mean. A node with a site has its estimate here too, not its measurement. "
-        "estimates.csv adds the margins to the planning levels."
+        f"The {len(unmonitored)} with the highest VDF. Levels are weekly CP95, and spread is the "
+        "voltage's standard deviation over its mean. Single orders come from the harmonic model "
+        "and the rest from the VDF, so they can disagree. The workbook has every node, with the "
+        "margins to the planning levels."
     )
     inputs = tables["harmonic-inputs"].replace({"basis": BASES})
     return Section(
         "Estimates",
         [*said, "These are for planning. They do not show that a node complies."],
-        [_table(ESTIMATES_TITLE, estimates, hidden, note), _table("Harmonic inputs", inputs)],
+        [
+            _table("Nodes without a meter", unmonitored, ["site", *hidden], note),
+            _table("Harmonic inputs", inputs),
+            Table.of(ESTIMATES_TITLE, estimates, most_rows=0),
+        ],
         list(charts.maps(placement, tables)),
     )
 
@@ -156,8 +162,8 @@ def _ratios(calibration: Calibration) -> Section:
     return Section(
         "Calibration",
         "Each load type's CP95 harmonic current over its CP95 fundamental. The interval is for "
-        "the type's mean, and counts each site once. pqsurvey model harmonics takes ratios.csv "
-        "as its --ratios.",
+        "the type's mean, and counts each site once. The report's ratios.csv holds them for "
+        "the harmonic model's --ratios.",
         [
             _table(RATIOS_TITLE, main_first, most_rows=24),
             _table("Summation exponents", exponents[exponents["n_feeders"] > 0], most_rows=12),

@@ -1,0 +1,135 @@
+"""The demo, from its exports to calibrated estimates. All its data are synthetic."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from network_files import line, load, network_of, transformer
+from pqsurvey import Survey
+from pqsurvey.api.opening import open_survey
+from pqsurvey.compliance.workspace import EVERYTHING
+from pqsurvey.demo.loads import PHASE_ANGLES, PLANTED_RATIOS
+from pqsurvey.demo.simulation import solve
+from pqsurvey.report.planning import planning_page
+from surveys import healthy, make_survey
+
+
+@pytest.fixture(scope="module")
+def demo(cli, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    result = cli("demo", folder)
+    assert result.exit_code == 0, result.stderr
+    assert "Warning" not in result.stderr
+    assert str(folder / "report" / "estimates.csv") in result.stdout
+    return folder
+
+
+@pytest.fixture
+def copy(demo, tmp_path):
+    return shutil.copytree(demo, tmp_path / "demo", ignore=shutil.ignore_patterns("inbox"))
+
+
+def table(result):
+    return pd.DataFrame(json.loads(result.stdout))
+
+
+def test_a_single_phase_load_by_hand():
+    lines = [transformer("n0", "lv"), line("lv", "end", 0.1)]
+    network = network_of(branches=lines, loads=[load("end")])
+    drawn = np.array([[[0.03 + 0j], [0], [0]]])
+    voltage, current = solve(network, 5, drawn, np.zeros_like(PHASE_ANGLES, dtype=complex))
+    source, windings, conductor = 1 / 121, 0.05 / 0.5, 0.035 / 0.4**2
+    # The delta passes two thirds of it, and the neutral carries it all back.
+    assert current[0, :, 0] == pytest.approx([0.02, -0.01, -0.01])
+    expected = 5 * (0.02 * source + 0.03 * (windings + 2 * conductor))
+    assert abs(voltage[network.index("end"), 0, 0]) == pytest.approx(expected)
+
+
+def test_it_shows_what_a_survey_can_find(demo):
+    survey = Survey(demo)
+    verdicts = survey.assess()
+    failed = verdicts[verdicts["verdict"] == "fail"].groupby("site")["clause"].agg(set)
+    assert failed.to_dict() == {
+        "Lake Farm": {"voltage", "voltage_extreme"},
+        "Pumping station": {"thd", "h5"},
+        "Sawmill": {"flicker"},
+    }
+    assert set(verdicts["site"][verdicts["verdict"] == "insufficient"]) == {"Office park"}
+    assert set(survey.events(show="list")["kind"]) == {"dip", "swell", "interruption"}
+
+
+def test_calibration_recovers_the_planted_ratios(demo):
+    ratios = pd.read_csv(demo / "report" / "ratios.csv")
+    assert len(ratios) == 15
+    planted = [PLANTED_RATIOS[row.order][row.load_type] for row in ratios.itertuples()]
+    # Each load scatters by 8 % about its type, and a type has two to five sites.
+    assert ratios["ratio"].tolist() == pytest.approx(planted, rel=0.15)
+    assert (ratios["ratio_low"].le(planted) & ratios["ratio_high"].ge(planted)).sum() >= 13
+
+
+def test_the_model_reproduces_the_estimates_from_the_ratios_file(cli, demo):
+    estimates = pd.read_csv(demo / "report" / "estimates.csv", index_col="node")
+    with open_survey(demo) as workspace:
+        tables = {one.title: one.rows for one in planning_page(workspace, EVERYTHING).tables}
+    options = ("--ratios", demo / "report" / "ratios.csv", "--format", "json")
+    background = ("--background", tables["Harmonic inputs"][0]["background_pct"])
+    nodes = table(cli("model", "harmonics", demo / "network.toml", *options, *background))
+    assert nodes["vh_cp95_pct"].tolist() == pytest.approx(
+        estimates["h5_cp95_pct"][nodes["node"]].tolist()
+    )
+    paper, calibrated, with_background = (
+        r["mean_error_pct"] for r in tables["Harmonic errors"][:3]
+    )
+    assert paper > calibrated > with_background
+    assert [row["conclusion"] for row in tables["VDF by measure"]] == ["agrees"] * 5
+
+
+def test_shuffled_sites_show_no_agreement(cli, copy):
+    sites = pd.read_csv(copy / "sites.csv").drop(columns=["load_type", "load_mix"])
+    sites["node"] = np.random.default_rng(0).permutation(sites["node"])
+    sites.to_csv(copy / "sites.csv", index=False)
+    result = cli("-C", copy, "validate")
+    assert result.stdout.count("no agreement shown") == 5
+    assert "None from the VDF" in result.stdout
+    assert len(result.stdout.splitlines()) < 30
+
+
+def test_an_unknown_node_names_the_register_and_the_node(cli, copy):
+    register = copy / "sites.csv"
+    register.write_text(register.read_text("utf-8").replace("I1 LV", "I1 VL"), "utf-8")
+    result = cli("-C", copy, "validate")
+    assert result.exit_code == 1
+    assert "sites.csv, site 'Dairy'" in result.stderr
+    assert "no node 'I1 VL'" in result.stderr
+
+
+def test_a_second_demo_keeps_the_users_changes(cli, demo):
+    before = {path: path.stat().st_mtime_ns for path in demo.glob("inbox/*/*")}
+    register = demo / "sites.csv"
+    edited = register.read_text("utf-8") + "\n"
+    register.write_text(edited, "utf-8")
+    assert cli("demo", demo).exit_code == 0
+    assert register.read_text("utf-8") == edited
+    assert {path: path.stat().st_mtime_ns for path in demo.glob("inbox/*/*")} == before
+
+
+def test_another_folder_is_refused(cli, tmp_path):
+    (tmp_path / "sites.csv").write_text("site\nmine\n", encoding="utf-8")
+    result = cli("demo", tmp_path)
+    assert (result.exit_code, "holds other files" in result.stderr) == (1, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["sites.csv"]
+
+
+def test_a_broken_network_costs_only_the_estimates(cli, tmp_path):
+    make_survey(tmp_path, {"a": healthy()})
+    with open_survey(tmp_path) as workspace:
+        assert planning_page(workspace, EVERYTHING) is None
+    (tmp_path / "survey.toml").write_text('network = "network.toml"\n', encoding="utf-8")
+    (tmp_path / "network.toml").write_text("[source\n", encoding="utf-8")
+    result = cli("-C", tmp_path, "run")
+    assert (result.exit_code, "network.toml" in result.stderr) == (1, True)
+    assert (tmp_path / "report" / "index.html").is_file()
+    assert "network.toml" in (tmp_path / "report" / "planning.html").read_text("utf-8")
