@@ -1,26 +1,147 @@
-"""Writes the report, as a folder or as one file."""
+"""Writes the report, as a folder or as one file, drawing only what changed.
 
+What draws is imported only when needed, so that a run with nothing new stays quick.
+"""
+
+import logging
+import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from html import escape
+from datetime import timedelta
+from importlib.metadata import version
 from pathlib import Path
 
-from pqsurvey.compliance.workspace import Selection, Workspace
+from pqsurvey.compliance import results
+from pqsurvey.compliance.plan import fingerprint
+from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
+from pqsurvey.errors import SurveyError
 from pqsurvey.files import write_atomically
+from pqsurvey.inputs.settings import read_settings
+from pqsurvey.report.folder import INDEX, Folder, file_stem, site_page_name
+from pqsurvey.store.inbox import read_seen
+
+log = logging.getLogger(__name__)
+
+REPORT_FOLDER = "report"
 
 
 @dataclass(frozen=True)
 class Report:
     index: Path
+    n_sites_drawn: int
+
+
+def make_report(workspace: Workspace, selection: Selection, output: Path | None = None) -> Report:
+    """`output` is a folder or an .html file. Only a whole report goes where `run` keeps its own."""
+    whole = workspace.folder / REPORT_FOLDER
+    choices = list(_choices(workspace, selection))
+    if output is None:
+        output = whole.with_name(file_stem("_".join([whole.name, *choices]))) if choices else whole
+    is_file = output.suffix.lower() in (".html", ".htm")
+    if (choices or is_file) and output.resolve().is_relative_to(whole.resolve()):
+        raise SurveyError(
+            f"{whole} is kept for the whole survey's report under its own rules. "
+            "Give --output a place outside it."
+        )
+    if is_file:
+        return write_single_file(workspace, selection, output)
+    if output.is_file() or (output.suffix.lower() in (".pdf", ".xlsx") and not output.is_dir()):
+        raise SurveyError(
+            f"{output}: a report is a folder, which holds the workbook too, or one .html file. "
+            "For a PDF, print the .html file from a browser."
+        )
+    return write_report(workspace, selection, output)
 
 
 def write_report(workspace: Workspace, selection: Selection, folder: Path) -> Report:
-    return write_single_file(workspace, selection, folder / "index.html")
+    n_drawn = 0
+    # The pages must show one state of the store, and two runs must not share the folder.
+    with workspace.store.writing():
+        wanted = _fingerprints(workspace, selection)
+        place = Folder(folder.resolve())
+        if stale := place.stale(wanted):
+            from pqsurvey.report.drawing import draw_folder
+
+            n_drawn = draw_folder(workspace, selection, place, {g: wanted.get(g) for g in stale})
+            for path in place.unfinished():
+                log.warning("%s is in use, so it is out of date until closed and run again.", path)
+    return Report(folder / f"{INDEX}.html", n_drawn)
 
 
 def write_single_file(workspace: Workspace, selection: Selection, path: Path) -> Report:
-    with workspace.database(selection) as database:
-        sites = database.sql("FROM site_verdicts ORDER BY site").to_arrow_table().to_pylist()
-    lines = "".join(f"<li>{escape(row['site'])}: {row['verdict']}" for row in sites)
-    head = '<meta charset="utf-8"><meta name="generator" content="pqsurvey report">'
-    write_atomically(path, f"<!doctype html>{head}<ul>{lines}</ul>")
-    return Report(path)
+    """All pages in one. Of a single site, there is only its own page."""
+    from pqsurvey.report.drawing import draw_single_file
+
+    with workspace.store.writing():
+        write_atomically(path, draw_single_file(workspace, selection))
+    return Report(path, len(workspace.register.select(selection.sites)))
+
+
+def _choices(workspace: Workspace, selection: Selection) -> Iterator[str]:
+    """A word for each way in which this report differs from the whole one."""
+    if selection.sites:
+        yield from (site.site for site in workspace.register.select(selection.sites))
+    if selection.start:
+        yield f"from-{selection.start:%Y-%m-%d}"
+    if selection.end:
+        yield f"to-{selection.end - timedelta(days=1):%Y-%m-%d}"
+    own, used = read_settings(workspace.folder), workspace.settings
+    if used.standard != own.standard:
+        yield Path(used.standard).stem
+    if used.weeks != own.weeks:
+        yield f"{used.weeks}-weeks"
+
+
+def _fingerprints(workspace: Workspace, selection: Selection) -> dict[str, str]:
+    """Of all that each site's files show, and under `INDEX`, of all that the other pages show."""
+    path = workspace.assess()
+    with workspace.store.reading(), results.opened(path) as database:
+        assessed = results.site_fingerprints(database)
+    refusals: dict[str, list[tuple[str, str]]] = {}
+    for relative, seen in sorted(read_seen(workspace.store.root).items()):
+        if seen.refusal:
+            refusals.setdefault(relative.partition("/")[0].casefold(), []).append(
+                (relative, seen.refusal)
+            )
+    settings = workspace.settings.model_dump(exclude={"network", "thresholds", "planning_levels"})
+    common = fingerprint(path.name, _method(), settings, selection.start, selection.end)
+    sites = {
+        site_page_name(site.site): fingerprint(
+            common,
+            assessed.get(site.site) or site.model_dump_json(),
+            workspace.updater.errors.get(site.site),
+            refusals.get(site.site.casefold()),
+        )
+        for site in workspace.register.select(selection.sites)
+    }
+    survey = (workspace.settings, list(_side_files(workspace)), len(workspace.register), refusals)
+    return sites | {INDEX: fingerprint(common, sites, survey, selection == EVERYTHING)}
+
+
+def _method() -> str:
+    """The release, and the code, queries and templates that draw."""
+    here = Path(__file__).parent
+    sources = sorted([*here.glob("*.py"), *here.glob("sql/*"), *here.glob("templates/*")])
+    return fingerprint(version("pqsurvey"), [path.read_bytes() for path in sources])
+
+
+def _side_files(workspace: Workspace) -> Iterator[bytes]:
+    """The thresholds, the network, and the tables that the network's file names."""
+    settings = workspace.settings
+    paths = [workspace.folder / name for name in (settings.thresholds, settings.network) if name]
+    if settings.network:
+        with suppress(OSError, ValueError):
+            content = tomllib.loads(paths[-1].read_text(encoding="utf-8-sig"))
+            paths += [paths[-1].parent / text for text in _strings(content) if "." in text]
+    for path in paths:
+        with suppress(OSError, ValueError):
+            yield path.read_bytes()
+
+
+def _strings(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _strings(inner)

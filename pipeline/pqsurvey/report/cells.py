@@ -1,0 +1,78 @@
+"""How verdicts, numbers and times are written, in HTML and in the workbook alike."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import date, datetime
+from typing import Any
+
+from pqsurvey.compliance.wording import amount, clause_name
+from pqsurvey.report.pages import Row, Table
+
+SIGNS = {"fail": "✕", "insufficient": "?", "not_measured": "–", "indicative": "≈", "pass": "✓"}
+"""From the worst verdict to the best. The signs tell them apart without colour."""
+
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub(" ", text)
+
+
+def verdict_word(verdict: str) -> str:
+    return verdict.replace("_", " ").capitalize()
+
+
+def holds_verdicts(table: Table, key: str) -> bool:
+    return key == "verdict" or (table.style == "grid" and key != "site")
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def clause_label(row: Row) -> str:
+    """As "5th harmonic L1"."""
+    return f"{clause_name(row['clause'])} {row.get('phase') or ''}".rstrip()
+
+
+def number(value: float, limit: float | None = None) -> str:
+    """Three digits, or more where three would put the value on or across its limit."""
+    if value == limit:
+        return f"{value:.12g}"
+    if abs(value) >= 1000 and limit is None:
+        return f"{value:,.0f}"
+    text = amount(value, "", limit)
+    is_across = limit is not None and (float(text) > limit) != (value > limit)
+    return f"{value:.12g}" if is_across else text
+
+
+def against_limit(row: Row) -> str:
+    """As "0.973 % against 0.75 %"."""
+    value, limit = (f"{number(row[key], row['limit'])} {row['unit']}" for key in ("value", "limit"))
+    return f"{value.rstrip()} against {limit.rstrip()}"
+
+
+def rounded_down(percent: float) -> float:
+    """To one decimal, so that a share never looks whole, or enough, when it is not."""
+    return math.floor(round(10 * percent, 6)) / 10
+
+
+def cell_text(value: Any, limit: float | None = None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return number(value, limit) if math.isfinite(value) else ""
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M}" + (f":{value:%S}" if value.second else "")
+    return value.isoformat() if isinstance(value, date) else printable(str(value))
+
+
+def listed(items: Iterable[str], most: int, separator: str = "; ") -> str:
+    distinct = list(dict.fromkeys(items))
+    rest = [f"and {len(distinct) - most:,} more"] if len(distinct) > most else []
+    return separator.join([*distinct[:most], *rest])

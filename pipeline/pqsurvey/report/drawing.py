@@ -1,0 +1,114 @@
+"""Draws pages: the sites' on the workers, and the survey's own in this process."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+
+from pqsurvey.compliance.workspace import Selection, Workspace
+from pqsurvey.inputs.register import Site
+from pqsurvey.report.facts import SiteFacts, site_facts
+from pqsurvey.report.folder import INDEX, WORKBOOK, Folder, Sizes, site_page_name, write_files
+from pqsurvey.report.markup import Frame, to_html
+from pqsurvey.report.overview import overview_page
+from pqsurvey.report.pages import Page
+from pqsurvey.report.site_page import site_page
+from pqsurvey.report.summary_page import summary_page
+from pqsurvey.report.workbook import to_workbook
+
+# The facts of so many sites are in memory at once.
+_SITES_IN_A_BATCH = 100
+_SECONDS_A_SITE = 0.15
+_OVERVIEW = (INDEX, "Overview")
+
+
+@dataclass(frozen=True)
+class _SiteTask:
+    facts: SiteFacts
+    frame: Frame
+    folder: Path
+
+
+def draw_folder(
+    workspace: Workspace, selection: Selection, folder: Folder, stale: Mapping[str, str | None]
+) -> int:
+    """`stale` has each group's new fingerprint, or None to remove it. Return the sites drawn."""
+    chosen = workspace.register.select(selection.sites)
+    sites = [site for site in chosen if site_page_name(site.site) in stale]
+    wanted = {group: made_of for group, made_of in stale.items() if made_of}
+    pages = _survey_pages(workspace, selection) if INDEX in stale else []
+    names = {group: [f"{group}.html", f"{group}.xlsx"] * (group in wanted) for group in stale}
+    if pages:
+        names[INDEX] = [*(f"{page.name}.html" for page in pages), WORKBOOK]
+    folder.claim(names)
+    # A site's page says nothing of the other sites, so that it stays current as they change.
+    frame = replace(_frame(workspace, replace(selection, sites=None)), menu=[_OVERVIEW])
+    for batch in _batches(sites):
+        tasks = [
+            _SiteTask(one, frame, folder.path) for one in site_facts(workspace, selection, batch)
+        ]
+        estimate_s = _SECONDS_A_SITE * len(sites)
+        for name, sizes in workspace.workers.map(_draw_site, tasks, "Drawing", estimate_s):
+            folder.record(name, wanted[name], sizes)
+        folder.save()
+    if pages:
+        frame = replace(_frame(workspace, selection, pages), workbook=WORKBOOK)
+        contents = {f"{page.name}.html": to_html([page], frame).encode() for page in pages}
+        contents[WORKBOOK] = to_workbook(pages, frame)
+        folder.record(INDEX, wanted[INDEX], write_files(folder.path, contents))
+    for group in stale.keys() - wanted.keys():
+        folder.record(group, "", {})
+    folder.save()
+    return len(sites)
+
+
+def draw_single_file(workspace: Workspace, selection: Selection) -> str:
+    sites = workspace.register.select(selection.sites)
+    pages = _survey_pages(workspace, selection) if len(sites) != 1 else []
+    frame = _frame(workspace, selection if pages else replace(selection, sites=None), pages)
+    for batch in _batches(sites):
+        facts = list(site_facts(workspace, selection, batch))
+        drawn = workspace.workers.map(site_page, facts, "Drawing", _SECONDS_A_SITE * len(sites))
+        by_site = {page.title: page for page in drawn}
+        pages += [by_site[site.site] for site in batch]
+    return to_html(pages, frame)
+
+
+def _draw_site(task: _SiteTask) -> tuple[str, Sizes]:
+    # A copy, so that the rows made of the facts are freed with it.
+    page = site_page(replace(task.facts))
+    frame = replace(task.frame, workbook=f"{page.name}.xlsx")
+    contents = {
+        f"{page.name}.html": to_html([page], frame).encode(),
+        f"{page.name}.xlsx": to_workbook([page], frame),
+    }
+    return page.name, write_files(task.folder, contents)
+
+
+def _batches(sites: Sequence[Site]) -> Iterator[Sequence[Site]]:
+    for first in range(0, len(sites), _SITES_IN_A_BATCH):
+        yield sites[first : first + _SITES_IN_A_BATCH]
+
+
+def _survey_pages(workspace: Workspace, selection: Selection) -> list[Page]:
+    with workspace.database(selection) as database:
+        pages = [overview_page(workspace, selection, database), summary_page(workspace, database)]
+    return [page for page in pages if page]
+
+
+def _frame(workspace: Workspace, selection: Selection, pages: Sequence[Page] = ()) -> Frame:
+    sites = {site.site for site in workspace.register.select(selection.sites)}
+    scope = []
+    if selection.sites:
+        scope.append(f"{len(sites):,} of the survey's {len(workspace.register):,} sites")
+    if selection.start or selection.end:
+        start = f" from {selection.start:%Y-%m-%d}" if selection.start else ""
+        end = f" up to {selection.end - timedelta(days=1):%Y-%m-%d}" if selection.end else ""
+        scope.append(f"the weeks that reach into the period{start}{end}")
+    return Frame(
+        workspace.settings.title,
+        f"This covers only {', and '.join(scope)}." if scope else "",
+        workspace.settings.synthetic,
+        menu=[_OVERVIEW if page.name == INDEX else (page.name, page.title) for page in pages],
+        sites=sites if pages else frozenset(),
+    )

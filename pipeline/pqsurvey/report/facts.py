@@ -1,0 +1,130 @@
+"""Takes from the results all that a site's page shows, so that any worker can draw it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pqparsers.zones import zone
+from pqsurvey.compliance.batch import PLT_REACH_S, Rules
+from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.workspace import Selection, Workspace
+from pqsurvey.indices.events import chatter, event_list
+from pqsurvey.inputs.register import Site
+from pqsurvey.report.pages import Row
+from pqsurvey.store.layout import partition_path
+from pqsurvey.store.ledger import Ledger, recorded_spans
+from pqsurvey.store.status import file_table
+from pqsurvey.times import WEEK_S, Period, overlap_s
+
+_VIEWS = ("weeks", "verdicts", "worst", "unassessed", "findings", "distributions", "excluded")
+
+
+@dataclass(frozen=True)
+class SiteFacts:
+    site: Site
+    rules: Rules
+    summary: Row
+    """Its row of `site_verdicts`."""
+    tables: dict[str, pa.Table]
+    """Those of sql/site.sql, and the events."""
+    files: list[Row]
+    chatter: list[str]
+    period: Period | None
+    """From the first to the last value in the weeks shown."""
+    partitions: list[Path]
+    is_of_period: bool
+
+    @property
+    def clock(self) -> tzinfo:
+        return zone(self.site.timezone or "UTC")
+
+    @cached_property
+    def rows(self) -> dict[str, list[Row]]:
+        """The tables, with their times on the site's clock."""
+        return {name: self._local_rows(table) for name, table in self.tables.items()}
+
+    def _local_rows(self, table: pa.Table) -> list[Row]:
+        columns, clock = {}, self.clock
+        for field, column in zip(table.schema, table.columns, strict=True):
+            if pa.types.is_timestamp(field.type):
+                # A week's start comes a hundred times, and is converted once.
+                distinct = column.unique()
+                times = [time and time.astimezone(clock) for time in distinct.to_pylist()]
+                columns[field.name] = [times[n] for n in pc.index_in(column, distinct).to_pylist()]
+            else:
+                columns[field.name] = column.to_pylist()
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def sql_text(name: str) -> str:
+    return (Path(__file__).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def rows_of(database: Connection, query: str) -> list[Row]:
+    return list(database.sql(query).to_arrow_table().to_pylist())
+
+
+def sound_ledgers(workspace: Workspace, sites: Sequence[Site]) -> dict[str, Ledger]:
+    """A site whose ledger is damaged has that as a finding, and must not stop the report."""
+    return workspace.ledgers([site for site in sites if site.site not in workspace.updater.errors])
+
+
+def period_within(ledger: Ledger | None, start_s: float, end_s: float) -> Period | None:
+    bounds = int(start_s), int(end_s)
+    spans = [span for span in recorded_spans(ledger) if overlap_s(span, bounds)] if ledger else []
+    return (max(spans[0][0], bounds[0]), min(spans[-1][1], bounds[1])) if spans else None
+
+
+def site_facts(
+    workspace: Workspace, selection: Selection, sites: Sequence[Site]
+) -> Iterator[SiteFacts]:
+    chosen = replace(selection, sites=[site.site for site in sites])
+    with workspace.database(chosen) as database:
+        database.execute(sql_text("site"))
+        tables = {name: database.sql(f"FROM shown_{name}").to_arrow_table() for name in _VIEWS}
+        summaries = {row["site"]: row for row in rows_of(database, "FROM site_verdicts")}
+        events = event_list(database)
+    hovering = chatter(events)
+    # Sliding weeks list an event up to seven times.
+    once = events.drop(columns="week_start").drop_duplicates().sort_values(["time", "kind"])
+    tables["events"] = pa.Table.from_pandas(once, preserve_index=False)
+    found = {name: _by_site(table.combine_chunks(), sites) for name, table in tables.items()}
+    ledgers = sound_ledgers(workspace, sites)
+    files: dict[str, list[Row]] = {site.site: [] for site in sites}
+    for row in file_table(workspace.store.root, ledgers, all_refused=False).to_pylist():
+        files[row["site"]].append(row)
+    for site in sites:
+        name = site.site
+        weeks, period, partitions = found["weeks"][name], None, []
+        if weeks.num_rows:
+            start, end = weeks["week_start"][0].as_py(), weeks["week_end"][-1].as_py()
+            period = period_within(ledgers[name], start.timestamp(), end.timestamp())
+        if period:
+            reach = (period[0] - PLT_REACH_S, period[1])
+            partitions = [
+                workspace.store.root / partition_path("measurements", name, one["start_s"])
+                for one in ledgers[name]["partitions"]
+                if "measurements" in one["checksums"]
+                and overlap_s((one["start_s"], one["start_s"] + WEEK_S), reach)
+            ]
+        yield SiteFacts(
+            site=site,
+            rules=workspace.rules,
+            summary=summaries[name],
+            tables={key: by_site[name] for key, by_site in found.items()},
+            files=files[name],
+            chatter=list(hovering["message"][hovering["site"] == name]),
+            period=period,
+            partitions=partitions,
+            is_of_period=bool(selection.start or selection.end),
+        )
+
+
+def _by_site(table: pa.Table, sites: Sequence[Site]) -> dict[str, pa.Table]:
+    names, rest = table["site"], table.drop_columns("site")
+    return {site.site: rest.filter(pc.equal(names, site.site)) for site in sites}

@@ -1,0 +1,185 @@
+"""Small SVG charts, styled by the report's style sheet.
+
+A site has a dozen charts, which matplotlib would take seconds to draw.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pqsurvey.report.cells import printable
+
+FULL, HALF = 680, 340
+"""Widths, in pixels of an A4 page."""
+
+Floats = NDArray[np.float64]
+Ticks = Sequence[tuple[float, str]]
+
+_LETTER_WIDTH = 5.2
+_MARKS = {
+    "circle": "m-2.6 0a2.6 2.6 0 1 0 5.2 0a2.6 2.6 0 1 0-5.2 0",
+    "triangle": "m0-3.2l3.1 5.4h-6.2z",
+    "square": "m-2.4-2.4h4.8v4.8h-4.8z",
+    "block": "m-4-4h8v8h-8z",
+    "diamond": "m0-3.6l3.6 3.6l-3.6 3.6l-3.6-3.6z",
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    ticks: Ticks = ()
+    label: str = ""
+    has_rules: bool = True
+
+    @classmethod
+    def around(cls, low: float, high: float, label: str = "", n_steps: int = 5) -> "Axis":
+        """With round ticks, and a little room beyond both values unless the lower is zero."""
+        room = 0.06 * (high - low) or 1.0
+        low, high = low and low - room, high + room
+        rough = (high - low) / n_steps
+        decade = 10.0 ** math.floor(math.log10(rough))
+        step = next(k * decade for k in (1, 2, 2.5, 5, 10) if k * decade >= rough)
+        counts = range(math.ceil(low / step), math.floor(high / step) + 1)
+        return cls(low, high, [(k * step, f"{k * step:.10g}") for k in counts], label)
+
+    def share(self, values: ArrayLike) -> Floats:
+        return (np.asarray(values, dtype=np.float64) - self.low) / (self.high - self.low)
+
+
+class Plot:
+    """Methods take the axes' own units, and `style` is a list of the style sheet's classes."""
+
+    def __init__(
+        self,
+        title: str,
+        x: Axis,
+        y: Axis,
+        size: tuple[float, float] = (FULL, 150),
+        margins: tuple[float, float] = (42, 10),
+    ) -> None:
+        self.x, self.y = x, y
+        self._title = title
+        self.width, self.height = size
+        self.left, self.right = margins[0], self.width - margins[1]
+        self.top, self.bottom = 22.0, self.height - (30 if x.label else 17)
+        self._behind: list[str] = []
+        self._inside: list[str] = []
+        self._above: list[str] = []
+
+    def across(self, values: ArrayLike) -> Floats:
+        return self.left + self.x.share(values) * (self.right - self.left)
+
+    def down(self, values: ArrayLike) -> Floats:
+        # What lies far outside is cut off by the frame anyway.
+        return self.bottom - self.y.share(values).clip(-9, 10) * (self.bottom - self.top)
+
+    def line(self, xs: ArrayLike, ys: ArrayLike, style: str, breaks: Iterable[Any] = ()) -> None:
+        """The line is broken before each index in `breaks`."""
+        points = np.column_stack([self.across(xs), self.down(ys)]).round(1)
+        moves = [f"{x:g} {y:g}" for x, y in np.diff(points, axis=0).round(1).tolist()]
+        runs = [
+            f"M{points[first, 0]:g} {points[first, 1]:g}l{' '.join(moves[first : end - 1]) or '0 0'}"
+            for first, end in pairwise([0, *breaks, len(points)])
+        ]
+        self._inside.append(_path("".join(runs).replace(" -", "-"), style))
+
+    def box(self, xs: tuple[float, float], ys: tuple[float, float], style: str) -> None:
+        self._inside.append(_rectangle(self.across(xs), self.down(ys), style))
+
+    def band(self, xs: tuple[float, float], style: str) -> None:
+        self._behind.append(_rectangle(self.across(xs), (self.top, self.bottom), style))
+
+    def marks(self, xs: ArrayLike, ys: ArrayLike, shape: str, style: str) -> None:
+        places = np.column_stack([self.across(xs), self.down(ys)]).round(1)
+        drawn = (f"M{x:g} {y:g}{_MARKS[shape]}" for x, y in np.unique(places, axis=0).tolist())
+        self._above.append(_path("".join(drawn), style))
+
+    def level(self, y: float, text: str, style: str = "limit") -> None:
+        """A line across the whole chart, named at its right end."""
+        height = float(self.down(y))
+        self._above.append(_path(f"M{self.left:g} {height:.1f}H{self.right:g}", style))
+        self.note(self.right, height - 3, text, "end halo muted")
+
+    def upright(self, x: float, text: str, style: str = "limit") -> None:
+        """A line up the whole chart, named above it."""
+        left = float(self.across(x))
+        self._above.append(_path(f"M{left:.1f} {self.top:g}V{self.bottom:g}", style))
+        self.note(left, self.top - 4, text, "middle muted")
+
+    def note(self, left: float, top: float, text: str, style: str = "") -> None:
+        """Text at a place given in pixels."""
+        self._above.append(_text(left, top, text, style))
+
+    def legend(self, entries: Sequence[tuple[str, str, str]]) -> None:
+        """Each entry is a name, a shape ("line" or a mark's) and a style."""
+        left = self.width - 8 - sum(24 + _LETTER_WIDTH * len(name) for name, _, _ in entries)
+        for name, shape, style in entries:
+            drawn = f"M{left + 7:.1f} 9h13" if shape == "line" else f"M{left + 15:.1f} 9"
+            self._above.append(_path(drawn + _MARKS.get(shape, ""), style))
+            self.note(left + 23, 12, name, "muted")
+            left += 24 + _LETTER_WIDTH * len(name)
+
+    def svg(self) -> str:
+        width, height = self.right - self.left, self.bottom - self.top
+        frame = (
+            f'<svg x="{self.left:g}" y="{self.top:g}" width="{width:g}" height="{height:g}" '
+            f'viewBox="{self.left:g} {self.top:g} {width:g} {height:g}">'
+        )
+        return "".join(
+            [
+                f'<svg class="plot" viewBox="0 0 {self.width:g} {self.height:g}" role="img" ',
+                f'aria-label="{escape(printable(self._title))}">',
+                _text(0, 12, self._title, "title"),
+                *self._behind,
+                *self._axes(),
+                frame,
+                *self._inside,
+                "</svg>",
+                *self._above,
+                "</svg>",
+            ]
+        )
+
+    def _axes(self) -> Iterable[str]:
+        for value, text in self.x.ticks:
+            left = float(self.across(value))
+            if self.x.has_rules:
+                yield _path(f"M{left:.1f} {self.top:g}V{self.bottom + 3:g}", "rule")
+            if left + _LETTER_WIDTH * len(text) / 2 <= self.width + 1:
+                yield _text(left, self.bottom + 13, text, "middle muted")
+        for value, text in self.y.ticks:
+            top = float(self.down(value))
+            if self.y.has_rules:
+                yield _path(f"M{self.left:g} {top:.1f}H{self.right:g}", "rule")
+            yield _text(self.left - 5, top + 3.2, text, "end muted" if self.y.has_rules else "end")
+        yield _path(f"M{self.left:g} {self.top:g}V{self.bottom:g}H{self.right:g}", "axis")
+        if self.x.label:
+            yield _text((self.left + self.right) / 2, self.height - 3, self.x.label, "middle muted")
+
+
+def phase_style(phase: str | None) -> str:
+    """L1 and L12 share a colour, and so on."""
+    return f"c{int(phase[1]) - 1}" if phase and phase != "N" else "c0"
+
+
+def _path(drawn: str, style: str) -> str:
+    return f'<path class="{style}" d="{drawn}"/>'
+
+
+def _text(left: float, top: float, text: str, style: str) -> str:
+    return f'<text class="{style}" x="{left:.1f}" y="{top:.1f}">{escape(printable(text))}</text>'
+
+
+def _rectangle(xs: Iterable[float], ys: Iterable[float], style: str) -> str:
+    """It is never too narrow to see."""
+    (left, right), (top, bottom) = sorted(xs), sorted(ys)
+    size = f'width="{max(right - left, 0.7):.1f}" height="{bottom - top:.1f}"'
+    return f'<rect class="{style}" x="{left:.1f}" y="{top:.1f}" {size}/>'

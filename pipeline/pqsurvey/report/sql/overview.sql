@@ -1,0 +1,38 @@
+-- What the overview shows, beside the views that every query has.
+
+-- Survey weeks start on any day, so each stands in the calendar week that holds most of it.
+CREATE TEMP VIEW grid AS
+SELECT
+    site, date_trunc('week', week_start + (week_end - week_start) / 2)::DATE AS monday,
+    arg_min(verdict, list_position(
+        ['fail', 'insufficient', 'not_measured', 'indicative', 'pass'], verdict
+    )) AS verdict
+FROM weeks
+GROUP BY ALL
+ORDER BY ALL;
+
+CREATE TEMP VIEW coverage AS
+SELECT
+    site, epoch(min(week_start)) AS first_s, epoch(max(week_end)) AS last_s,
+    count(week_start) AS n_weeks,
+    count(*) FILTER (verdict IN ('pass', 'fail')) AS n_weeks_judged,
+    round(avg(recorded_pct), 6) AS recorded_pct,
+    count(*) FILTER (has_event_list) AS n_weeks_listed
+FROM sites LEFT JOIN weeks USING (site)
+GROUP BY site;
+
+-- One pass over all verdicts. It is cheaper than `worst_by_clause`, and keeps only what stands out.
+CREATE TEMP VIEW notable AS
+SELECT
+    site, clause, bool_or(flags_decide) AS flags_decide, min(doubt) AS doubt,
+    bool_or(verdict = 'fail') AS has_failed, bool_or(unconfirmed) AS unconfirmed,
+    unnest(arg_max(
+        {phase: phase, value: value, "limit": "limit", unit: unit},
+        {failed: verdict = 'fail', judged: verdict <> 'insufficient', share: value / "limit", phase: phase}
+    )),
+    max(value / "limit") FILTER (verdict <> 'insufficient') AS share_of_limit
+FROM verdict_details
+WHERE verdict = 'fail' OR flags_decide OR doubt IS NOT NULL
+    OR value >= getvariable('near_share') * "limit"
+GROUP BY site, clause
+ORDER BY site, share_of_limit DESC, clause;

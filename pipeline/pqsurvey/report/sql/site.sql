@@ -1,0 +1,22 @@
+-- What a site's page shows. Each view is one list of `SiteFacts`.
+
+CREATE TEMP VIEW shown_weeks AS FROM weeks ORDER BY site, week_start;
+
+CREATE TEMP VIEW shown_verdicts AS FROM verdict_details ORDER BY site, week_start, position, phase;
+
+CREATE TEMP VIEW shown_worst AS FROM worst_by_clause ORDER BY site, position;
+
+CREATE TEMP VIEW shown_unassessed AS FROM unassessed ORDER BY ALL;
+
+CREATE TEMP VIEW shown_findings AS
+FROM findings ORDER BY site, severity <> 'error', severity <> 'warning', start, message;
+
+CREATE TEMP VIEW shown_distributions AS
+SELECT site, quantity, level, sum(n)::BIGINT AS n FROM distributions GROUP BY ALL ORDER BY ALL;
+
+-- Sliding weeks hold an interval up to seven times.
+CREATE TEMP VIEW shown_excluded AS
+SELECT DISTINCT
+    site, epoch(time)::BIGINT AS start_s, start_s + step_s AS end_s, state, voltage_state
+FROM excluded
+ORDER BY ALL;
