@@ -57,6 +57,7 @@ def verdict_agreement(weeks: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFra
     the voltage or single harmonics. On its own three phenomena it differs from the verdict only
     where a site's threshold differs from the limit.
     """
+    # pandas cannot merge on two empty columns of Arrow text.
     both = weeks[["site", "week_start", "upqi"]].astype({"site": object}).merge(verdicts)
     beyond, failed = both["upqi"] < 0, both["verdict"] == "fail"
     own = both["clauses"].str.contains(rf"\b(?:{'|'.join(PHENOMENA)})\b")

@@ -26,7 +26,8 @@ def print_overview(tables: Mapping[str, pd.DataFrame], by: str, standard: str) -
         return
     totals = f"{count_of(n_sites, 'site')}, {count_of(n_weeks, 'week')}"
     print_paragraph(
-        f"{standard}: {totals}, {groups['n_sites_failed'].sum():,} failed sites", "bold"
+        f"{standard}: {totals}, {count_of(int(groups['n_sites_failed'].sum()), 'failed site')}",
+        "bold",
     )
     is_grouped = set(groups["group"]) != {NO_GROUP}
     if is_grouped:

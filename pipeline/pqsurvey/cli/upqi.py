@@ -75,7 +75,7 @@ def upqi(
             show = show or ("sites" if is_overview else "weeks")
             table = upqi_table(workspace, select(**chosen), method, show, planned)
     if is_overview:
-        print_overview(table, method)
+        print_overview(table, method, all_sites=bool(table_file))
     elif output_format == "table":
         print_rows(table, method)
     else:

@@ -18,7 +18,7 @@ _TITLES = {
 }
 
 
-def print_overview(ranking: pd.DataFrame, method: str) -> None:
+def print_overview(ranking: pd.DataFrame, method: str, *, all_sites: bool) -> None:
     if ranking["upqi"].isna().all():
         print_paragraph(
             f"No site has a level of any of {', '.join(PHENOMENA)}, so none has an index."
@@ -26,9 +26,10 @@ def print_overview(ranking: pd.DataFrame, method: str) -> None:
         return
     # A site that cannot be ranked is still shown before those that exceed nothing.
     shown = ranking.sort_values("exceeded", key=lambda names: names == "", kind="stable")
-    print_rows(shown.head(_MOST_SITES_SHOWN).sort_index(), method)
-    if len(ranking) > _MOST_SITES_SHOWN:
-        hidden = count_of(len(ranking) - _MOST_SITES_SHOWN, "more site")
+    shown = shown if all_sites else shown.head(_MOST_SITES_SHOWN)
+    print_rows(shown.sort_index(), method)
+    if len(ranking) > len(shown):
+        hidden = count_of(len(ranking) - len(shown), "more site")
         print_paragraph(f"... and {hidden}. --show sites lists them.")
     print()
     beyond = ranking[ranking["exceeded"] != ""]

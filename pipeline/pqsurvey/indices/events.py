@@ -7,6 +7,7 @@ import pandas as pd
 
 from pqsurvey.compliance.results import Connection
 from pqsurvey.errors import SurveyError
+from pqsurvey.indices.queries import frame
 from pqsurvey.models import event_classes as classes
 
 log = logging.getLogger(__name__)
@@ -19,6 +20,7 @@ _HYSTERESIS_PCT = 2
 _LEAST_CHATTER = 20
 _CELL = ["kind", "magnitude", "duration"]
 _WEEK = ["site", "week_start"]
+_COUNT_COLUMNS = [*_WEEK, *_CELL, "count", "days_observed"]
 # An event outside all assessed weeks is counted in its calendar week of UTC, so that none is lost.
 _EVENTS_BY_WEEK = """
     SELECT
@@ -45,7 +47,7 @@ def event_table(database: Connection, show: str) -> pd.DataFrame:
 
 def event_list(database: Connection) -> pd.DataFrame:
     """One row for each event, with its cell of the tables."""
-    events: pd.DataFrame = database.sql(_EVENTS_BY_WEEK).to_arrow_table().to_pandas()
+    events = frame(database, _EVENTS_BY_WEEK)
     level, seconds = events["magnitude_pct"].to_numpy(), events["duration_s"].to_numpy()
     is_dip, is_swell = events["kind"] == "dip", events["kind"] == "swell"
     magnitudes = [classes.dip_magnitude_class(level), classes.swell_magnitude_class(level)]
@@ -64,7 +66,10 @@ def event_counts(database: Connection) -> pd.DataFrame:
     Events that fit no cell, such as a dip of over 60 s, get further rows.
     """
     events = event_list(database)
-    observed: pd.DataFrame = database.sql(_OBSERVED_WEEKS).to_arrow_table().to_pandas()
+    observed = frame(database, _OBSERVED_WEEKS)
+    if observed.empty and events.empty:  # pandas cannot merge on two empty columns of Arrow text
+        nothing = events.assign(count=0, days_observed=0.0)
+        return nothing[_COUNT_COLUMNS]
     weeks = observed.merge(events[_WEEK].drop_duplicates(), how="outer")
     counts = events.groupby(_WEEK + _CELL, dropna=False).size().rename("count").reset_index()
     cells = _cells()
@@ -72,7 +77,7 @@ def event_counts(database: Connection) -> pd.DataFrame:
     table = table.merge(counts, how="outer").merge(weeks).merge(cells, how="left")
     table["count"] = table["count"].fillna(0).astype("int64")
     table = table.sort_values([*_WEEK, "position"], ignore_index=True)
-    return table[[*_WEEK, *_CELL, "count", "days_observed"]]
+    return table[_COUNT_COLUMNS]
 
 
 def as_matrix(counts: pd.DataFrame) -> pd.DataFrame:
@@ -84,7 +89,7 @@ def as_matrix(counts: pd.DataFrame) -> pd.DataFrame:
         [label for label in dict.fromkeys([*order[name].dropna(), *found]) if label in found]
         for name, found in (("magnitude", matrix.index), ("duration", matrix.columns))
     )
-    return matrix.loc[rows, columns].rename_axis(index=None, columns=None)
+    return matrix.reindex(index=rows, columns=columns).rename_axis(index=None, columns=None)
 
 
 def chatter(events: pd.DataFrame) -> pd.DataFrame:

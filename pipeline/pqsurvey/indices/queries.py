@@ -12,5 +12,5 @@ def sql_text(name: str) -> str:
 
 
 def frame(database: Connection, query: str) -> pd.DataFrame:
-    table: pd.DataFrame = database.sql(query).to_arrow_table().to_pandas()
-    return table
+    rows: pd.DataFrame = database.sql(query).to_arrow_table().to_pandas()
+    return rows

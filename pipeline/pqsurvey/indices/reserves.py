@@ -29,7 +29,7 @@ def unified_index(reserves: Floats, weights: Floats, method: str = "reserve") ->
             combined = (shares * shortfalls).sum(axis=-1) / shares.sum(axis=-1)
     else:
         combined = shortfalls.sum(axis=-1)
-    index = np.where(least < 0, combined, least)
+    index: Floats = np.where(least < 0, combined, least)
     return 1 - index if method == "gosbell" else index
 
 

@@ -96,7 +96,7 @@ def duration_points(durations: pd.DataFrame) -> pd.DataFrame:
 def _in_order(table: pd.DataFrame, workspace: Workspace) -> pd.DataFrame:
     """From the lowest voltage up, and the clauses as the verdicts have them."""
     levels = workspace.rules.standard.levels
-    order = {
+    order: dict[str, dict[str, float]] = {
         "voltage_level": {name.upper(): level.up_to_kv for name, level in levels.items()},
         "clause": {clause: position for position, clause in enumerate(CLAUSES)},
     }

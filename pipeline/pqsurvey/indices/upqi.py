@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -146,16 +147,17 @@ def _indexed(
     planned = np.array([getattr(planning, one) for one in PHENOMENA])
     reserves = reserve(levels, thresholds)
     weights = _weights(planned, limits) if method == "reserve" else np.full(levels.shape, np.nan)
-    exceeded, sensitive = reserves < 0, planned > thresholds
+    missing, exceeded = _listed(np.isnan(reserves)), _listed(reserves < 0)
+    sensitive = _listed(planned > thresholds)
     parts = dict(zip(_PARTS, (levels, thresholds, reserves, weights), strict=True))
     return keys.assign(
         upqi=unified_index(reserves, weights, method),
         method=method,
-        complete=~np.isnan(reserves).any(axis=1),
-        missing=_listed(np.isnan(reserves)),
-        exceeded=_listed(exceeded),
-        sensitive_to=_listed(sensitive),
-        at_risk=exceeded.any(axis=1) & sensitive.any(axis=1),
+        complete=missing == "",
+        missing=missing,
+        exceeded=exceeded,
+        sensitive_to=sensitive,
+        at_risk=(exceeded != "") & (sensitive != ""),
         **{f"{one}_{part}": parts[part][:, n] for n, one in enumerate(PHENOMENA) for part in parts},
     )
 
@@ -176,11 +178,11 @@ def _weights(planned: Floats, limits: Floats) -> Floats:
     return weights
 
 
-def _listed(chosen: npt.NDArray[np.bool_]) -> "pd.api.extensions.ExtensionArray":
+def _listed(chosen: npt.NDArray[np.bool_]) -> pd.Index:
     """The names of each row's chosen phenomena."""
     bits = 1 << np.arange(len(PHENOMENA))
-    lists = [", ".join(np.compress(code & bits, PHENOMENA)) for code in range(bits.sum() + 1)]
-    return pd.array(lists, dtype="str").take(chosen.astype(int) @ bits)
+    lists = [", ".join(compress(PHENOMENA, code & bits)) for code in range(bits.sum() + 1)]
+    return pd.Index(lists, dtype="str").take(chosen.astype(int) @ bits)
 
 
 def _channels() -> pa.Table:
