@@ -105,7 +105,9 @@ def test_damage_is_found_and_mended(survey, tmp_path):
     before = survey.export()
     (partition,) = tmp_path.glob("store/measurements/*/*")
     (original,) = tmp_path.glob("store/originals/*/*")
-    partition.write_bytes(partition.read_bytes()[:-9])
+    damaged = bytearray(partition.read_bytes())
+    damaged[len(damaged) // 2] ^= 1
+    partition.write_bytes(damaged)
     original.write_bytes(b"rot")
     with pytest.raises(SurveyError, match=r"(?s)kept copy of week1.csv.*pqsurvey rebuild"):
         survey.status(verify=True)

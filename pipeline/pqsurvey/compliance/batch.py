@@ -1,29 +1,28 @@
 """The task that assesses a batch of weeks: fills DuckDB's input tables and runs the SQL files."""
 
-import glob
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import duckdb
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pqparsers.download import Event
 from pqsurvey.compliance.candidates import candidates, voltage_channels
 from pqsurvey.compliance.findings import Doubt
 from pqsurvey.compliance.limits import Standard
 from pqsurvey.compliance.polyphase import SiteEvent, site_events
+from pqsurvey.compliance.recorded import PLT_REACH_S, RECORDED, week_rows
 from pqsurvey.compliance.supply import Supply
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.settings import WeekKind
-from pqsurvey.times import HOUR_S, Period, overlap_s
+from pqsurvey.store.matrices import StoredFile, read_matrices
+from pqsurvey.times import Period, overlap_s
 
 WEEKLY_TABLES = ("weeks", "verdicts", "cp95", "excluded", "distributions")
-PLT_REACH_S = 2 * HOUR_S
-"""A week's first Plt value depends on this much of the week before."""
 
 _SQL = Path(__file__).parent / "sql"
 _STEPS = ("intervals", "series", "exceedances", "verdicts", "distributions", "outputs")
@@ -46,9 +45,8 @@ class SiteWeeks:
     site: str
     supply: Supply
     weeks: Sequence[Period]
-    steps_s: Sequence[int]
-    measurement_files: Sequence[Path]
-    event_files: Sequence[Path]
+    measurement_files: Sequence[StoredFile]
+    event_files: Sequence[StoredFile]
     event_lists: Sequence[Period]
     doubts: Sequence[Doubt]
 
@@ -70,7 +68,7 @@ def assess_batch(batch: Batch) -> BatchResult:
         events = {one.site: _events(one, batch.rules.standard) for one in batch.sites}
         weeks = [(one.site, week) for one in batch.sites for week in one.weeks]
         return BatchResult(weeks, _run_sql(batch, events) if weeks else {}, events)
-    except (duckdb.IOException, duckdb.InvalidInputException, pa.ArrowException, OSError) as error:
+    except OSError as error:
         raise SurveyError(
             f"The store cannot be read: {str(error).splitlines()[0]}. 'pqsurvey status --verify' "
             "finds the damage, and 'pqsurvey rebuild' mends it."
@@ -83,8 +81,8 @@ def sql_file(name: str) -> str:
 
 def _events(site: SiteWeeks, standard: Standard) -> list[SiteEvent]:
     listed: list[Event] = []
-    for path in site.event_files:
-        table = pq.ParquetFile(path).read()
+    for file in site.event_files:
+        table = file.read()
         columns = [table["time"].cast(pa.int64()), *(table[name] for name in Event._fields[1:])]
         listed += map(Event._make, zip(*(column.to_pylist() for column in columns), strict=True))
     return site_events(listed, site.supply, standard.interruption_below_pct)
@@ -92,9 +90,7 @@ def _events(site: SiteWeeks, standard: Standard) -> list[SiteEvent]:
 
 def _run_sql(batch: Batch, events: dict[str, list[SiteEvent]]) -> dict[str, pa.Table]:
     database = _connection()
-    # DuckDB takes a path for a pattern.
-    paths = [glob.escape(str(path)) for one in batch.sites for path in one.measurement_files]
-    database.execute("SET VARIABLE paths = ?", [paths])
+    database.register("recorded", _recorded(batch.sites))
     for name in ("min_recorded_pct", "min_valid_pct", "exclude_flagged"):
         database.execute(f"SET VARIABLE {name} = ?", [getattr(batch.rules, name)])
     for name, rows in _inputs(batch, events).items():
@@ -107,10 +103,22 @@ def _run_sql(batch: Batch, events: dict[str, list[SiteEvent]]) -> dict[str, pa.T
     return {name: database.sql(f"FROM result_{name}").to_arrow_table() for name in WEEKLY_TABLES}
 
 
+def _recorded(sites: Sequence[SiteWeeks]) -> pa.Table:
+    rows: list[pa.RecordBatch] = []
+    week_ids = count()
+    for site in sites:
+        stored = [matrix for file in site.measurement_files for matrix in read_matrices(file)]
+        for week in site.weeks:
+            rows += week_rows(next(week_ids), week, stored)
+    return pa.Table.from_batches(rows, RECORDED)
+
+
 def _connection() -> duckdb.DuckDBPyConnection:
     """One for each thread, kept because connecting costs as much as assessing two weeks."""
     if not hasattr(_local, "database"):
         database = duckdb.connect(config={"threads": 1, "temp_directory": ""})
+        # The files put the large side of each join first. Estimates would swap the lists there.
+        database.execute("SET disabled_optimizers = 'join_order, build_side_probe_side'")
         database.execute(sql_file("channels") + sql_file("inputs"))
         _local.database = database
     connection: duckdb.DuckDBPyConnection = _local.database
@@ -127,26 +135,28 @@ def _inputs(batch: Batch, events: dict[str, list[SiteEvent]]) -> dict[str, list[
         ]
         for name, make in (("candidates", candidates), ("voltage_channels", voltage_channels))
     }
-    rows |= {
-        name: [] for name in ("sites", "files", "weeks", "doubts", "listed_events", "event_lists")
-    }
-    for site_id, one in enumerate(batch.sites):
-        site = {"site_id": site_id}
-        rows["sites"].append(
-            site | {"setup_id": supplies.index(one.supply), "steps_s": one.steps_s}
-        )
-        for _ in one.measurement_files:
-            rows["files"].append(site | {"file_index": len(rows["files"])})
+    rows |= {name: [] for name in ("weeks", "doubts", "listed_events", "event_lists")}
+    for one in batch.sites:
+        marks = list(_marks(events[one.site]))
         for week in one.weeks:
-            week_id = {"week_id": len(rows["weeks"])}
-            rows["weeks"].append(site | week_id | _in_ms(week))
+            week_id, reach = {"week_id": len(rows["weeks"])}, (week[0] - PLT_REACH_S, week[1])
+            rows["weeks"].append(week_id | _in_ms(week) | {"setup_id": supplies.index(one.supply)})
             rows["doubts"] += [
                 week_id | {"phases": doubt.phases, "reason": doubt.reason}
                 for doubt in one.doubts
                 if overlap_s(doubt.period, week)
             ]
-        rows["event_lists"] += [site | _in_ms(period) for period in one.event_lists]
-        rows["listed_events"] += [site | mark for mark in _marks(events[one.site], one.weeks)]
+            rows["event_lists"] += [
+                week_id | _in_ms(period) for period in one.event_lists if overlap_s(period, reach)
+            ]
+            first_ms, last_ms = _in_ms(reach).values()
+            rows["listed_events"] += [
+                week_id
+                | {"start_ms": max(start_ms, first_ms), "end_ms": min(end_ms, last_ms)}
+                | {"interrupts": interrupts}
+                for (start_ms, end_ms), interrupts in marks
+                if start_ms < last_ms and (end_ms > first_ms or start_ms == first_ms)
+            ]
     return rows
 
 
@@ -154,9 +164,9 @@ def _in_ms(period: Period) -> dict[str, int]:
     return {"start_ms": 1000 * period[0], "end_ms": 1000 * period[1]}
 
 
-def _marks(events: Iterable[SiteEvent], weeks: Sequence[Period]) -> Iterable[dict[str, Any]]:
-    for event in events if weeks else ():
-        marks = [((event.start_ms, event.end_ms), False)] if event.kind != "other" else []
-        for (start_ms, end_ms), interrupts in marks + [(p, True) for p in event.interruptions_ms]:
-            if end_ms >= 1000 * (weeks[0][0] - PLT_REACH_S) and start_ms < 1000 * weeks[-1][1]:
-                yield {"start_ms": start_ms, "end_ms": end_ms, "interrupts": interrupts}
+def _marks(events: Iterable[SiteEvent]) -> Iterator[tuple[Period, bool]]:
+    """Periods in milliseconds, and whether each interrupts its intervals or only flags them."""
+    for event in events:
+        if event.kind != "other":
+            yield (event.start_ms, event.end_ms), False
+        yield from ((period_ms, True) for period_ms in event.interruptions_ms)

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pqparsers.zones import zone
-from pqsurvey.compliance.batch import PLT_REACH_S, Rules, SiteWeeks
+from pqsurvey.compliance.batch import Rules, SiteWeeks
 from pqsurvey.compliance.findings import Doubt, Finding, site_findings
+from pqsurvey.compliance.recorded import PLT_REACH_S
 from pqsurvey.compliance.supply import Supply, supply_of
 from pqsurvey.compliance.weeks import cut_weeks
 from pqsurvey.inputs.register import Site
 from pqsurvey.store.layout import Table, partition_path
 from pqsurvey.store.ledger import Ledger, Partition, parts_in_use, recorded_spans
+from pqsurvey.store.matrices import StoredFile
 from pqsurvey.times import WEEK_S, Period, overlap_s
 
-WEEKS_IN_A_BATCH = 32
+WEEKS_IN_A_BATCH = 64
 
 
 def fingerprint(*things: object) -> str:
@@ -50,16 +52,18 @@ class SitePlan:
                 site=self.site.site,
                 supply=self.supply,
                 weeks=weeks,
-                steps_s=sorted({step_s for one in needed for step_s in one["steps_s"]}),
-                measurement_files=self._paths(root, "measurements", needed),
-                event_files=self._paths(root, "events", partitions),
+                measurement_files=self._files(root, "measurements", needed),
+                event_files=self._files(root, "events", partitions),
                 event_lists=event_lists(self.ledger),
                 doubts=_doubts(self.findings),
             )
 
-    def _paths(self, root: Path, table: Table, partitions: Sequence[Partition]) -> list[Path]:
-        starts_s = (one["start_s"] for one in partitions if table in one["checksums"])
-        return [root / partition_path(table, self.site.site, start_s) for start_s in starts_s]
+    def _files(self, root: Path, table: Table, partitions: Sequence[Partition]) -> list[StoredFile]:
+        return [
+            StoredFile(root / partition_path(table, self.site.site, one["start_s"]), checksum)
+            for one in partitions
+            if (checksum := one["checksums"].get(table)) is not None
+        ]
 
 
 def plan_site(

@@ -61,7 +61,6 @@ class Partition(TypedDict):
     checksums: dict[str, int]
     """The CRC-32 of each table's file. A table without rows has no file."""
     spans: list[Period]
-    steps_s: list[int]
     faults: list[Fault]
     disagreements: list[Disagreement]
     notes: list[str]

@@ -49,7 +49,6 @@ def stage_partition(
         start_s=start_s,
         checksums=checksums,
         spans=joined([span for grid in combined.grids for span in _spans(grid)]),
-        steps_s=[grid.step_s for grid in combined.grids],
         faults=[fault for grid in combined.grids for fault in partition_faults(grid)],
         disagreements=_disagreements(combined, downloads),
         notes=list(combined.notes),

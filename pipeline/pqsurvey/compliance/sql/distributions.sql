@@ -10,11 +10,18 @@ WITH assessed AS (
     SELECT week_id, channel, regexp_extract(channel, '^(dc|zero_unbalance)', 1), NULL
     FROM series
     WHERE regexp_matches(channel, '^(dc_l\d+|zero_unbalance)_pct') AND doubt IS NULL
+),
+chosen AS (FROM channels JOIN assessed USING (week_id, channel)),
+-- Levels are counted in steps of 0.1 % for the voltage, and of 0.01 for the others.
+by_series AS (
+    SELECT
+        series_id,
+        round(if(quantity = 'voltage', 1000 * (value - nominal) / nominal, 100 * abs(value))) AS steps,
+        count(*) AS n
+    FROM readings('chosen')
+    WHERE state <> 'interrupted' AND value IS NOT NULL
+    GROUP BY ALL
 )
-SELECT
-    week_id, quantity,
-    if(quantity = 'voltage', round(100 * (value - nominal) / nominal, 1), round(abs(value), 2)) AS level,
-    count(*)::INTEGER AS n
-FROM key_readings JOIN assessed USING (week_id, channel)
-WHERE state <> 'interrupted'
+SELECT week_id, quantity, steps / if(quantity = 'voltage', 10, 100) + 0 AS level, sum(n)::INTEGER AS n
+FROM by_series JOIN (FROM series JOIN assessed USING (week_id, channel)) USING (series_id)
 GROUP BY ALL;

@@ -1,13 +1,13 @@
 -- What the program hands to the other files. Times are milliseconds since 1970, in UTC.
+-- The measurements come as `recorded`: a row for each week, channel and step, whose `samples` hold
+-- a value or NULL for each interval from `first_ms`. A `series_id` is one week of one channel.
 
 CREATE TYPE state AS ENUM ('valid', 'flagged', 'interrupted');
 
 -- Sites with the same nominal values and wiring share a setup.
-CREATE TABLE sites (site_id INTEGER, setup_id INTEGER, steps_s INTEGER[]);
-CREATE TABLE files (file_index UBIGINT, site_id INTEGER);
-CREATE TABLE weeks (week_id INTEGER, site_id INTEGER, start_ms BIGINT, end_ms BIGINT);
-CREATE TABLE listed_events (site_id INTEGER, start_ms BIGINT, end_ms BIGINT, interrupts BOOLEAN);
-CREATE TABLE event_lists (site_id INTEGER, start_ms BIGINT, end_ms BIGINT);
+CREATE TABLE weeks (week_id INTEGER, setup_id INTEGER, start_ms BIGINT, end_ms BIGINT);
+CREATE TABLE listed_events (week_id INTEGER, start_ms BIGINT, end_ms BIGINT, interrupts BOOLEAN);
+CREATE TABLE event_lists (week_id INTEGER, start_ms BIGINT, end_ms BIGINT);
 CREATE TABLE doubts (week_id INTEGER, phases VARCHAR[], reason VARCHAR);
 
 CREATE TABLE voltage_channels (
@@ -26,6 +26,10 @@ CREATE MACRO two_hours_ms() AS 7200000;
 -- The start of each interval that overlaps a period.
 CREATE MACRO intervals_over(start_ms, end_ms, step_ms) AS
     range(start_ms - start_ms % step_ms, greatest(end_ms, start_ms + 1), step_ms);
+
+-- The start of the interval of each sample.
+CREATE MACRO times_of(first_ms, step_s, n_samples) AS
+    range(first_ms, first_ms + 1000 * step_s * n_samples, 1000 * step_s);
 
 -- ceil(p n) in whole numbers, so that no rounding decides a rank or a verdict.
 CREATE MACRO nearest_rank(n, percentile) AS

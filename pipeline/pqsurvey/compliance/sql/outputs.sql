@@ -3,23 +3,24 @@
 CREATE OR REPLACE VIEW result_verdicts AS FROM verdicts;
 
 CREATE OR REPLACE VIEW result_cp95 AS
+WITH mean_voltages AS (FROM channels WHERE kind = 'voltage')
 SELECT
     week_id, channel, cp95, minimum, maximum, mean, std, n_expected, n_valid, n_excluded, covered,
     doubt
 FROM series
 LEFT JOIN (
-    SELECT week_id, channel, round(avg(value), 9) AS mean, round(stddev_samp(value), 9) AS std
-    FROM key_readings
-    WHERE starts_with(channel, 'voltage_l') AND state = 'valid'
-    GROUP BY ALL
-) USING (week_id, channel);
+    SELECT series_id, round(avg(value), 9) AS mean, round(stddev_samp(value), 9) AS std
+    FROM readings('mean_voltages')
+    WHERE state = 'valid'
+    GROUP BY series_id
+) USING (series_id);
 
 CREATE OR REPLACE VIEW result_excluded AS
 SELECT
     week_id, make_timestamptz(1000 * time_ms) AS time, step_s,
     state::VARCHAR AS state, voltage_state::VARCHAR AS voltage_state
-FROM intervals
-WHERE state <> 'valid' OR voltage_state <> 'valid';
+FROM marked JOIN weeks USING (week_id)
+WHERE time_ms >= start_ms AND time_ms < end_ms AND (state <> 'valid' OR voltage_state <> 'valid');
 
 CREATE OR REPLACE VIEW result_distributions AS FROM distributions;
 

@@ -4,19 +4,26 @@
 -- the two may hide a breach. If it mostly does not, a unit is wrong and neither can be trusted.
 CREATE OR REPLACE TABLE thd_checks AS
 WITH pairs AS (
-    SELECT own.week_id, orders.channel, own.value AS own_pct, orders.value AS orders_pct
-    FROM (FROM key_readings WHERE starts_with(channel, 'thd') AND state = 'valid') AS own
-    JOIN (FROM key_readings WHERE starts_with(channel, 'derived_thd')) AS orders
-        ON (own.week_id, own.time_ms) = (orders.week_id, orders.time_ms)
+    SELECT
+        orders.series_id, orders.is_approximate, unnest(states) AS state,
+        unnest(own.samples) AS own_pct, unnest(orders.samples) AS orders_pct
+    FROM (FROM channels WHERE starts_with(channel, 'thd')) AS own
+    JOIN states USING (week_id, step_s, kind)
+    JOIN (FROM channels WHERE starts_with(channel, 'derived_thd')) AS orders
+        ON own.week_id = orders.week_id AND own.step_s = orders.step_s
         AND 'derived_' || own.channel = orders.channel
+),
+shares AS (
+    SELECT
+        series_id,
+        avg((orders_pct > 1.25 * own_pct + 0.3)::INTEGER) AS thd_low_share,
+        -- A sum that lacks some orders is rightly lower.
+        avg((own_pct > if(is_approximate, 3, 1.25) * orders_pct + 0.3)::INTEGER) AS orders_low_share
+    FROM pairs
+    WHERE state = 'valid'
+    GROUP BY series_id
 )
-SELECT
-    week_id, phase,
-    avg((orders_pct > 1.25 * own_pct + 0.3)::INTEGER) AS thd_low_share,
-    -- A sum that lacks some orders is rightly lower.
-    avg((own_pct > if(is_approximate, 3, 1.25) * orders_pct + 0.3)::INTEGER) AS orders_low_share
-FROM pairs JOIN series USING (week_id, channel)
-GROUP BY ALL;
+SELECT week_id, phase, thd_low_share, orders_low_share FROM series JOIN shares USING (series_id);
 
 CREATE OR REPLACE TABLE verdicts AS
 WITH counted AS (
