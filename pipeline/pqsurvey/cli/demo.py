@@ -28,7 +28,13 @@ def demo(folder: Path) -> None:
       pqsurvey demo
     """
     from pqsurvey.demo.survey import write_demo
+    from pqsurvey.report.build import REPORT_FOLDER
+    from pqsurvey.report.planning import PLANNING_FILES
 
     log.info("The demo is a simulated zone substation. None of its data were measured.")
     write_demo(folder)
     run_survey(folder)
+    for title, name in PLANNING_FILES.items():
+        if (path := folder / REPORT_FOLDER / name).is_file():
+            click.echo(f"{title}: {path}")
+    click.echo(f'Next, try: pqsurvey -C "{folder}" validate')

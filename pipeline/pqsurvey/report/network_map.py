@@ -44,7 +44,8 @@ def network_map(
     shown = np.ma.masked_invalid(values)
     scale = Normalize(*(limits or ((shown.min(), shown.max()) if shown.count() else (0, 1))))
     colours = _colour_map(low_is_bad)
-    thickness = float(np.clip(30 / np.sqrt(len(network)), 0.5, 3))
+    crowding = len(network) if geographic or len(network) <= _MOST_VECTOR_NODES else rows
+    thickness = float(np.clip(30 / np.sqrt(crowding), 0.5, 3))
     lines = LineCollection(
         list(_branch_lines(network, points, elbows=not geographic)),
         array=shown[1:],

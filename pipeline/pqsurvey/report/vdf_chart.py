@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from pqsurvey.report.figures import BLUE, label, new_figure, styled
 
 _MOST_BARS = 10
+_LEAST_SHARE = 0.005  # for a bar of its own, on a long path
 _MOST_NAMED_NODES = 14
 
 
@@ -24,9 +25,11 @@ def vdf_chart(contributions: pd.DataFrame) -> Figure:
 
 
 def _draw_contributions(axes: Axes, path: pd.DataFrame) -> None:
-    largest = path.nlargest(_MOST_BARS, "vdi").sort_index()
-    names, vdi = [label(name) for name in largest["branch"]], largest["vdi"].tolist()
     total = path["vdi"].sum()
+    largest = path.nlargest(_MOST_BARS, "vdi").sort_index()
+    if len(path) > _MOST_BARS:
+        largest = largest[largest["vdi"] >= _LEAST_SHARE * total]
+    names, vdi = [label(name) for name in largest["branch"]], largest["vdi"].tolist()
     if others := len(path) - len(largest):
         names.append(f"{others:,} more")
         vdi.append(total - sum(vdi))
