@@ -6,13 +6,26 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def write_file(path: Path, data: bytes | memoryview) -> None:
+    with _naming(path):
+        path.write_bytes(data)
+
+
+def wait_for_disk(path: Path) -> None:
+    with _naming(path), path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
 def write_durably(path: Path, data: bytes | memoryview) -> None:
-    """Write `data`, and wait until it is on the disk."""
+    write_file(path, data)
+    wait_for_disk(path)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """A full disk's error names no file by itself."""
     try:
-        with path.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+        yield
     except OSError as error:
         error.filename = error.filename or str(path)
         raise

@@ -50,8 +50,10 @@ def voltage_extremes(grid: Grid) -> Grid | None:
 
     Without them, an outage of a few minutes would pass for a low 10-minute voltage.
     """
+    if grid.step_s >= INTERVAL_S:
+        return None
     rows = [row for row, (c, _) in enumerate(grid.keys) if c == Channel("voltage", c.phase)]
-    if grid.step_s >= INTERVAL_S or not rows:
+    if not rows:
         return None
     means = grid.rows(rows)
     statistics: tuple[Statistic, ...] = ("mean", "min", "max")

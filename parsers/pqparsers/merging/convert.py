@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqparsers.channels import Channel, Phase, Quantity, Unit
-from pqparsers.merging.grid import Clash, Floats, Grid, Origin, overlay, rounded
+from pqparsers.channels import HIGHEST_ORDER, Channel, Phase, Quantity, Unit
+from pqparsers.merging.grid import Clash, Floats, Grid, Key, Origin, overlay, rounded
 from pqparsers.nominal import Nominal
 
 
@@ -77,12 +77,14 @@ def _converted(one: Grid, base: _Base, fallback: Nominal | None) -> Grid:
 
 def _base(grid: Grid, signal: _Signal, phase: Phase | None) -> _Base:
     rms = grid.series(Channel(signal.rms, phase))
-    share = _first_known(
-        1 / np.hypot(1, _distortion(grid, signal, phase, "%") / 100),
-        _remainder(_distortion(grid, signal, phase, "%rms") / 100),
-        _remainder(_ratio(_distortion(grid, signal, phase, signal.unit), rms)),
-        np.ones_like(rms),
-    )
+    share = 1 / np.hypot(1, _distortion(grid, signal, phase, "%") / 100)
+    if np.isnan(share).any():
+        share = _first_known(
+            share,
+            _remainder(_distortion(grid, signal, phase, "%rms") / 100),
+            _remainder(_ratio(_distortion(grid, signal, phase, signal.unit), rms)),
+            np.ones_like(rms),
+        )
     measured = grid.series(Channel(signal.harmonic, phase, 1), signal.unit)
     return _Base(_first_known(measured, rms * share), share)
 
@@ -92,14 +94,13 @@ def _distortion(grid: Grid, signal: _Signal, phase: Phase | None, unit: Unit) ->
     thd = grid.series(Channel(signal.thd, phase), unit)
     if not np.isnan(thd).any():
         return thd
-    rows = [
-        row
-        for row, (channel, given) in enumerate(grid.keys)
-        if given == unit
-        and channel == Channel(signal.harmonic, phase, channel.order)
-        and channel.order != 1
-    ]
-    return _first_known(thd, root_sum_of_squares(grid.values[rows]))
+    rows = [grid.row_of[key] for key in _orders(signal, phase, unit) if key in grid.row_of]
+    return _first_known(thd, root_sum_of_squares(grid.values[rows])) if rows else thd
+
+
+@cache
+def _orders(signal: _Signal, phase: Phase | None, unit: Unit) -> list[Key]:
+    return [(Channel(signal.harmonic, phase, h), unit) for h in range(2, HIGHEST_ORDER + 1)]
 
 
 def root_sum_of_squares(values: Floats) -> Floats:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,6 +42,10 @@ class Grid:
     """The rank of the download behind each value. The higher rank wins."""
     origin: NDArray[np.int8]
 
+    @cached_property
+    def row_of(self) -> dict[Key, int]:
+        return {key: row for row, key in enumerate(self.keys)}
+
     def rows(self, chosen: Sequence[int]) -> "Grid":
         index = list(chosen)
         keys = tuple(self.keys[row] for row in index)
@@ -57,9 +63,9 @@ class Grid:
     def series(self, channel: Channel, unit: Unit | None = None) -> Floats:
         """One channel's values: all NaN if the grid lacks it."""
         key = (channel, channel.stored_unit if unit is None else unit)
-        if key not in self.keys:
+        if key not in self.row_of:
             return np.full(len(self.start_s), np.nan)
-        row: Floats = self.values[self.keys.index(key)]
+        row: Floats = self.values[self.row_of[key]]
         return row
 
 
@@ -86,7 +92,9 @@ def overlay(grids: Sequence[Grid], clashes: list[Clash], *, same_form: bool = Tr
     """
     if len(grids) == 1:
         return grids[0]
-    keys = tuple(dict.fromkeys(key for grid in grids for key in grid.keys))
+    keys = tuple(dict.fromkeys(chain.from_iterable(grid.keys for grid in grids)))
+    if abutting := _side_by_side(grids, keys):
+        return abutting
     row_of = {key: row for row, key in enumerate(keys)}
     start_s = np.unique(np.concatenate([grid.start_s for grid in grids]))
     shape = (len(keys), len(start_s))
@@ -102,6 +110,23 @@ def overlay(grids: Sequence[Grid], clashes: list[Clash], *, same_form: bool = Tr
             grid = _contest(held, grid, clashes, same_form)
         joined.values[cells], source[cells], origin[cells] = grid.values, grid.source, grid.origin
     return joined
+
+
+def _side_by_side(grids: Sequence[Grid], keys: tuple[Key, ...]) -> Grid | None:
+    """The quick join of the usual grids: other channels at the same times, or the reverse."""
+    first = grids[0]
+    if len(keys) == sum(len(grid.keys) for grid in grids):
+        axis, start_s = 0, first.start_s
+        fit = all(np.array_equal(grid.start_s, start_s) for grid in grids)
+    else:
+        axis, start_s = 1, np.concatenate([grid.start_s for grid in grids])
+        fit = all(grid.keys == keys for grid in grids) and bool((np.diff(start_s) > 0).all())
+    if not fit:
+        return None
+    values = np.concatenate([grid.values for grid in grids], axis)
+    source = np.concatenate([grid.source for grid in grids], axis)
+    origin = np.concatenate([grid.origin for grid in grids], axis)
+    return Grid(first.step_s, start_s, keys, values, source, origin)
 
 
 def _cells(rows: NDArray[np.intp], columns: NDArray[np.intp]) -> tuple[Any, Any]:

@@ -62,15 +62,17 @@ def _batch(grid: Grid, sources: Sequence[str]) -> pa.RecordBatch:
     names = [channel.key for channel, _ in grid.keys]
     grid = grid.rows(sorted(range(len(names)), key=names.__getitem__))
     present = ~np.isnan(grid.values)
-    values = grid.values[present]
-    channel = np.repeat(np.arange(len(names), dtype=np.int32), present.sum(axis=1))
+    # Without gaps, the matrices are the columns already.
+    cells = slice(None) if present.all() else present.ravel()
+    values = grid.values.ravel()[cells]
+    channel = np.repeat(np.arange(len(names), dtype=np.int32), np.count_nonzero(present, axis=1))
     columns = [
-        pa.array(np.broadcast_to(grid.start_s * 1000, present.shape)[present], INSTANT),
+        _column(np.tile(grid.start_s * 1000, len(names))[cells], INSTANT),
         _labels(channel, sorted(names)),
-        pa.array(values),
-        pa.array(np.full(len(values), grid.step_s, np.int32)),
-        _labels(grid.origin[present], [origin.name.lower() for origin in Origin]),
-        _labels(grid.source[present], sources),
+        _column(values, pa.float64()),
+        _column(np.full(len(values), grid.step_s, np.int32), pa.int32()),
+        _labels(grid.origin.ravel()[cells], [origin.name.lower() for origin in Origin]),
+        _labels(grid.source.ravel()[cells], sources),
     ]
     return pa.record_batch(columns, schema=MEASUREMENTS)
 
@@ -79,5 +81,9 @@ def _labels(codes: NDArray[Any], names: Sequence[str]) -> pa.DictionaryArray:
     distinct = list(dict.fromkeys(names))
     if len(distinct) < len(names):
         codes = np.array([distinct.index(name) for name in names])[codes]
-    indices = pa.array(codes.astype(np.int32, copy=False))
+    indices = _column(codes.astype(np.int32, copy=False), pa.int32())
     return pa.DictionaryArray.from_arrays(indices, pa.array(distinct, pa.string()), safe=False)
+
+
+def _column(numbers: NDArray[Any], kind: pa.DataType) -> pa.Array:
+    return pa.Array.from_buffers(kind, len(numbers), [None, pa.py_buffer(numbers)])

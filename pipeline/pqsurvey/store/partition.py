@@ -61,9 +61,10 @@ def _parquet(table: pa.Table) -> memoryview:
         table,
         sink,
         compression="snappy",
-        use_dictionary=[name for name in table.column_names if name != "time"],
-        column_encoding={"time": "DELTA_BINARY_PACKED"},
-        write_statistics=["origin"],
+        # A dictionary of the values, or statistics, would double the time and save little.
+        use_dictionary=["channel", "origin", "source"],
+        column_encoding=dict.fromkeys(("time", "step_s"), "DELTA_BINARY_PACKED"),
+        write_statistics=False,
         write_batch_size=65_536,
         store_schema=False,
     )

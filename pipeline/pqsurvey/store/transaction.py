@@ -11,6 +11,7 @@ import logging
 import shutil
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +19,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from pqsurvey.errors import SurveyError
-from pqsurvey.files import write_atomically, write_durably
+from pqsurvey.files import wait_for_disk, write_atomically, write_file
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,7 @@ FORMAT = 1
 STORE_FOLDER = "store"
 
 _STAGING = "staging"
+_FILES_SYNCED_AT_ONCE = 8
 _LONGEST_WAIT_S = 6 * 3600
 
 
@@ -41,7 +43,7 @@ class Change:
     def write(self, target: str, data: bytes | memoryview) -> None:
         # A new name each time: a task that a cluster runs twice must not share files.
         staged = self.moves.setdefault(target, f"{_STAGING}/{uuid.uuid4().hex}")
-        write_durably(self.root / staged, data)
+        write_file(self.root / staged, data)
 
     def remove(self, target: str) -> None:
         self.moves.pop(target, None)
@@ -87,6 +89,9 @@ class Store:
 
     def publish(self, change: Change) -> None:
         removals = [target for target in change.removals if target not in change.moves]
+        # The waiting is done here, for many files at once, while the workers go on.
+        with ThreadPoolExecutor(_FILES_SYNCED_AT_ONCE) as pool:
+            list(pool.map(wait_for_disk, (self.root / path for path in change.moves.values())))
         # Folders take disk space and moves take none, so a full disk stops this before it commits.
         for folder in {(self.root / target).parent for target in change.moves}:
             folder.mkdir(parents=True, exist_ok=True)
