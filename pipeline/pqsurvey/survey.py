@@ -12,8 +12,13 @@ import pyarrow as pa
 from pqsurvey.api import querying, storing
 from pqsurvey.api.checking import checked
 from pqsurvey.api.opening import Day, open_survey, select, start_survey
+from pqsurvey.api.running import running
 from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
+from pqsurvey.errors import SurveyError
 from pqsurvey.indices.events import event_table
+from pqsurvey.indices.summary import summary_table
+from pqsurvey.indices.upqi import upqi_table
+from pqsurvey.report.build import make_report
 
 Location = str | PathLike[str]
 Locations = Location | Sequence[Location]
@@ -87,6 +92,79 @@ class Survey:
         with self._open() as workspace, workspace.database(select(sites, start, end)) as database:
             return event_table(database, show)
 
+    def run(self) -> pd.DataFrame:
+        """Ingest the inbox, assess and report. Each row is something that needs attention."""
+        with self._open() as workspace, running(workspace) as result:
+            return _frame(result.alerts())
+
+    def report(
+        self,
+        output: Location | None = None,
+        *,
+        sites: Sites = None,
+        start: Day = None,
+        end: Day = None,
+        standard: str | None = None,
+        weeks: str | None = None,
+    ) -> Path:
+        """Write the report into a folder, or as one .html file, and return its first page."""
+        with self._open(standard, weeks) as workspace:
+            return make_report(workspace, select(sites, start, end), _path(output)).index
+
+    def summary(
+        self,
+        *,
+        by: str = "customer_group",
+        show: str = "levels",
+        sites: Sites = None,
+        start: Day = None,
+        end: Day = None,
+    ) -> pd.DataFrame:
+        """The survey's "levels", "groups", "worst" groups, "events" or "durations"."""
+        with self._open() as workspace:
+            return summary_table(workspace, select(sites, start, end), by, show)
+
+    def upqi(
+        self,
+        *,
+        method: str = "reserve",
+        show: str = "weeks",
+        sites: Sites = None,
+        start: Day = None,
+        end: Day = None,
+    ) -> pd.DataFrame:
+        """The unified index of the "weeks", the ranking of the "sites", or the "sensitive"."""
+        with self._open() as workspace:
+            return upqi_table(workspace, select(sites, start, end), method, show, {})
+
+    def calibrate(
+        self,
+        *,
+        show: str = "ratios",
+        short_weeks: bool = False,
+        sites: Sites = None,
+        start: Day = None,
+        end: Day = None,
+    ) -> pd.DataFrame:
+        """The harmonic current "ratios" of each load type, or the summation "exponents"."""
+        # Imported here, as SciPy takes longer to load than most other calls take.
+        from pqsurvey.calibration.currents import calibrate_survey
+
+        if show not in ("ratios", "exponents"):
+            raise SurveyError(f"Cannot show '{show}'. Choose ratios or exponents.")
+        with self._open() as workspace:
+            fit = calibrate_survey(workspace, select(sites, start, end), short_weeks=short_weeks)
+        return fit.ratios if show == "ratios" else fit.exponents
+
+    def validate(
+        self, *, show: str = "conclusions", sites: Sites = None, start: Day = None, end: Day = None
+    ) -> pd.DataFrame:
+        """The "conclusions", or another table that `pqsurvey validate --help` lists."""
+        from pqsurvey.calibration.validation import validation_table
+
+        with self._open() as workspace:
+            return validation_table(workspace, select(sites, start, end), show)
+
     def sql(self, query: str) -> pd.DataFrame:
         """Run a DuckDB query on the tables that `pqsurvey sql --help` lists."""
         with self._open() as workspace:
@@ -119,13 +197,15 @@ def check(
     *,
     standard: str | None = None,
     weeks: str | None = None,
+    report: Location | None = None,
     **site: str | float | bool | None,
 ) -> pd.DataFrame:
     """Assess one site's files without a survey, and return the rows that `Survey.assess` would.
 
     `site` takes the settings that `sites.csv` has, such as `nominal_voltage` and `timezone`.
+    `report` names an HTML file to write.
     """
-    with checked(_paths(files), site, standard, weeks) as workspace:
+    with checked(_paths(files), site, standard, weeks, _path(report)) as workspace:
         return _verdicts(workspace, EVERYTHING)
 
 
@@ -133,6 +213,10 @@ def _verdicts(workspace: Workspace, selection: Selection) -> pd.DataFrame:
     with workspace.database(selection) as database:
         workspace.log_findings(database)
         return _frame(database.sql("FROM verdicts").to_arrow_table())
+
+
+def _path(given: Location | None) -> Path | None:
+    return None if given is None else Path(given)
 
 
 def _paths(given: Locations) -> list[Path]:

@@ -1,5 +1,6 @@
 """A throwaway survey of one site, which `check` fills and assesses as any other."""
 
+import logging
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,20 +11,31 @@ from typing import Any
 from pqparsers.tomlfile import validate
 from pqsurvey.api import storing
 from pqsurvey.api.opening import with_rules
-from pqsurvey.compliance.workspace import Workspace
+from pqsurvey.compliance.workspace import EVERYTHING, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.register import REGISTER_FILE, Register, Site
 from pqsurvey.inputs.settings import Settings
+from pqsurvey.report.build import write_single_file
 from pqsurvey.workers import Workers
+
+log = logging.getLogger(__name__)
 
 _LONGEST_NAME_BYTES = 60
 
 
 @contextmanager
 def checked(
-    paths: Sequence[Path], site_options: Mapping[str, Any], standard: str | None, weeks: str | None
+    paths: Sequence[Path],
+    site_options: Mapping[str, Any],
+    standard: str | None,
+    weeks: str | None,
+    report_file: Path | None,
 ) -> Iterator[Workspace]:
     """`site_options` are columns of the register, with None for those not given."""
+    if not paths:
+        raise SurveyError("There is no file to check. Name at least one.")
+    if report_file and report_file.suffix.lower() not in (".html", ".htm"):
+        raise SurveyError(f"{report_file}: the report's name must end in .html.")
     given = {key: value for key, value in site_options.items() if value is not None}
     if "meter" in given and Path(given["meter"]).is_file():
         given["meter"] = str(Path(given["meter"]).resolve())
@@ -32,6 +44,7 @@ def checked(
     with tempfile.TemporaryDirectory(prefix="pqsurvey-") as temporary, Workers() as workers:
         folder = Path(temporary)
         workspace = Workspace(folder, settings, Register([site], Path(REGISTER_FILE)), workers)
+        workspace.updater.assume_utc = True
         _ = workspace.rules  # a mistake in --standard shows before any file is read
         outcomes = storing.ingest(workspace, paths, site.site)
         if "ingested" not in outcomes["status"].to_pylist():
@@ -42,6 +55,8 @@ def checked(
         if errors:
             raise SurveyError(errors[0])
         yield workspace
+        if report_file:
+            log.info("Report: %s", write_single_file(workspace, EVERYTHING, report_file).index)
 
 
 def _site_name(paths: Sequence[Path]) -> str:

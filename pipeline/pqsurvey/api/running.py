@@ -15,12 +15,11 @@ import pyarrow as pa
 from pqsurvey.api import storing
 from pqsurvey.compliance.workspace import EVERYTHING, Workspace
 from pqsurvey.files import write_atomically
-from pqsurvey.report.build import write_report
+from pqsurvey.report.build import REPORT_FOLDER, write_report
 from pqsurvey.spreadsheet import with_iso_times
 from pqsurvey.store.status import site_table
 
 SUMMARY_FILE = "run-summary.json"
-REPORT_FOLDER = "report"
 
 Row = dict[str, Any]
 

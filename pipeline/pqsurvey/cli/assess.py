@@ -7,6 +7,7 @@ import click
 
 from pqsurvey.cli.options import (
     BREACH_STATUS,
+    NEW_FILE,
     breach_option,
     format_option,
     read_options,
@@ -39,12 +40,20 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 @click.option("--island", is_flag=True, help="Use the frequency limits of an isolated system.")
 @click.option("--voltage-ratio", type=_POSITIVE, help="Multiplies secondary voltages.")
 @click.option("--current-ratio", type=_POSITIVE, help="Multiplies secondary currents.")
+@click.option(
+    "--report",
+    "report_file",
+    type=NEW_FILE,
+    metavar="FILE.html",
+    help="Also write the report, as one self-contained file.",
+)
 @breach_option
 @format_option
 def check(
     files: tuple[Path, ...],
     standard: str | None,
     weeks: str | None,
+    report_file: Path | None,
     fail_on_breach: bool,
     output_format: str,
     **site_options: Any,
@@ -58,7 +67,7 @@ def check(
     from pqsurvey.api.checking import checked
     from pqsurvey.compliance.workspace import EVERYTHING
 
-    with checked(files, site_options, standard, weeks) as workspace:
+    with checked(files, site_options, standard, weeks, report_file) as workspace:
         breached = _print_verdicts(workspace, EVERYTHING, output_format)
     if breached and fail_on_breach:
         raise click.exceptions.Exit(BREACH_STATUS)

@@ -41,6 +41,8 @@ class Updater:
         self._inbox = store.root.parent / INBOX_FOLDER
         self._ledgers: dict[str, Ledger] = {}
         self._digest = cache(Reader.digest)
+        self.assume_utc = False
+        """Where no zone is named. A survey must not: its sites' times are compared."""
         self.errors: dict[str, str] = {}
         """Why a site could not be brought up to date."""
 
@@ -129,7 +131,8 @@ class Updater:
         return self._run(tasks, "Reading")
 
     def _task(self, site: Site) -> SiteTask:
-        return SiteTask(self._store.root, site.site, Reader.for_site(site, self._store.root.parent))
+        reader = Reader.for_site(site, self._store.root.parent, assume_utc=self.assume_utc)
+        return SiteTask(self._store.root, site.site, reader)
 
     def _run(self, tasks: Sequence[SiteTask], label: str) -> list[Outcome]:
         outcomes: list[Outcome] = []

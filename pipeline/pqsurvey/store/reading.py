@@ -25,7 +25,7 @@ class Reader:
     installation: Installation
 
     @classmethod
-    def for_site(cls, site: Site, survey_folder: Path) -> "Reader":
+    def for_site(cls, site: Site, survey_folder: Path, *, assume_utc: bool) -> "Reader":
         meter = site.meter
         if meter and meter.lower().endswith(".toml"):
             meter = str(survey_folder / meter)
@@ -36,6 +36,7 @@ class Reader:
             date_order=site.date_order,
             decimal_mark=site.decimal_mark,
             encoding=site.encoding,
+            assume_utc=assume_utc,
         )
         ratios = site.voltage_ratio, site.current_ratio
         return cls(options, Installation(site.nominal_voltage, *ratios))
