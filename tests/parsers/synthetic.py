@@ -1,79 +1,77 @@
-"""A small synthetic recording, and ways to look at what a file was read as."""
+"""Reads a file's content, and looks at what it was read as."""
+
+import io
+import zipfile
+from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqparsers.download import Event, ReadOptions
+from pqparsers.download import ReadOptions
 from pqparsers.parse import parse
-from pqsurvey.demo.writers import write_export
+from pqsurvey.demo.samples import TIMEZONE
 
-ZONE = "Europe/Helsinki"
-START = "2026-01-14T20:00Z"
-EVENTS = (
-    Event(1768424647250, 0.12, "dip", "L1", 188.2),
-    Event(1768431000500, 2.5, "swell", "L3", 259.0),
-)
+SAMPLES = Path(__file__).parents[2] / "data_samples"
+MONDAY = datetime(2026, 1, 19)
 
 
-def recording(start=START, rows=36, orders=(3, 5, 7, 11)):
-    random = np.random.default_rng(1)
-    series = {Channel("frequency"): random.normal(50, 0.02, rows)}
-    series[Channel("unbalance")] = random.uniform(0.2, 1, rows)
-    for phase in TO_NEUTRAL:
-        shares = {order: random.uniform(0.5, 3, rows) for order in orders}
-        thd = np.sqrt(sum(share**2 for share in shares.values()))
-        volts, amperes = random.normal(236, 2, rows), random.uniform(20, 40, rows)
-        series |= {
-            Channel("voltage", phase): volts,
-            Channel("voltage", phase, None, "min"): volts - 3,
-            Channel("current", phase): amperes,
-            Channel("active_power", phase): 0.9 * volts * amperes,
-            Channel("pst", phase): random.uniform(0.1, 0.9, rows),
-            Channel("plt", phase): np.where(np.arange(rows) % 12 == 11, 0.5, np.nan),
-            Channel("thd", phase): thd,
-            Channel("voltage_harmonic", phase, 1): volts / np.hypot(1, thd / 100),
-        }
-        series |= {Channel("voltage_harmonic", phase, n): share for n, share in shares.items()}
-    series |= {Channel("voltage", phase): random.normal(408, 2, rows) for phase in LINE_TO_LINE}
-    return pd.DataFrame(series, index=pd.date_range(start, periods=rows, freq="10min"))
+def sample(meter):
+    (path,) = SAMPLES.glob(f"{meter}-synthetic.*")
+    return path.read_bytes()
 
 
-def write(meter, folder, frame=None, **extras):
-    frame = recording() if frame is None else frame
-    settings = {"timezone": ZONE, "nominal_voltage": 230, "serial": "S123"}
-    return write_export(meter, frame, folder, meter, **settings, **extras)
+def table(header, *rows, first=MONDAY, step_s=600):
+    """A text whose rows have their times put in by strftime codes. `%%` is a percent sign."""
+    times = (first + timedelta(seconds=step_s * n) for n in range(len(rows)))
+    return "\n".join([header, *map(datetime.strftime, times, rows), ""])
+
+
+def zipped(members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return file.getvalue()
 
 
 def read(content, **options):
     data = content.encode() if isinstance(content, str) else content
-    (download,) = parse(data, "file", ReadOptions(**{"timezone": ZONE} | options))
+    (download,) = parse(data, "file", ReadOptions(**{"timezone": TIMEZONE} | options))
     return download
 
 
-def column(download, key, unit=None):
-    """The values of the one column with this stored name."""
-    (found,) = (
-        values
+def columns(download):
+    """Each column's unit and values, by its stored name."""
+    return {
+        column.channel.key: (column.unit, [None if v != v else v for v in values.tolist()])
         for block in download.blocks
-        for c, values in zip(block.columns, block.values, strict=True)
-        if c.channel.key == key and unit in (None, c.unit)
-    )
-    return found
+        for column, values in zip(block.columns, block.values, strict=True)
+    }
+
+
+def firsts(download):
+    return {key: (values[0], unit) for key, (unit, values) in columns(download).items()}
 
 
 def starts(download, block=0):
     return [str(time) for time in download.blocks[block].start_s.astype("M8[s]")]
 
 
-def content(download):
-    """Everything that was read, in a form that compares equal."""
-    values = {
+def noted(download, words):
+    return any(words in note for note in download.notes)
+
+
+def cells(download):
+    return {
         (block.step_s, int(start), c.channel, c.unit): float(value)
         for block in download.blocks
         for c, series in zip(block.columns, block.values, strict=True)
         for start, value in zip(block.start_s, series, strict=True)
         if not np.isnan(value)
     }
+
+
+def content(download):
+    """Everything that was read, in a form that compares equal."""
     flags = [b.start_s[b.flagged].tolist() for b in download.blocks if b.flagged is not None]
-    return values, flags, download.events
+    return download.meter, cells(download), flags, sorted(download.events or ())

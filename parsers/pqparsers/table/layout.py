@@ -186,6 +186,8 @@ def _measured(
     base = base.removesuffix("fundamental")
     if allowed == ("",) and stated in ("pu", "1", "pst", "plt"):
         base, factor = "", 1.0
+    if channel.quantity == "voltage" and base == "%nominal" and re.match(r"\W*[uU]2\b", header):
+        return "U2 in percent may be the unbalance as well as a phase's voltage"
     if base not in allowed:
         return f"'{stated}' is not a unit of {channel.quantity}"
     is_guess = rule.assumed or not (stated or rule.unit or "%" not in allowed or len(allowed) == 1)

@@ -16,6 +16,7 @@ from pqsurvey.cli.options import EXISTING_FILE, format_option, read_options
 def inspect(folder: Path, /, file: Path, output_format: str, **settings: Any) -> None:
     """Show how a file is read: its meter, period, clock and columns.
 
+    The table joins like columns where they are many; CSV and JSON list each one.
     For an unknown meter, write a draft profile to the survey's profiles folder.
 
     \b
@@ -40,8 +41,7 @@ def inspect(folder: Path, /, file: Path, output_format: str, **settings: Any) ->
             if columns := inspection.columns_for_people(download):
                 screen.print()
                 print_table(pa.Table.from_pylist(columns), output_format)
-            for reason, headers in inspection.ignored_by_reason(download).items():
-                screen.print(f"\nIgnored ({reason}): {'; '.join(headers)}")
+            screen.print("", *inspection.ignored_for_people(download), sep="\n")
     else:
         records = [record for d in downloads for record in inspection.column_records(d)]
         print_table(pa.Table.from_pylist(records), output_format)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pqparsers.channels import LINE_TO_LINE, Channel
 from pqparsers.download import Block, Download, ReadOptions
 from pqparsers.draft import draft_profile
 from pqparsers.errors import ReadError
@@ -17,6 +18,8 @@ from pqparsers.profile import candidates
 from pqparsers.table.reading import UnknownFormatError, count_of
 
 Record = dict[str, object]
+
+_MOST_LINES = 30
 
 
 def inspect_file(path: Path, options: ReadOptions) -> list[Download]:
@@ -97,29 +100,44 @@ def column_records(download: Download) -> list[Record]:
 
 
 def columns_for_people(download: Download) -> list[Record]:
-    """The columns that were used, with each phase's harmonic orders on one line."""
+    """The columns that were used. Where they are many, each kind has one line."""
+    is_short = sum(len(block.columns) for block in download.blocks) <= _MOST_LINES
     lines = []
     for block in download.blocks:
         groups: dict[object, list[int]] = defaultdict(list)
         for at, (_, channel, unit, assumed) in enumerate(block.columns):
-            family = channel._replace(order=channel.order and min(channel.order, 2))
-            groups[family, unit, assumed].append(at)
-        for first, *others in groups.values():
-            header, channel, unit, assumed = block.columns[first]
-            values = block.values[[first, *others]]
+            is_line_voltage = channel.quantity == "voltage" and channel.phase in LINE_TO_LINE
+            kind = (channel.quantity, channel.order == 1, is_line_voltage, unit, assumed)
+            groups[at if is_short else kind].append(at)
+        for rows in groups.values():
+            header, _, unit, assumed = block.columns[rows[0]]
             line: Record = {
-                "column": header + (f" and {len(others)} more" if others else ""),
-                "read as": channel.key + (" ..." if others else ""),
+                "column": header + (f" and {len(rows) - 1} more" if rows[1:] else ""),
+                "read as": _described([block.columns[row].channel for row in rows]),
                 "given in": f"{unit} (assumed)".strip() if assumed else unit,
-                "lowest": float(np.fmin.reduce(values, axis=None)),
-                "highest": float(np.fmax.reduce(values, axis=None)),
+                "lowest": float(np.fmin.reduce(block.values[rows], axis=None)),
+                "highest": float(np.fmax.reduce(block.values[rows], axis=None)),
             }
             lines.append(line | ({"step_s": block.step_s} if len(download.blocks) > 1 else {}))
     return lines
 
 
-def ignored_by_reason(download: Download) -> dict[str, list[str]]:
-    headers = defaultdict(list)
+def _described(channels: list[Channel]) -> str:
+    """As in "voltage harmonic 2-50 L1 L2 L3, mean max"."""
+    orders = sorted({channel.order for channel in channels if channel.order})
+    phases = sorted({channel.phase or "total" for channel in channels})
+    statistics = list(dict.fromkeys(channel.statistic for channel in channels))
+    words = [channels[0].quantity.replace("_", " ")]
+    words += ["-".join(map(str, dict.fromkeys((orders[0], orders[-1]))))] if orders else []
+    words += phases if phases != ["total"] else []
+    return " ".join(words) + ("" if statistics == ["mean"] else f", {' '.join(statistics)}")
+
+
+def ignored_for_people(download: Download) -> Iterator[str]:
+    by_reason = defaultdict(list)
     for header, reason in download.ignored.items():
-        headers[reason].append(header)
-    return headers
+        by_reason[reason].append(header)
+    for reason, headers in by_reason.items():
+        shown = headers if len(download.ignored) <= _MOST_LINES else headers[:4]
+        rest = f" and {len(headers) - len(shown)} more" if len(shown) < len(headers) else ""
+        yield f"Ignored ({reason}): {'; '.join(shown)}{rest}"

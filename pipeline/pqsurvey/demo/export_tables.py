@@ -1,0 +1,63 @@
+"""The pieces that every synthetic export is made of."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from pqparsers.channels import Channel
+from pqsurvey.demo.observation import Observation, Values
+
+Columns = dict[str, Values]
+Files = dict[str, bytes]
+"""The content of each file, by the end of its name."""
+Convert = Callable[[Channel], Values]
+
+LABEL = "Synthetic data, not a measurement"
+
+
+def columns_of(
+    seen: Observation,
+    headers: Mapping[str, str],
+    spellings: Mapping[str, str],
+    conversions: Mapping[str, Convert],
+    wanted: Callable[[Channel], bool] = lambda channel: True,
+) -> Columns:
+    """Each channel under its header. `spellings` are the meter's for phases and statistics."""
+    columns = {}
+    for channel in seen.series:
+        template = headers.get(channel.quantity)
+        if template and wanted(channel) and (channel.statistic == "mean" or "{s}" in template):
+            phase = channel.phase or "total"
+            header = template.format(
+                p=spellings.get(phase, phase),
+                s=spellings.get(channel.statistic, channel.statistic),
+                n=channel.order,
+                index=(channel.order or 0) - 1,
+            )
+            columns[header] = conversions.get(channel.quantity, seen.stored)(channel)
+    return columns
+
+
+def table_lines(
+    texts: Mapping[str, Iterable[str]],
+    columns: Columns,
+    separator: str,
+    *,
+    number: str = "%.4f",
+    mark: str = ".",
+    missing: str = "",
+) -> list[str]:
+    """The header, then each row: its texts, then its numbers."""
+    template = separator.join([number] * len(columns))
+    rows = (template % tuple(row) for row in np.array(list(columns.values())).T.tolist())
+    cells = (row.replace(".", mark).replace("nan", missing) for row in rows)
+    body = (separator.join(row) for row in zip(*texts.values(), cells, strict=True))
+    return [separator.join([*texts, *columns]), *body]
+
+
+def as_file(lines: Iterable[str], ending: str = "\r\n", encoding: str = "utf-8") -> bytes:
+    return "".join(line + ending for line in lines).encode(encoding)
+
+
+def flag_marks(seen: Observation, raised: str, lowered: str) -> list[str]:
+    return [raised if is_flagged else lowered for is_flagged in seen.flagged]
