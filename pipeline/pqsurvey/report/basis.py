@@ -118,7 +118,8 @@ def _name_and_percentile(row: Row) -> tuple[str, float]:
 
 
 def _limit(row: Row) -> str:
-    above, below, mark = row["limit_above"], row["limit_below"], "\xa0†" * row["unconfirmed"]
+    above, below = row["limit_above"], row["limit_below"]
+    mark = "\xa0†" if row["unconfirmed"] else ""
     if row["clause"] in HARMONICS:
         return f"{row['clause']}:\xa0{above:g}{mark}"
     if below is None:

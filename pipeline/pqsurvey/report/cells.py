@@ -27,6 +27,10 @@ def holds_verdicts(table: Table, key: str) -> bool:
     return key == "verdict" or (table.style == "grid" and key != "site")
 
 
+def limit_of(row: Row, key: str) -> float | None:
+    return row.get(f"{key}_limit", row.get("limit"))
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -48,9 +52,15 @@ def number(value: float, limit: float | None = None) -> str:
 
 
 def against_limit(row: Row) -> str:
-    """As "0.973 % against 0.75 %"."""
-    value, limit = (f"{number(row[key], row['limit'])} {row['unit']}" for key in ("value", "limit"))
-    return f"{value.rstrip()} against {limit.rstrip()}"
+    """As "0.973 % against 0.75 %", with a dagger if the limit is not confirmed."""
+    value, limit = (
+        f"{number(row[key], row['limit'])}\xa0{row['unit']}" for key in ("value", "limit")
+    )
+    return f"{value.rstrip()} against {limit.rstrip()}" + "\xa0†" * bool(row["unconfirmed"])
+
+
+def described(row: Row) -> str:
+    return f"{clause_label(row)}, {against_limit(row)}"
 
 
 def rounded_down(percent: float) -> float:

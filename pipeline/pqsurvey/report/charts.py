@@ -25,7 +25,7 @@ def clause_chart(clauses: Sequence[Row]) -> Chart:
     """A bar for each clause's worst week and phase. A row without a value has a `note` for it."""
     shares = [100 * row["share_of_limit"] for row in clauses if row.get("value") is not None]
     plot = _row_plot(
-        [clause_label(row) for row in clauses], max(shares, default=0), 212, "All clauses"
+        [clause_label(row) for row in clauses], max(shares, default=0), 212, "Worst week and phase"
     )
     for place, row in enumerate(clauses):
         top, failed = float(plot.down(place)) + 3.2, row["verdict"] == "fail"
@@ -39,11 +39,13 @@ def clause_chart(clauses: Sequence[Row]) -> Chart:
             plot.box((0, share), (place - 0.32, place + 0.32), fill)
             if share > plot.x.high:
                 plot.note(plot.right + 2, top, "»", "alert")
-            text = against_limit(row) + " †" * row["unconfirmed"]
-            plot.note(plot.right + 12, top, text, "alert" if failed else "")
+            plot.note(plot.right + 12, top, against_limit(row), "alert" if failed else "")
         verdict = f"{SIGNS[row['verdict']]} {verdict_word(row['verdict'])}"
-        plot.note(FULL - 76, top, verdict, "alert" if failed else "")
-    caption = "Each clause's worst week and phase, in % of its limit. An open bar is no verdict."
+        plot.note(FULL - 72, top, verdict, "alert" if failed else "")
+    caption = (
+        "Weeks with too little data are shown only where there are no others. An open bar is "
+        "neither a pass nor a fail. Voltage and frequency are in % from nominal."
+    )
     is_marked = any(row.get("unconfirmed") for row in clauses)
     return Chart(plot.svg(), caption + " † The limit is not confirmed." * is_marked)
 
@@ -70,7 +72,8 @@ def range_chart(levels: Sequence[Row], voltage_level: str) -> Chart:
     return Chart(
         plot.svg(),
         "A bar spans the weekly values of all sites and phases, and its line reaches the highest "
-        "10-minute value. 95 % of the sites stay at or under the diamond.",
+        "10-minute value. 95 % of the sites stay at or under the diamond. A band with two "
+        "different limits is only in the table.",
     )
 
 
@@ -104,7 +107,7 @@ def spectrum_chart(verdicts: Sequence[Row]) -> Chart | None:
             plot.note(*place, SIGNS["fail"], "alert middle")
     entries = [(phase, "block", f"solid {phase_style(phase)}") for phase in phases]
     plot.legend([*entries, ("limit", "line", "cap")])
-    caption = "Each order's highest weekly value on each phase."
+    caption = "Each order's highest weekly value on each phase, from weeks with a verdict if any."
     is_open = not all(is_judged for is_judged, _ in highest.values())
     return Chart(plot.svg(), caption + " An open bar has too little data for a verdict." * is_open)
 
@@ -120,8 +123,8 @@ def duration_chart(
     low, high = min(0, *levels, *lines), max(0, *levels, *lines)
     title = _DURATION_TITLES.get(quantity) or f"{capital(clause_name(quantity))} (%)"
     time = Axis(-1, 101, [(n, str(n)) for n in range(0, 101, 20)], "% of the time at or above")
-    scale = Axis.around(low, high + 0.06 * (high - low), n_steps=6)
-    plot = Plot(f"{place}{title}", time, scale, (HALF, 165), (34, 14))
+    scale = Axis.around(low, high, n_steps=6)
+    plot = Plot(f"{place}{title}", time, scale, (HALF, 165), (36, 50))
     plot.line(np.repeat(reached, 2)[1:-1], np.repeat(levels, 2), "curve c0")
     if limit and limit["percentile"] < 100 and limit["limit_below"] is None:
         plot.upright(100 - limit["percentile"], "", "guide")
@@ -143,9 +146,10 @@ def event_chart(events: Sequence[Row]) -> Chart | None:
         Axis(first - 0.1, last + 0.1, ticks, "Duration (s)"),
         Axis(-4, voltages.high, voltages.ticks),
         (FULL, 230),
+        (36, 64),
     )
-    plot.level(110, "swell above 110 %", "guide")
-    plot.level(90, "dip below 90 %", "guide")
+    plot.level(110, "swell: 110 %", "guide")
+    plot.level(90, "dip: 90 %", "guide")
     entries = []
     for kind, (shape, style) in _EVENT_MARKS.items():
         if found := [event for event in known if event["kind"] == kind]:

@@ -12,13 +12,14 @@ from pqsurvey.report.folder import INDEX, WORKBOOK, Folder, Sizes, site_page_nam
 from pqsurvey.report.markup import Frame, to_html
 from pqsurvey.report.overview import overview_page
 from pqsurvey.report.pages import Page
-from pqsurvey.report.site_page import site_page
+from pqsurvey.report.planning import planning_files, planning_page
+from pqsurvey.report.site_page import UNREADABLE_TRENDS, site_page
 from pqsurvey.report.summary_page import summary_page
 from pqsurvey.report.workbook import to_workbook
 
 # The facts of so many sites are in memory at once.
 _SITES_IN_A_BATCH = 100
-_SECONDS_A_SITE = 0.15
+_SECONDS_A_SITE = 0.1
 _OVERVIEW = (INDEX, "Overview")
 
 
@@ -36,11 +37,9 @@ def draw_folder(
     chosen = workspace.register.select(selection.sites)
     sites = [site for site in chosen if site_page_name(site.site) in stale]
     wanted = {group: made_of for group, made_of in stale.items() if made_of}
-    pages = _survey_pages(workspace, selection) if INDEX in stale else []
+    contents = _survey_files(workspace, selection) if INDEX in stale else {}
     names = {group: [f"{group}.html", f"{group}.xlsx"] * (group in wanted) for group in stale}
-    if pages:
-        names[INDEX] = [*(f"{page.name}.html" for page in pages), WORKBOOK]
-    folder.claim(names)
+    folder.claim(names | ({INDEX: list(contents)} if contents else {}))
     # A site's page says nothing of the other sites, so that it stays current as they change.
     frame = replace(_frame(workspace, replace(selection, sites=None)), menu=[_OVERVIEW])
     for batch in _batches(sites):
@@ -48,16 +47,15 @@ def draw_folder(
             _SiteTask(one, frame, folder.path) for one in site_facts(workspace, selection, batch)
         ]
         estimate_s = _SECONDS_A_SITE * len(sites)
-        for name, sizes in workspace.workers.map(_draw_site, tasks, "Drawing", estimate_s):
-            folder.record(name, wanted[name], sizes)
+        for name, sizes, is_whole in workspace.workers.map(
+            _draw_site, tasks, "Drawing", estimate_s
+        ):
+            folder.record(name, wanted[name] if is_whole else None, sizes)
         folder.save()
-    if pages:
-        frame = replace(_frame(workspace, selection, pages), workbook=WORKBOOK)
-        contents = {f"{page.name}.html": to_html([page], frame).encode() for page in pages}
-        contents[WORKBOOK] = to_workbook(pages, frame)
+    if contents:
         folder.record(INDEX, wanted[INDEX], write_files(folder.path, contents))
     for group in stale.keys() - wanted.keys():
-        folder.record(group, "", {})
+        folder.record(group, None, {})
     folder.save()
     return len(sites)
 
@@ -74,7 +72,8 @@ def draw_single_file(workspace: Workspace, selection: Selection) -> str:
     return to_html(pages, frame)
 
 
-def _draw_site(task: _SiteTask) -> tuple[str, Sizes]:
+def _draw_site(task: _SiteTask) -> tuple[str, Sizes, bool]:
+    """The page's name, its files, and whether it lacks nothing that another try might give."""
     # A copy, so that the rows made of the facts are freed with it.
     page = site_page(replace(task.facts))
     frame = replace(task.frame, workbook=f"{page.name}.xlsx")
@@ -82,7 +81,7 @@ def _draw_site(task: _SiteTask) -> tuple[str, Sizes]:
         f"{page.name}.html": to_html([page], frame).encode(),
         f"{page.name}.xlsx": to_workbook([page], frame),
     }
-    return page.name, write_files(task.folder, contents)
+    return page.name, write_files(task.folder, contents), UNREADABLE_TRENDS not in page.sections
 
 
 def _batches(sites: Sequence[Site]) -> Iterator[Sequence[Site]]:
@@ -90,10 +89,17 @@ def _batches(sites: Sequence[Site]) -> Iterator[Sequence[Site]]:
         yield sites[first : first + _SITES_IN_A_BATCH]
 
 
+def _survey_files(workspace: Workspace, selection: Selection) -> dict[str, bytes]:
+    pages = _survey_pages(workspace, selection)
+    frame = replace(_frame(workspace, selection, pages), workbook=WORKBOOK)
+    contents = {f"{page.name}.html": to_html([page], frame).encode() for page in pages}
+    return contents | {WORKBOOK: to_workbook(pages, frame)} | planning_files(pages[-1])
+
+
 def _survey_pages(workspace: Workspace, selection: Selection) -> list[Page]:
     with workspace.database(selection) as database:
         pages = [overview_page(workspace, selection, database), summary_page(workspace, database)]
-    return [page for page in pages if page]
+    return [page for page in [*pages, planning_page(workspace, selection)] if page]
 
 
 def _frame(workspace: Workspace, selection: Selection, pages: Sequence[Page] = ()) -> Frame:

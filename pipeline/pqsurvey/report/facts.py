@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pqparsers.zones import zone
-from pqsurvey.compliance.batch import PLT_REACH_S, Rules
+from pqsurvey.compliance.batch import Rules
+from pqsurvey.compliance.recorded import PLT_REACH_S
 from pqsurvey.compliance.results import Connection
 from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.indices.events import chatter, event_list
@@ -18,6 +19,7 @@ from pqsurvey.inputs.register import Site
 from pqsurvey.report.pages import Row
 from pqsurvey.store.layout import partition_path
 from pqsurvey.store.ledger import Ledger, recorded_spans
+from pqsurvey.store.matrices import StoredFile
 from pqsurvey.store.status import file_table
 from pqsurvey.times import WEEK_S, Period, overlap_s
 
@@ -36,12 +38,12 @@ class SiteFacts:
     chatter: list[str]
     period: Period | None
     """From the first to the last value in the weeks shown."""
-    partitions: list[Path]
+    partitions: list[StoredFile]
     is_of_period: bool
 
     @property
     def clock(self) -> tzinfo:
-        return zone(self.site.timezone or "UTC")
+        return clock_of(self.site)
 
     @cached_property
     def rows(self) -> dict[str, list[Row]]:
@@ -74,10 +76,13 @@ def sound_ledgers(workspace: Workspace, sites: Sequence[Site]) -> dict[str, Ledg
     return workspace.ledgers([site for site in sites if site.site not in workspace.updater.errors])
 
 
-def period_within(ledger: Ledger | None, start_s: float, end_s: float) -> Period | None:
-    bounds = int(start_s), int(end_s)
-    spans = [span for span in recorded_spans(ledger) if overlap_s(span, bounds)] if ledger else []
-    return (max(spans[0][0], bounds[0]), min(spans[-1][1], bounds[1])) if spans else None
+def recorded_within(ledger: Ledger, start_s: float, end_s: float) -> list[Period]:
+    spans = ((max(a, int(start_s)), min(b, int(end_s))) for a, b in recorded_spans(ledger))
+    return [(start, end) for start, end in spans if start < end]
+
+
+def clock_of(site: Site) -> tzinfo:
+    return zone(site.timezone or "UTC")
 
 
 def site_facts(
@@ -103,11 +108,15 @@ def site_facts(
         weeks, period, partitions = found["weeks"][name], None, []
         if weeks.num_rows:
             start, end = weeks["week_start"][0].as_py(), weeks["week_end"][-1].as_py()
-            period = period_within(ledgers[name], start.timestamp(), end.timestamp())
+            spans = recorded_within(ledgers[name], start.timestamp(), end.timestamp())
+            period = (spans[0][0], spans[-1][1]) if spans else None
         if period:
             reach = (period[0] - PLT_REACH_S, period[1])
             partitions = [
-                workspace.store.root / partition_path("measurements", name, one["start_s"])
+                StoredFile(
+                    workspace.store.root / partition_path("measurements", name, one["start_s"]),
+                    one["checksums"]["measurements"],
+                )
                 for one in ledgers[name]["partitions"]
                 if "measurements" in one["checksums"]
                 and overlap_s((one["start_s"], one["start_s"] + WEEK_S), reach)

@@ -14,12 +14,12 @@ from pqsurvey.errors import SurveyError
 from pqsurvey.files import replacing, write_atomically, write_durably
 
 GENERATOR = "pqsurvey report"
-"""Every file that the report writes says this of itself."""
+"""Every page and workbook that the report writes says this of itself."""
 INDEX = "index"
 WORKBOOK = "report.xlsx"
 
 _MANIFEST = ".manifest.json"
-_OWN_NAME = re.compile(r"(sites/)?[a-z0-9_-]+\.(html|xlsx)")
+_OWN_NAME = re.compile(r"(sites/)?[a-z0-9_-]+\.(html|xlsx|csv)")
 _PLAIN = re.compile(r"[A-Za-z0-9]+([_-][A-Za-z0-9]+)*")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 _LONGEST_STEM = 40
@@ -56,8 +56,8 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> Sizes:
                 is_replacing = True
             sizes[name] = len(data)
         except PermissionError:
-            # Windows protects a workbook that is open in Excel.
-            if not (is_replacing and name.endswith(".xlsx")):
+            # Windows protects a file that is open in Excel.
+            if not (is_replacing and name.endswith((".xlsx", ".csv"))):
                 raise
     return sizes
 
@@ -87,7 +87,7 @@ class Folder:
             self._groups[group] = _Group(None, dict.fromkeys([*before, *names]))
         self.save()
 
-    def record(self, group: str, fingerprint: str, sizes: Sizes) -> None:
+    def record(self, group: str, fingerprint: str | None, sizes: Sizes) -> None:
         """Vouch for a claimed group, and remove the files that it no longer has."""
         kept = dict(sizes)
         for name in self._groups[group].sizes.keys() - sizes.keys():
@@ -129,6 +129,8 @@ def _read_manifest(path: Path) -> dict[str, _Group]:
 
 def _is_generated(path: Path) -> bool:
     with suppress(OSError, KeyError, zipfile.BadZipFile):
+        if path.suffix == ".csv":
+            return _is_generated(path.with_name(f"{INDEX}.html"))
         if path.suffix == ".xlsx":
             with zipfile.ZipFile(path) as workbook:
                 return GENERATOR.encode() in workbook.read("docProps/core.xml")

@@ -7,6 +7,7 @@ from functools import cache
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -41,9 +42,9 @@ def to_html(pages: Sequence[Page], frame: Frame) -> str:
     def link(name: str) -> str:
         return f"{root}{name}.html" if frame.workbook else f"#{name}"
 
-    def cell(table: Table, row: Row, key: str) -> str:
-        value = row.get(key)
-        text = escape(cells.cell_text(value, row.get("limit")))
+    def cell(table: Table, row: Row, key: str, is_numeric: bool) -> str:
+        value: Any = row.get(key)
+        text = escape(cells.cell_text(value, cells.limit_of(row, key)))
         if key == "site" and value in frame.sites:
             return f'<td class="name"><a href="{link(site_page_name(value))}">{text}</a>'
         if value in cells.SIGNS and cells.holds_verdicts(table, key):
@@ -52,7 +53,7 @@ def to_html(pages: Sequence[Page], frame: Frame) -> str:
             return f"<td>{_badge(value)}"
         if table.style == "matrix" and isinstance(value, int):
             return f'<td class="number {"some" if value else "none"}">{text}'
-        kind = _kind(value)
+        kind = "number" if is_numeric else _kind(value)
         return f'<td class="{kind}">{text}' if kind else f"<td>{text}"
 
     named = pages[0].title if len(pages) == 1 and pages[0].title not in frame.title else None
@@ -76,9 +77,9 @@ def _kind(value: object) -> str:
     return "short" if is_short or isinstance(value, date) else ""
 
 
-def _is_numeric(table: Table, key: str) -> bool:
-    first = next((row[key] for row in table.rows if row.get(key) is not None), None)
-    return _kind(first) == "number"
+def _numeric_keys(table: Table) -> set[str]:
+    rows = table.rows[: table.most_rows] if table.style != "grid" else ()
+    return {key for key in table.columns if any(_kind(row.get(key)) == "number" for row in rows)}
 
 
 def _badge(verdict: str) -> str:
@@ -99,6 +100,6 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"badge": _badge, "is_numeric": _is_numeric, "signs": cells.SIGNS}
+    environment.globals |= {"badge": _badge, "numeric_keys": _numeric_keys, "signs": cells.SIGNS}
     environment.filters |= {"text": cells.cell_text, "word": cells.verdict_word}
     return environment.get_template("report.html")

@@ -1,23 +1,30 @@
 """The first page: which sites need attention, and how all sites and weeks stand."""
 
+import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import tzinfo
 from itertools import groupby
 
 from pqsurvey.compliance.results import Connection
 from pqsurvey.compliance.wording import clause_list, count_of
 from pqsurvey.compliance.workspace import Selection, Workspace
+from pqsurvey.errors import SurveyError
 from pqsurvey.indices.upqi import site_ranking, weekly_index
+from pqsurvey.inputs.thresholds import PHENOMENA
 from pqsurvey.report.basis import not_assessed_anywhere, rule_facts
-from pqsurvey.report.cells import SIGNS, against_limit, capital, clause_label, listed, rounded_down
-from pqsurvey.report.facts import period_within, rows_of, sound_ledgers, sql_text
+from pqsurvey.report.cells import SIGNS, capital, described, listed, rounded_down
+from pqsurvey.report.facts import clock_of, recorded_within, rows_of, sound_ledgers, sql_text
 from pqsurvey.report.folder import INDEX
 from pqsurvey.report.pages import Page, Row, Section, Table
 from pqsurvey.report.site_page import VERDICT_COLUMNS
 from pqsurvey.store.status import file_table
-from pqsurvey.times import instant
+from pqsurvey.times import Period, instant
 
+log = logging.getLogger(__name__)
+
+_RANKING = "Ranking by unified index"
 _NEAR_PCT = 90
 _WEEKS_IN_A_GRID = 53
 _MOST_SITES_SHOWN = 100
@@ -37,12 +44,17 @@ def overview_page(workspace: Workspace, selection: Selection, database: Connecti
     database.execute(f"SET VARIABLE near_share = {_NEAR_PCT / 100}")
     database.execute(sql_text("overview"))
     sites = rows_of(database, "FROM site_verdicts JOIN coverage USING (site, n_weeks)")
-    sites.sort(key=lambda row: (list(SIGNS).index(row["verdict"]), _natural(row["site"])))
+    sites.sort(
+        key=lambda row: (
+            list(SIGNS).index(row["verdict"]),
+            -row["n_weeks_failed"],
+            _natural(row["site"]),
+        )
+    )
     ledgers = sound_ledgers(workspace, workspace.register.select(selection.sites))
-    for row in sites:
-        bounds = (row["first_s"], row["last_s"])
-        if period := row["n_weeks"] and period_within(ledgers[row["site"]], *bounds):
-            row |= {"first": instant(period[0]).date(), "last": instant(period[1] - 1).date()}
+    for row in (row for row in sites if row["n_weeks"]):
+        spans = recorded_within(ledgers[row["site"]], row["first_s"], row["last_s"])
+        row |= _extent(spans, clock_of(workspace.register[row["site"]]))
     files = file_table(workspace.store.root, ledgers, all_refused=not selection.sites)
     refused = files.filter(files["state"].to_numpy() == "refused").to_pylist()
     standard, verdicts = workspace.rules.standard, Counter(row["verdict"] for row in sites)
@@ -75,6 +87,17 @@ def overview_page(workspace: Workspace, selection: Selection, database: Connecti
     )
 
 
+def _extent(spans: Sequence[Period], clock: tzinfo) -> Row:
+    if not spans:
+        return {}
+    start_s, end_s = spans[0][0], spans[-1][1]
+    return {
+        "first": instant(start_s).astimezone(clock).date(),
+        "last": instant(end_s - 1).astimezone(clock).date(),
+        "recorded_pct": rounded_down(100 * sum(b - a for a, b in spans) / (end_s - start_s)),
+    }
+
+
 def _natural(name: str) -> list[str | int]:
     """Site 2 comes before site 10."""
     parts = re.split("([0-9]+)", name.casefold())
@@ -95,25 +118,25 @@ def _attention(database: Connection, sites: Sequence[Row], refused: Sequence[Row
         for site in sites
         if (reasons := list(_reasons(site, notable[site["site"]], problems[site["site"]])))
     ]
-    rows.sort(key=lambda row: -row["n_weeks_failed"])
     note = "† The limit is not confirmed from the standard." * any("†" in r["why"] for r in rows)
     columns = {"site": "Site", "verdict": "Verdict", "why": "Why"}
     table = Table("Sites that need attention", columns, rows, note, _MOST_SITES_SHOWN)
-    calm = f"No site failed, came within {100 - _NEAR_PCT} % of a limit or had a problem with its data."
+    calm = f"No site failed, reached {_NEAR_PCT} % of a limit or had a problem with its data."
     return Section(table.title, "" if rows else calm if sites else "There are no sites.", [table])
 
 
 def _reasons(site: Row, notable: Sequence[Row], problems: Sequence[str]) -> Iterator[str]:
-    def described(row: Row) -> str:
-        return f"{clause_label(row)}, {against_limit(row)}{' †' * row['unconfirmed']}"
-
     if site["verdict"] == "fail":
         failed = listed((described(row) for row in notable if row["has_failed"]), 3)
-        yield f"Failed in {site['n_weeks_failed']} of {count_of(site['n_weeks'], 'week')}: {failed}."
+        weeks = count_of(site["n_weeks"], "week")
+        yield f"Failed in {site['n_weeks_failed']} of {weeks}: {failed}."
     elif near := [row for row in notable if (row["share_of_limit"] or 0) >= _NEAR_PCT / 100]:
         yield f"Near a limit: {listed(map(described, near), 2)}."
     if site["verdict"] in _NO_VERDICT:
         yield _NO_VERDICT[site["verdict"]]
+    # One such week is usual: the rest of a recording, after its last whole week.
+    elif (n_open := site["n_weeks"] - site["n_weeks_judged"]) > 1:
+        yield f"{n_open} of {site['n_weeks']} weeks have no verdict."
     if decided := [row["clause"] for row in notable if row["flags_decide"]]:
         yield f"The flagged intervals would change a verdict on {clause_list(decided)}."
     if doubts := [row["doubt"] for row in notable if row["doubt"]]:
@@ -142,34 +165,37 @@ def _grids(database: Connection, sites: Sequence[Row]) -> Iterator[Table]:
 
 
 def _ranking(workspace: Workspace, database: Connection) -> Section:
-    ranking = site_ranking(weekly_index(workspace, database))
-    rows = Table.of("", ranking).rows
+    try:
+        rows = Table.of("", site_ranking(weekly_index(workspace, database))).rows
+    except SurveyError as error:
+        # A mistake in the thresholds must not keep the verdicts from their readers.
+        log.error("%s", error)
+        return Section(_RANKING, f"There is no ranking. {error}")
     for row in rows:
         remarks = (
             row["exceeded"] and f"over its threshold: {row['exceeded']}",
             row["sensitive_to"] and f"sensitive to {row['sensitive_to']}",
-            not row["complete"] and f"not ranked: no {row['missing']}",
+            "" if row["complete"] else f"not ranked: no sound week of {row['missing']}",
         )
         row["note"] = capital("; ".join(filter(None, remarks)).replace("thd", "THD"))
-        row["week"] = row["week_start"].date() if row["upqi"] is not None else None
+        if row["upqi"] is not None:
+            row["week"] = (
+                row["week_start"].astimezone(clock_of(workspace.register[row["site"]])).date()
+            )
+        row |= {f"{one}_level_limit": row[f"{one}_threshold"] for one in PHENOMENA}
     columns = {"rank": "Rank", "site": "Site", "upqi": "Index", "week": "Worst week"}
     columns |= {"thd_level": "THD (%)", "unbalance_level": "Unbalance (%)", "flicker_level": "Plt"}
     text = (
-        "The unified index joins the reserves that THD, unbalance and flicker leave to the site's "
-        "thresholds, in its worst week. Rank 1 is the worst. A site that lacks one of the three "
-        "is not ranked."
+        "The unified index joins the reserves that the CP95 of THD, unbalance and flicker leave to "
+        "a site's thresholds, in its worst week: 1 is no disturbance, 0 is on a threshold and less "
+        "is beyond it. Rank 1 is the worst. A site that lacks one of the three is not ranked."
     )
-    table = Table(
-        "Ranking by unified index", columns | {"note": "Note"}, rows, "", _MOST_SITES_SHOWN
-    )
+    table = Table(_RANKING, columns | {"note": "Note"}, rows, "", _MOST_SITES_SHOWN)
     return Section(table.title, text if rows else "", [table])
 
 
 def _coverage(sites: Sequence[Row], refused: Sequence[Row]) -> Section:
-    rows = [
-        site | {"recorded_pct": site["recorded_pct"] and rounded_down(site["recorded_pct"])}
-        for site in sorted(sites, key=lambda site: _natural(site["site"]))
-    ]
+    rows = sorted(sites, key=lambda site: _natural(site["site"]))
     columns = {"site": "Site", "verdict": "Verdict", "first": "Data from", "last": "To"}
     columns |= {"n_weeks": "Weeks", "n_weeks_judged": "With a verdict", "n_weeks_failed": "Failed"}
     columns |= {"n_weeks_listed": "With an event list", "recorded_pct": "Recorded (%)"}
@@ -177,14 +203,19 @@ def _coverage(sites: Sequence[Row], refused: Sequence[Row]) -> Section:
     return Section(
         "Data coverage",
         tables=[
-            Table("Data coverage", columns, rows, "Dates are in UTC."),
+            Table(
+                "Data coverage",
+                columns,
+                rows,
+                "Recorded is the share of the time from the first to the last value.",
+            ),
             Table("Refused files", why, refused, "None of their data is used.", _MOST_SITES_SHOWN),
         ],
     )
 
 
 def _verdicts(database: Connection) -> Table:
-    """For the workbook. A fleet's millions of rows are in its sites' own workbooks."""
+    """For the workbook. Of a fleet's millions of rows, it takes only the breaches."""
     query = "FROM verdict_details {} ORDER BY site, week_start, position, phase"
     n_rows, n_failed = rows_of(
         database,
@@ -193,7 +224,7 @@ def _verdicts(database: Connection) -> Table:
     title, note = "Verdicts", "Times are in UTC."
     if n_rows > _MOST_VERDICTS:
         title, query = "Breaches", query.format("WHERE verdict = 'fail'")
-        note += " Each site's own workbook has all of its verdicts."
+        note += " For every verdict, run 'pqsurvey assess --format csv'."
     if n_failed > _MOST_VERDICTS:
         note += f" These are the first {_MOST_VERDICTS:,} of {n_failed:,} breaches."
     columns = {"site": "Site", "week_start": "Week from", "clause": "Clause", "phase": "Phase"}

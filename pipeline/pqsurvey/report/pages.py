@@ -18,7 +18,7 @@ class Table:
     """Cells are text, numbers, booleans, times or None. Give numbers unrounded.
 
     Three keys of a row mean more: `site` links to the site's page, `verdict` gets its sign, and
-    no number in a row is rounded onto or across the row's `limit`.
+    no number in a row is rounded onto or across the row's `limit`, or `<its key>_limit`.
     """
 
     title: str

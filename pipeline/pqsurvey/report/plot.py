@@ -79,14 +79,16 @@ class Plot:
 
     def down(self, values: ArrayLike) -> Floats:
         # What lies far outside is cut off by the frame anyway.
-        return self.bottom - self.y.share(values).clip(-9, 10) * (self.bottom - self.top)
+        share: Floats = self.y.share(values).clip(-9, 10)
+        return self.bottom - share * (self.bottom - self.top)
 
     def line(self, xs: ArrayLike, ys: ArrayLike, style: str, breaks: Iterable[Any] = ()) -> None:
         """The line is broken before each index in `breaks`."""
         points = np.column_stack([self.across(xs), self.down(ys)]).round(1)
         moves = [f"{x:g} {y:g}" for x, y in np.diff(points, axis=0).round(1).tolist()]
+        # A lone point is a line of no length, which shows as a dot.
         runs = [
-            f"M{points[first, 0]:g} {points[first, 1]:g}l{' '.join(moves[first : end - 1]) or '0 0'}"
+            "M{:g} {:g}l{}".format(*points[first], " ".join(moves[first : end - 1]) or "0 0")
             for first, end in pairwise([0, *breaks, len(points)])
         ]
         self._inside.append(_path("".join(runs).replace(" -", "-"), style))
@@ -103,10 +105,10 @@ class Plot:
         self._above.append(_path("".join(drawn), style))
 
     def level(self, y: float, text: str, style: str = "limit") -> None:
-        """A line across the whole chart, named at its right end."""
+        """A line across the whole chart, named in the right margin."""
         height = float(self.down(y))
         self._above.append(_path(f"M{self.left:g} {height:.1f}H{self.right:g}", style))
-        self.note(self.right, height - 3, text, "end halo muted")
+        self.note(self.right + 4, height + 3, text, "muted")
 
     def upright(self, x: float, text: str, style: str = "limit") -> None:
         """A line up the whole chart, named above it."""

@@ -53,7 +53,7 @@ def event_section(facts: SiteFacts) -> Section:
 def _beside_threshold(event: Row) -> Row:
     """A dip to 89.99 % must not read as 90."""
     thresholds = {"dip": classes.DIP_THRESHOLD_PCT, "swell": classes.SWELL_THRESHOLD_PCT}
-    return event | {"limit": thresholds.get(event["kind"])}
+    return event | {"magnitude_pct_limit": thresholds.get(event["kind"])}
 
 
 def _matrix(

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from pqsurvey.compliance.wording import clause_list, clause_name, count_of
 from pqsurvey.report import charts
 from pqsurvey.report.basis import basis_section, not_assessed_anywhere
-from pqsurvey.report.cells import against_limit, capital, clause_label, listed, rounded_down
+from pqsurvey.report.cells import capital, clause_label, described, listed, rounded_down
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.folder import site_page_name
 from pqsurvey.report.pages import Page, Row, Section, Table
@@ -27,12 +28,18 @@ VERDICT_COLUMNS = {
     "note": "Note",
 }
 
+UNREADABLE_TRENDS = Section(
+    "Trends", "The stored measurements could not be read. Run 'pqsurvey status --verify'."
+)
+
 _MOST_LISTED = 6
+# About ten weeks. Writing a year's to the workbook would take longer than all else.
+_MOST_VERDICTS = 1000
 _CURVES = ("voltage", "flicker", "unbalance", "thd", "zero_unbalance", "dc")
 
 
 def site_page(facts: SiteFacts) -> Page:
-    sections = [Section("", facts=list(_findings(facts)), tables=[_breaches(facts)])]
+    sections = [Section("", facts=list(_findings(facts)))]
     if facts.rows["verdicts"]:
         sections += _results(facts)
     if facts.rows["weeks"] or facts.rows["events"]:
@@ -81,25 +88,29 @@ def _headline(facts: SiteFacts) -> str:
 def _findings(facts: SiteFacts) -> Iterator[tuple[str, str]]:
     """What a reader must know beside the verdict."""
     verdicts, findings = facts.rows["verdicts"], facts.rows["findings"]
-    judged = [row for row in facts.rows["worst"] if row["verdict"] in ("pass", "indicative")]
-    judged.sort(key=lambda row: -row["share_of_limit"])
-    closest = [f"{clause_label(row)}, {against_limit(row)}" for row in judged[:3]]
-    yield "Nearest to a limit", _sentence(closest)
+    worst = sorted(facts.rows["worst"], key=lambda row: -row["share_of_limit"])
+    yield "Failed", _sentence([described(row) for row in worst if row["verdict"] == "fail"])
+    judged = [described(row) for row in worst if row["verdict"] in ("pass", "indicative")]
+    yield "Nearest to a limit", _sentence(judged[:3])
     yield "Not assessed", _sentence(_unassessed(facts), most=100)
-    decided = [
-        f"{capital(clause_label(row))} would {'not ' * (row['verdict'] == 'fail')}fail in the week from "
-        f"{row['week_start']:%Y-%m-%d} if the flagged intervals were included."
-        for row in verdicts
-        if row["flags_decide"]
-    ]
-    yield "Flagged intervals", listed(decided, _MOST_LISTED, "\n")
+    yield "Flagged intervals", listed(_decided_by_flags(verdicts), _MOST_LISTED, "\n")
     yield "Implausible data", _sentence([row["doubt"] for row in verdicts if row["doubt"]])
     if marked := {row["clause"] for row in verdicts if row["unconfirmed"] and row["n_valid"]}:
-        text = "The limits of {} were not confirmed from the text of the standard."
+        text = "† The limits of {} were not confirmed from the text of the standard."
         yield "Unconfirmed limits", text.format(clause_list(marked))
     refused = [f"{row['file']} was refused." for row in facts.files if row["state"] == "refused"]
     problems = [row["message"] for row in findings if row["severity"] != "note"]
     yield "Problems", listed([*problems, *refused], _MOST_LISTED, "\n")
+
+
+def _decided_by_flags(verdicts: Sequence[Row]) -> Iterator[str]:
+    decided = (row for row in verdicts if row["flags_decide"])
+    for (start, clause, failed), rows in groupby(
+        decided, key=lambda row: (row["week_start"], row["clause"], row["verdict"] == "fail")
+    ):
+        name = clause_label({"clause": clause, "phase": ", ".join(r["phase"] or "" for r in rows)})
+        outcome = "would not fail" if failed else "would fail"
+        yield f"If they were included, {name} {outcome} in the week from {start:%Y-%m-%d}."
 
 
 def _unassessed(facts: SiteFacts) -> list[str]:
@@ -133,7 +144,7 @@ def _breaches(facts: SiteFacts) -> Table:
             | {"count": f"{row['n_exceeding']:,} of {row['n_valid']:,}"}
             for row in failed
         ],
-        most_rows=12,
+        most_rows=24,
     )
 
 
@@ -146,19 +157,19 @@ def _results(facts: SiteFacts) -> Iterator[Section]:
         figures=[charts.clause_chart(clauses)],
         tables=[
             Table("Worst of each clause", week | columns, clauses, most_rows=0),
-            Table("Verdicts", week | columns, verdicts, f"Times are in {facts.clock}.", 0),
+            _by_week(verdicts),
+            Table(
+                "Verdicts",
+                week | columns,
+                verdicts * (len(verdicts) <= _MOST_VERDICTS),
+                most_rows=0,
+            ),
         ],
     )
-    yield Section("Weeks", tables=[_weeks(facts)])
+    yield Section("Verdict of each week", tables=[_weeks(facts), _breaches(facts)])
     if spectrum := charts.spectrum_chart(verdicts):
         yield Section("Harmonic spectrum", figures=[spectrum])
-    if trends := list(trend_charts(facts)):
-        text = (
-            "The values that were assessed, with a break where none was recorded. Shaded intervals "
-            "are left out of the verdict, and may run off the scale. Where values lie closer than "
-            "the chart can show, the lowest and the highest are drawn."
-        )
-        yield Section("Trends", text, figures=trends)
+    yield from _trends(facts)
     counts: dict[str, dict[float, int]] = defaultdict(dict)
     for row in facts.rows["distributions"]:
         counts[row["quantity"]][row["level"]] = row["n"]
@@ -171,6 +182,36 @@ def _results(facts: SiteFacts) -> Iterator[Section]:
             "Verdicts are given for each phase and week on its own."
         )
         yield Section("Duration curves", text, figures=curves)
+
+
+def _trends(facts: SiteFacts) -> Iterator[Section]:
+    text = (
+        "The values that were assessed, with a break where none was recorded. Shaded intervals "
+        "are left out of the verdict, and may run off the scale. Where values lie closer than "
+        "the chart can show, the lowest and the highest are drawn."
+    )
+    try:
+        if trends := list(trend_charts(facts)):
+            yield Section("Trends", text, figures=trends)
+    except OSError:
+        yield UNREADABLE_TRENDS
+
+
+def _by_week(verdicts: Sequence[Row]) -> Table:
+    """For the workbook: each clause's value on its worst phase."""
+    weeks: dict[float, Row] = {}
+    for row in verdicts:
+        week = weeks.setdefault(row["week_start"].timestamp(), {"week_start": row["week_start"]})
+        clause, value = row["clause"], row["value"]
+        worst = week.get(clause, 0) / week.get(f"{clause}_limit", 1)
+        if row["verdict"] != "insufficient" and value is not None and value / row["limit"] >= worst:
+            week |= {clause: value, f"{clause}_limit": row["limit"]}
+    columns = {"week_start": "Week from"} | {row["clause"]: row["clause"] for row in verdicts}
+    note = (
+        "The worst phase of those with enough data. For every phase, with its counts, run "
+        "'pqsurvey assess --format csv'."
+    )
+    return Table("Values by week", columns, list(weeks.values()), note, most_rows=0)
 
 
 def _clauses(facts: SiteFacts) -> Iterator[Row]:
@@ -205,12 +246,14 @@ def _why(week: Row, verdicts: Sequence[Row], min_recorded_pct: float) -> str:
     verdict = week["verdict"]
     alike = [row for row in verdicts if row["verdict"] == verdict]
     if verdict == "fail":
-        return f"Over the limit: {clause_list(row['clause'] for row in alike)}"
+        over = f"Over the limit: {clause_list(row['clause'] for row in alike)}"
+        is_short: bool = week["recorded_pct"] < min_recorded_pct
+        return over + ", already more often than a whole week allows" * is_short
     if verdict == "insufficient" and week["recorded_pct"] < min_recorded_pct:
         return f"Less than {min_recorded_pct:g} % was recorded"
     if verdict == "insufficient":
         return f"Too little sound data for {clause_list(row['clause'] for row in alike)}"
     if valued := [row for row in alike if row["value"] is not None]:
         nearest = max(valued, key=lambda row: row["value"] / row["limit"])
-        return f"Nearest: {clause_label(nearest)}, {against_limit(nearest)}"
+        return f"Nearest: {described(nearest)}"
     return ""

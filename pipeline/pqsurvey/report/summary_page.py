@@ -23,7 +23,7 @@ _GROUPS = {
 }
 _LEVELS = {
     "name": "Clause",
-    "limit": "Limit",
+    "band": "Limit",
     "value_min": "Value from",
     "value_max": "to",
     "value_95_of_sites": "95 % of sites",
@@ -39,7 +39,7 @@ _WORST = {
     "name": "Clause",
     "group": "Worst group",
     "value_max": "Highest value",
-    "limit": "Limit",
+    "band": "Limit",
     "site": "At",
 }
 _EVENTS = {
@@ -80,7 +80,14 @@ def summary_page(workspace: Workspace, database: Connection) -> Page | None:
 def _named(row: Row) -> Row:
     unit = f" ({row['unit']})" if row["unit"] else ""
     name = capital(clause_name(row["clause"])) + unit + _MARKS.get(row["note"], "")
-    return row | {"name": name, "site": row["worst_site"]}
+    above, below = row["limit"], row["limit_below"]
+    band = f"+{above:g}/−{below:g}" if below and below != above else above
+    nearer = {
+        f"{key}_limit": below
+        for key in ("value_min", "value_max", "value_95_of_sites", "maximum_min", "maximum_max")
+        if below and row[key] and abs(row[key] - below) < abs(row[key] - above)
+    }
+    return row | {"name": name, "site": row["worst_site"], "band": band} | nearer
 
 
 def _level_sections(levels: Sequence[Row]) -> Iterator[Section]:
@@ -95,7 +102,9 @@ def _level_sections(levels: Sequence[Row]) -> Iterator[Section]:
         for text, mark in _MARKS.items():
             note += f"{mark} {capital(text)}." * any(row["note"] == text for row in rows)
         name = level or "Other"
-        drawn = [row for row in rows if row["limit"] and row["value_max"] is not None]
+        drawn = [
+            row for row in rows if isinstance(row["band"], float) and row["value_max"] is not None
+        ]
         yield Section(
             f"Levels against limits: {name}",
             figures=[range_chart(drawn, name)] if drawn else [],
@@ -109,6 +118,7 @@ def _worst_groups(worst: Sequence[Row]) -> Section:
         row
         for row in rows
         if row["rank"] == 1
+        and row["clause"] != "frequency"
         and (row["clause"] not in HARMONICS or 2 * row["value_max"] >= row["limit"])
     ]
     every = {"voltage_level": "Level", "group": "Customer group", "rank": "Rank"} | _LEVELS
@@ -141,7 +151,7 @@ def _events(events: Sequence[Row]) -> Section:
     by_phase: dict[tuple[str, str], list[str]] = defaultdict(list)
     for row in events:
         if row["phase"] != "any" and row["n_events"] and row["per_week_mean"] is not None:
-            mean = f"{row['phase']}\xa0{number(row['per_week_mean'])}"
+            mean = f"{row['phase']}:\xa0{number(row['per_week_mean'])}"
             by_phase[row["group"], row["kind"]].append(mean)
     rows = [
         row | {"phases": ", ".join(by_phase[row["group"], row["kind"]])}

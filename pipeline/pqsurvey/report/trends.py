@@ -1,27 +1,26 @@
 """A site's assessed values over time, against their limits."""
 
-import glob
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta, tzinfo
 from itertools import count, takewhile
 from typing import NamedTuple
 
-import duckdb
 import numpy as np
 from numpy.typing import NDArray
 
 from pqsurvey.compliance.limits import HARMONICS
 from pqsurvey.compliance.wording import clause_name
 from pqsurvey.report.cells import capital
-from pqsurvey.report.facts import SiteFacts, sql_text
+from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.pages import Chart, Row
 from pqsurvey.report.plot import FULL, Axis, Floats, Plot, Ticks, phase_style
+from pqsurvey.store.matrices import StoredFile, read_matrices
 from pqsurvey.times import DAY_S, HOUR_S, Period, instant, joined
 
 _ALWAYS = ("voltage", "flicker", "unbalance", "zero_unbalance", "dc", "thd", "frequency")
 _MOST_HARMONICS = 3
-_MOST_TICKS = 11
+_MOST_TICKS = 10
 _PLT_S = 2 * HOUR_S
 _UNITS = {"voltage": " (V)", "frequency": " (Hz)", "flicker": ""}
 
@@ -44,7 +43,8 @@ def trend_charts(facts: SiteFacts) -> Iterator[Chart]:
         if row["verdict"] != "not_measured":
             verdicts["voltage" if row["clause"] == "voltage_extreme" else row["clause"]].append(row)
     if facts.period:
-        stored = _read(facts, {row["channel"] for clause in clauses for row in verdicts[clause]})
+        channels = {row["channel"] for clause in clauses for row in verdicts[clause]}
+        stored = _read(facts.partitions, channels)
         for clause in clauses:
             if series := list(_assessed(stored, verdicts[clause], facts.period)):
                 yield _chart(facts, facts.period, clause, verdicts[clause], series)
@@ -79,26 +79,31 @@ def time_ticks(period: Period, clock: tzinfo) -> Ticks:
     return [(t.timestamp(), t.strftime(pattern)) for t in inside if t.timestamp() >= period[0]]
 
 
-def _read(facts: SiteFacts, channels: set[str]) -> dict[str, list[Floats]]:
-    """The times, values and steps of each channel."""
-    if not channels or not facts.partitions:
-        return {}
-    parameters = {
-        "paths": [glob.escape(str(path)) for path in facts.partitions],
-        "channels": sorted(channels | {name.replace("derived_plt", "pst") for name in channels}),
-    }
-    with duckdb.connect(config={"threads": 1, "temp_directory": ""}) as database:
-        table = database.sql(sql_text("trends"), params=parameters).to_arrow_table()
-    stored = {}
-    for n, name in enumerate(table["channel"].to_pylist()):
-        columns = [table[key][n].values.to_numpy() for key in ("time_s", "value", "step_s")]
-        order = np.lexsort((columns[2], columns[0]))
-        stored[name] = [column[order] for column in columns]
-    return stored
+def _read(files: Sequence[StoredFile], channels: set[str]) -> dict[str, Floats]:
+    """For each channel, a row each of times, values and steps."""
+    parts: dict[str, list[Floats]] = defaultdict(list)
+    for matrix in (matrix for file in files for matrix in read_matrices(file)):
+        time_s = np.arange(matrix.first_s, matrix.end_s, matrix.step_s)
+        row_of = {name: row for row, name in enumerate(matrix.channels)}
+        for name in channels:
+            if (row := row_of.get(name.replace("derived_plt", "pst"))) is not None:
+                part = np.stack([time_s, matrix.values[row], np.full(len(time_s), matrix.step_s)])
+                part = part[:, ~np.isnan(part[1])]
+                parts[name].append(_plt(part) if "derived_plt" in name else part)
+    whole = {name: np.hstack(found) for name, found in parts.items()}
+    return {name: rows[:, rows[0].argsort(kind="stable")] for name, rows in whole.items()}
+
+
+def _plt(pst: Floats) -> Floats:
+    """As the verdicts derive it: the cubic mean of each whole two hours, at their last interval."""
+    _, firsts, counts = np.unique(pst[0] // _PLT_S, return_index=True, return_counts=True)
+    plt = pst[:, firsts + counts - 1]
+    plt[1] = np.cbrt(np.add.reduceat(pst[1] ** 3, firsts) / counts)
+    return plt[:, counts * plt[2] == _PLT_S]
 
 
 def _assessed(
-    stored: dict[str, list[Floats]], verdicts: Sequence[Row], period: Period
+    stored: dict[str, Floats], verdicts: Sequence[Row], period: Period
 ) -> Iterator[_Series]:
     """Each channel, in the weeks whose verdicts came from it."""
     weeks: dict[tuple[str, str], set[float]] = defaultdict(set)
@@ -106,7 +111,7 @@ def _assessed(
         weeks[row["phase"] or "", row["channel"]].add(row["week_start"].timestamp())
     all_starts = np.array(sorted(set().union(*weeks.values())))
     for (phase, channel), starts in sorted(weeks.items()):
-        time_s, values, spacing_s = stored.get(channel, [np.empty(0)] * 3)
+        time_s, values, spacing_s = stored.get(channel, np.empty((3, 0)))
         own_start = all_starts[all_starts.searchsorted(time_s, "right") - 1]
         used = np.isin(own_start, list(starts)) & (own_start <= time_s) & (time_s < period[1])
         if "plt" in channel and len(time_s) > 1:
@@ -130,12 +135,12 @@ def _chart(
     in_view = np.concatenate(
         [counted, list(limits), [] if clause in ("voltage", "frequency") else [0]]
     )
-    low, high = in_view.min(), in_view.max()
     plot = Plot(
         capital(clause_name(clause)) + _UNITS.get(clause, " (%)"),
         Axis(*period, time_ticks(period, facts.clock)),
-        Axis.around(low, high + 0.07 * (high - low), n_steps=6),
-        size=(FULL, 170 if clause == "voltage" else 128),
+        Axis.around(in_view.min(), in_view.max(), n_steps=6),
+        size=(FULL, 170 if clause == "voltage" else 135),
+        margins=(36, 78),
     )
     pixel_s = (period[1] - period[0]) / (plot.right - plot.left)
     for state, spans in left_out.items():
@@ -155,6 +160,7 @@ def _chart(
     phases = dict.fromkeys(one.phase for one in series if one.phase)
     plot.legend(
         [(phase, "line", f"curve {phase_style(phase)}") for phase in phases]
+        + [("limit", "line", "limit")]
         + [(f"left out: {state}", "block", state) for state, spans in left_out.items() if spans]
     )
     is_of_nominal = facts.rules.standard.harmonics_relative_to == "nominal"
@@ -179,10 +185,10 @@ def _limits(verdicts: list[Row]) -> dict[float, str]:
         share = "always" if row["percentile"] == 100 else f"for {row['percentile']:g} %"
         if row["limit_below"] is None:
             limit = f"{row['limit_above']:g} {row['unit']}".strip()
-            lines[row["limit_above"]] = f"limit {limit}, {share}"
+            lines[row["limit_above"]] = f"{limit} {share}"
         else:
             for percent in (row["limit_above"], -row["limit_below"]):
                 level = round(row["nominal"] * (1 + percent / 100), 6)
                 if level not in lines or row["percentile"] == 100:
-                    lines[level] = f"limit {percent:+g} %, {share}".replace("-", "−")
+                    lines[level] = f"{percent:+g} % {share}".replace("-", "−")
     return lines

@@ -18,7 +18,7 @@ from pqsurvey.report.pages import Page, Table
 _EXCEL_ROWS = 1_048_576
 _LONGEST_SHEET_NAME = 31
 _WIDEST_COLUMN = 70
-_ROWS_MEASURED = 200
+_ROWS_MEASURED = 40
 _ABOUT = "About"
 # A fixed date, so that the same tables give the same bytes.
 _CREATED = datetime(2000, 1, 1)
@@ -99,7 +99,7 @@ class _Writer:
                 if has_verdicts and value in _FILLS:
                     sheet.write_string(index, column, value, self._style(bg_color=_FILLS[value]))
                 else:
-                    self._write(sheet, index, column, value, row.get("limit"))
+                    self._write(sheet, index, column, value, cells.limit_of(row, key))
         sheet.freeze_panes(1, 1)
         sheet.repeat_rows(0)
         sheet.autofilter(0, 0, len(rows), len(table.columns) - 1)

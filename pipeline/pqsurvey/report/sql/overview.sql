@@ -16,7 +16,6 @@ SELECT
     site, epoch(min(week_start)) AS first_s, epoch(max(week_end)) AS last_s,
     count(week_start) AS n_weeks,
     count(*) FILTER (verdict IN ('pass', 'fail')) AS n_weeks_judged,
-    round(avg(recorded_pct), 6) AS recorded_pct,
     count(*) FILTER (has_event_list) AS n_weeks_listed
 FROM sites LEFT JOIN weeks USING (site)
 GROUP BY site;
