@@ -1,6 +1,7 @@
 """From a file's bytes to downloads. Formats are told apart by content, never by name."""
 
 import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +21,7 @@ __all__ = ["parse", "profile_fingerprint", "read_bytes"]
 
 _OLD_WORKBOOK_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _JSON_START = re.compile(rb'\s*(\[\s*[{\]]|\{\s*")')
-_CONTROL_CODES = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_CONTROL_CODES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _EXPORT_INSTEAD = "In the meter's software, export the 10-minute values as text or PQDIF."
 
 
@@ -94,11 +95,13 @@ def _parse_text(data: bytes, reading: Reading) -> Download:
             f"{name}: Dran-View's own files are proprietary. In Dran-View, export the trends as "
             "text, or save the recording as PQDIF."
         )
-    text = as_utf8(data, reading)
+    is_wide = data.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+    is_binary = not is_wide and len(_CONTROL_CODES.findall(data, 0, 2000)) > 20
+    text = data if is_binary or data.startswith(b"%PDF") else as_utf8(data, reading)
     start = text[:2000].lstrip()
     if not start and not text.strip():
         raise UnknownFormatError(f"{name}: the file is empty. Download it again.")
-    if len(_CONTROL_CODES.findall(start)) > 8 or start.startswith(b"%PDF"):
+    if is_binary or start.count(0) > 20 or start.startswith(b"%PDF"):
         raise UnknownFormatError(f"{name}: a binary file of no known kind. {_EXPORT_INSTEAD}")
     if _JSON_START.match(start):
         return read_json(text.decode(), reading)

@@ -116,9 +116,10 @@ def fault_voltages_pu(network, node, fault_type, ohm):
     voltage_kv = _start_circuit(network)
     for line in (branch for branch in network["branches"] if branch["kind"] != "transformer"):
         r, x = line["r_ohm_per_km"], line["x_ohm_per_km"]
+        # Without any capacitance to earth, rounding sets the star point of a delta-fed network.
         dss.Text.Command(
             f"new line.{line['to_node']} bus1={line['from_node']} bus2={line['to_node']} "
-            f"r1={r} x1={x} r0={3 * r} x0={3 * x} c1=0 c0=0 length={line['length_km']}"
+            f"r1={r} x1={x} r0={3 * r} x0={3 * x} c1=0 c0=5 length={line['length_km']}"
         )
     before = _solve(voltage_kv)
     ends = f"phases=1 bus1={node}.2 bus2={node}.3"

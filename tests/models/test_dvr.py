@@ -172,3 +172,9 @@ def test_the_example_draws_its_timeline(cli, root, tmp_path):
     result = cli("model", "dvr", example, "--show", "timeline", "--chart", chart)
     assert result.stdout.count("dead time") == 2
     assert "The load rides through" in chart.read_text(encoding="utf-8")
+
+
+def test_the_worked_example_runs_out_of_energy(cli, root):
+    text = " ".join(cli("model", "dvr", root / "configs/networks/dvr.toml").stdout.split())
+    assert "The load trips at 0.5875 s: the store is empty" in text
+    assert "power_kva 500 400 injection_pct 50 40 energy_kj 100 148" in text

@@ -89,7 +89,7 @@ def test_one_fixed_current_by_hand(run):
     # Each sequence carries a third of the current, through 0.1, 0.1 and 0.4 ohm.
     assert end["negative_sequence_pct"] == pytest.approx(100 * (10 / 3) / (240 - 10 / 3))
     assert end["zero_sequence_pct"] == pytest.approx(100 * (40 / 3) / (240 - 10 / 3))
-    assert end["breaches"] == "zero_sequence"
+    assert end["breaches"] == "zero_unbalance"
     between = run("--show", "phases", **tables).query("node == 'end'").set_index("phase")
     assert list(between["voltage_v"][["L12", "L23"]]) == pytest.approx(
         [math.sqrt(230**2 + 240**2 + 230 * 240), 240 * math.sqrt(3)]
@@ -261,3 +261,16 @@ def test_the_example_draws_its_chart_and_map(run, example, tmp_path, options, ch
     run(*options, "--chart", chart, "--map", picture, path=example)
     assert chart_text in chart.read_text(encoding="utf-8")
     assert "P10" in picture.read_text(encoding="utf-8")
+
+
+def test_people_are_told_where_each_limit_is_broken(cli, example):
+    lines = cli("model", "lv-line", example).stdout.splitlines()
+    assert "Beyond the EN 50160 limit for unbalance: P5, P6, P7, P8, P9, P10." in lines
+    lines += cli("model", "lv-line", example, "--show", "risk", "--draws", 100).stdout.splitlines()
+    assert max(map(len, lines)) <= 80
+
+
+@pytest.mark.parametrize(("demand_kw", "solves"), [(63.5, True), (64.5, False)])
+def test_a_load_is_solved_up_to_the_most_that_the_line_can_carry(run, demand_kw, solves):
+    # That is 230.94² / (2 × (0.2 + 0.2154)) = 64.2 kW.
+    assert isinstance(run(loads=on_phases(demand_kw)), pd.DataFrame) == solves

@@ -63,7 +63,7 @@ def phasors(rows):
 
 
 @pytest.mark.parametrize("fault_type", FAULT_TYPES)
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(13))
 def test_voltages_agree_with_opendss(seed, fault_type):
     rng = np.random.default_rng(seed)
     description = random_distribution_network(rng)
@@ -196,7 +196,7 @@ def test_a_site_gets_its_measured_dips_beside_the_predicted(cli, root, tmp_path)
         return cli("-C", tmp_path, "model", "sag", example, "--site", site, *options)
 
     result = compare("MILL", "--format", "json", "--chart", tmp_path / "dips.svg")
-    first = json.loads(result.stdout)[0]
+    (first,) = (cell for cell in json.loads(result.stdout) if cell["measured_count"])
     assert (first["magnitude"], first["measured_count"]) == ("80-90 %", 2)
     assert first["measured_per_year"] == pytest.approx(2 * 365.25 / 7)
     assert "left out: 1" in result.stderr
@@ -206,6 +206,13 @@ def test_a_site_gets_its_measured_dips_beside_the_predicted(cli, root, tmp_path)
     assert "measured" not in unlisted.stdout
     assert "nothing is compared" in unlisted.stderr
     assert "the site 'unplaced' has no node" in compare("unplaced").stderr
+
+
+def test_an_option_that_a_section_overrules_is_pointed_out(cli, root):
+    example = root / "configs/networks/sag-feeders.toml"
+    result = cli("model", "sag", example, "--fault-type", "line-to-line")
+    assert "--fault-type leaves 1 of the entries" in result.stderr
+    assert "Section 1 (0.15 s), 3 (0.15 s): line-to-line fault of 1 ohm" in result.stdout
 
 
 def test_a_chain_deeper_than_the_recursion_limit(run):
@@ -251,5 +258,6 @@ def test_the_example_draws_its_chart_and_map(cli, root, tmp_path, show, chart_te
     example = root / "configs/networks/sag-feeders.toml"
     result = cli("model", "sag", example, "--show", show, "--chart", chart, "--map", picture)
     assert (result.exit_code, result.stderr) == (0, "")
+    assert max(map(len, result.stdout.splitlines())) <= 80
     assert chart_text in chart.read_text(encoding="utf-8")
     assert map_text in picture.read_text(encoding="utf-8")

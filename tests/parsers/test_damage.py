@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tracemalloc
 import zlib
+from functools import cache
 
 import pytest
 from hypothesis import given, settings
@@ -23,9 +24,9 @@ FILES["plain.gz"] = gzip.compress(sample("plain"), mtime=0)
 FILES["plain.zip"] = zipped({"plain.csv": sample("plain")})
 
 
-@pytest.fixture(scope="module")
-def whole():
-    return {name: read(data) for name, data in FILES.items()}
+@cache
+def whole(name):
+    return read(FILES[name])
 
 
 def assert_refused_or_correct(data, original):
@@ -41,8 +42,8 @@ def assert_refused_or_correct(data, original):
 
 @settings(max_examples=250)
 @given(st.sampled_from(list(FILES)), st.floats(0, 1))
-def test_a_cut_file(whole, name, share):
-    assert_refused_or_correct(FILES[name][: int(share * len(FILES[name]))], whole[name])
+def test_a_cut_file(name, share):
+    assert_refused_or_correct(FILES[name][: int(share * len(FILES[name]))], whole(name))
 
 
 @settings(max_examples=250)
@@ -52,11 +53,11 @@ def test_a_cut_file(whole, name, share):
     st.sampled_from([b"\0", b"\xff", b'"', b"?", b"\0" * 512, b"\n", b";;", b",,", b"\t\t"]),
     st.booleans(),
 )
-def test_a_corrupted_file(whole, name, share, junk, overwrites):
+def test_a_corrupted_file(name, share, junk, overwrites):
     data = FILES[name]
     at = int(share * len(data))
     damaged = data[:at] + junk + data[at + len(junk) * (overwrites and junk[0] in b"\0\xff?") :]
-    assert_refused_or_correct(damaged, whole[name])
+    assert_refused_or_correct(damaged, whole(name))
 
 
 @pytest.mark.parametrize(

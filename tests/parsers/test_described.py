@@ -49,7 +49,7 @@ def test_memobox_text_in_percent_of_nominal(tmp_path, preamble, headers):
 @pytest.mark.parametrize("headers", ["U L1 [V];THD L1 [%];Pst L1", "U L1 [V];U L2 [V];U L3 [V]"])
 def test_headers_that_any_meter_could_have_are_not_guessed_at(headers):
     text = table(f"Date;Time;{headers}", *["%d.%m.%Y;%H:%M;220,0;4,4;0,3"] * 4)
-    with pytest.raises(ReadError, match="not recognised. Profile 'memobox' knows 3 .* --meter"):
+    with pytest.raises(ReadError, match=r"not recognised. Profile 'memobox' knows 3 .* --meter"):
         read(text)
     assert firsts(read(text, meter="memobox"))["voltage_l1_v"] == (220, "V")
 

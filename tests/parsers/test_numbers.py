@@ -29,7 +29,7 @@ def test_thousands_separators(volts, watts, thd):
 
 @pytest.mark.parametrize("written", ["20.100", "20,100"])
 def test_a_mark_that_nothing_settles_is_asked_for(written):
-    with pytest.raises(ReadError, match="line 2: .*thousands separator.*--decimal-mark"):
+    with pytest.raises(ReadError, match=r"line 2: .*thousands separator.*--decimal-mark"):
         plain("voltage_l12_v", written)
     for mark in ".,":
         volts, _ = firsts(plain("voltage_l12_v", written, decimal_mark=mark))["voltage_l12_v"]
@@ -43,7 +43,7 @@ def test_decimal_commas_in_a_comma_separated_file(row):
 
 
 def test_decimal_commas_that_could_belong_to_either_column_are_refused():
-    with pytest.raises(ReadError, match="line 2: .*export with semicolons"):
+    with pytest.raises(ReadError, match=r"line 2: .*export with semicolons"):
         plain("voltage_l1_v,thd_l1_pct", *["230,5,2"] * 4, separator=",")
 
 
@@ -57,7 +57,7 @@ def test_words_for_no_number(word):
 
 
 def test_numbers_that_a_spreadsheet_turned_into_dates_are_refused():
-    with pytest.raises(ReadError, match="'01.Mai' under 'thd_l1_pct'.*turned them into dates"):
+    with pytest.raises(ReadError, match=r"'01.Mai' under 'thd_l1_pct'.*turned them into dates"):
         plain("thd_l1_pct", "0.9", "01.Mai", "02.Mär", "01.Jul")
 
 

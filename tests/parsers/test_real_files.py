@@ -1,6 +1,5 @@
 """The real exports, against what pandas and calamine find in them."""
 
-import gzip
 from datetime import datetime
 
 import numpy as np
@@ -119,7 +118,7 @@ def test_fluke_power_log_is_moved_onto_the_grid(exports):
 def test_accuenergy(exports, day):
     path = exports / "accuenergy" / f"day{day}.csv.gz"
     download = read(path.read_bytes(), timezone=None)
-    frame = pd.read_csv(gzip.open(path), usecols=["Time", *meanings(download)]).copy()
+    frame = pd.read_csv(path, usecols=["Time", *meanings(download)]).copy()
     written = pd.to_datetime(frame.pop("Time"))
     start = written.dt.round("min")
     nearest = (written - start).abs()[::-1].sort_values(kind="stable").index

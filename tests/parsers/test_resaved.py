@@ -143,7 +143,7 @@ def test_an_archive_gives_each_export_and_names_what_it_skipped():
         "chauvin-arnoux",
     )
     assert noted(first, "Skipped site.zip/c.jpg")
-    with pytest.raises(ReadError, match="site.zip/b.csv: the table has headers but no values"):
+    with pytest.raises(ReadError, match=r"site.zip/b.csv: the table has headers but no values"):
         parse(zipped({"a": sample("plain"), "b.csv": "start,pst_l1\n"}), "site.zip", ReadOptions())
 
 

@@ -58,7 +58,7 @@ def test_date_spellings(stamp):
 @pytest.mark.parametrize("stamp", ["03/04/2026", "03-04-2026", "03/04/26", "03.04.26"])
 def test_day_and_month_are_never_guessed(stamp):
     stamps = [f"{stamp} 12:{minute}0" for minute in range(6)]
-    with pytest.raises(ReadError, match="line 2: .*no other date tells. Give --date-order"):
+    with pytest.raises(ReadError, match=r"line 2: .*no other date tells. Give --date-order"):
         stamped(stamps)
     assert starts(stamped(stamps, date_order="dmy"))[0].startswith("2026-04-03")
     assert starts(stamped(stamps, date_order="mdy"))[0].startswith("2026-03-04")
@@ -105,7 +105,7 @@ def test_a_meter_that_ignores_daylight_saving():
 
 def test_without_a_zone_utc_is_assumed_only_on_request(tmp_path):
     text = table("start,voltage_l1_v", *["%F %X,230.5"] * 4)
-    with pytest.raises(ReadError, match="names no known zone. Give --timezone"):
+    with pytest.raises(ReadError, match=r"names no known zone. Give --timezone"):
         read(text, timezone=None)
     (tmp_path / "f.csv").write_text(text, encoding="utf-8")
     recording = pqparsers.read(tmp_path / "f.csv")
@@ -160,7 +160,7 @@ def test_a_day_downloaded_twice_with_slightly_different_stamps():
 @pytest.mark.parametrize("header", ["start", "date;start"])
 def test_times_that_excel_cut_to_minutes_and_seconds(header):
     date = "2026-01-19;" if "date" in header else ""
-    with pytest.raises(ReadError, match="line 2: .*only minutes and seconds"):
+    with pytest.raises(ReadError, match=r"line 2: .*only minutes and seconds"):
         stamped([f"{date}{minute}0:00,1" for minute in range(6)], header)
 
 

@@ -48,6 +48,7 @@ def assemble(tables: Sequence[Table], reading: Reading) -> Download:
             samples.append(found)
     if not samples and events is None:
         raise reading.error(f"{_why_empty(main)} {main.layout.profile.keys.export}".strip())
+    serial = _agreed(tables, labels.serial, "serial numbers", reading)
     nominal_v = _agreed(tables, labels.nominal_voltage_v, "nominal voltages", reading)
     blocks = [cross_check(block, nominal_v, reading) for block in to_blocks(samples, reading)]
     if blocks:
@@ -65,7 +66,7 @@ def assemble(tables: Sequence[Table], reading: Reading) -> Download:
         clock=clocks[0] if clocks else "no stamps",
         blocks=tuple(blocks),
         events=None if events is None else tuple(events),
-        serial=_agreed(tables, labels.serial, "serial numbers", reading),
+        serial=serial,
         nominal_voltage=nominal_v,
         ignored=ignored,
         notes=tuple(reading.notes),

@@ -173,7 +173,8 @@ def _with_midnight_mended(local_ms: Integers, reading: Reading) -> Integers:
     before, moved = times[:-1], times[1:] + DAY_MS
     after = np.append(times[2:], moved[-1])
     late = (moved % DAY_MS < 5000) & (moved > before) & (moved - before <= _HOUR_MS)
-    late &= (after >= moved) & (np.mean(np.diff(times) >= 0) > 0.9)
+    late &= after >= moved
+    late &= np.mean((np.diff(times) < 0) & ~late) < 0.1  # Among shuffled rows, it is chance.
     if late.any():
         reading.note("Midnight is written under the date of the day before, and was moved on.")
     mended: Integers = times + np.append(False, late) * DAY_MS

@@ -12,7 +12,7 @@ from pqparsers.errors import ReadError
 from pqparsers.limits import MAX_COLUMNS
 from pqparsers.profile import METER_OPTION, Profile
 from pqparsers.table.layout import Layout
-from pqparsers.table.recognition import most_knowing, recognise
+from pqparsers.table.recognition import most_knowing, named_in, recognise
 
 Cell = str | float
 Texts = NDArray[np.str_]
@@ -58,6 +58,7 @@ class Reading:
     ignored: dict[str, str] = field(default_factory=dict)
     date_order: str | None = None
     """What an earlier table of the file showed."""
+    recognised: set[Profile] = field(default_factory=set)
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -75,7 +76,10 @@ class Reading:
         if len(headers) - headers.count("") < 2:
             return None
         forced = self.options.meter is not None
-        return recognise(tuple(headers), above, self.profiles, forced)
+        named = self.recognised | named_in(above, self.profiles)
+        if layout := recognise(tuple(headers), self.profiles, named, forced):
+            self.recognised.add(layout.profile)
+        return layout
 
     def unknown(self, rows: Sequence[Sequence[str]]) -> UnknownFormatError:
         hint = "" if self.options.meter else self._hint(rows)

@@ -9,14 +9,13 @@ from pqparsers.table.layout import LONGEST_HEADER, Layout, header_names, lay_out
 
 
 def recognise(
-    headers: tuple[str, ...], above: Sequence[str], profiles: tuple[Profile, ...], forced: bool
+    headers: tuple[str, ...], profiles: tuple[Profile, ...], named: set[Profile], forced: bool
 ) -> Layout | None:
     """Of the meters that the file shows a sign of, the one that explains most headers.
 
     Headers alone do not do: "THD L1 [%]" is of the nominal voltage on one meter, and of the
-    fundamental on the next. `above` is the text that precedes the headers.
+    fundamental on the next. The `named` meters have shown their sign earlier in the file.
     """
-    named = {profile for cell in above for profile in _named_by(cell[:LONGEST_HEADER], profiles)}
     signed = profiles if forced else _signed(headers, profiles)
     best = most_knowing(headers, [p for p in profiles if p in named or p in signed], named)
     if best and not (forced or best.profile.keys.recognise or best.profile.is_users):
@@ -34,6 +33,10 @@ def most_knowing(
     return max(
         layouts, key=lambda one: one.known_count * (1 + (one.profile in named)), default=None
     )
+
+
+def named_in(cells: Sequence[str], profiles: tuple[Profile, ...]) -> set[Profile]:
+    return {profile for cell in cells for profile in _named_by(cell[:LONGEST_HEADER], profiles)}
 
 
 @lru_cache(maxsize=4096)

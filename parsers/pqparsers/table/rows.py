@@ -182,8 +182,9 @@ def _fitted(section: _Section, sheet: Sheet, reading: Reading) -> Iterator[Row]:
     named = max(at for at, header in enumerate(layout.headers) if header) + 1
     lengths = [len(row.cells) for row in rows]
     usual = max(set(lengths), key=lengths.count, default=width)
-    # Some programs leave out a row's empty last cells; then no row ends in one.
-    trims = sum(n < named for n in lengths) > 1 and all(as_text(r.cells[-1]) for r in rows)
+    # Some programs leave out a row's empty last cells; then many are short, and none ends in one.
+    n_short = sum(length < named for length in lengths)
+    trims = n_short > max(2, len(rows) // 10) and all(as_text(row.cells[-1]) for row in rows)
     misfits = []
     for row in rows:
         cells = row.cells

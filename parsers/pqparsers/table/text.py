@@ -49,6 +49,8 @@ class _Head:
 def as_utf8(data: bytes, reading: Reading) -> bytes:
     if data.isascii() and b"\0" not in data[:400]:
         return data
+    if data.startswith(codecs.BOM_UTF16_LE) and len(data) % 2:
+        data = data[:-1]  # Cut off in the middle of a letter.
     # Mostly it is only the headers that have other letters, and the rest needs no decoding.
     cut = data.find(b"\n", _HEAD_BYTES) + 1
     if not cut or b"\0" in data[:_HEAD_BYTES] or not (rest := data[cut:]).isascii():
@@ -171,17 +173,21 @@ def _without_cut_number(data: bytes, head: _Head, reading: Reading) -> bytes:
     earlier = _LINE.findall(data, max(head.body_at, start - 100_000), start)[1:][-200:]
     rows = (_split(line.decode(), head.separator) for line in earlier)
     others = [row[-1].strip() for row in rows if len(row) == len(last)]
-    if not others or last[-1] in others or not any(map(_has_digit, others)):
+    place = _line_at(data, start)
+    skipped = f"Skipped the last row ({place}), which is cut off at {quoted(last[-1])}."
+    if earlier and not others and len(last) < len(head.layout.headers) and _has_digit(last[0]):
+        reading.note(skipped)
+        return data[:start]
+    if last[-1] in others or not any(map(_has_digit, others)):
         return data
     forms = [_digits_and_rest(cell) for cell in others if _has_digit(cell)]
     digits, rest = _digits_and_rest(last[-1])
-    place = _line_at(data, start)
     if (
         rest < min(r for _, r in forms)
         or (rest == 0 and digits < min(d for d, _ in forms))
         or last[-1].endswith((".", ",", "e", "E", "+", "-"))
     ):
-        reading.note(f"Skipped the last row ({place}), which is cut off at {quoted(last[-1])}.")
+        reading.note(skipped)
         return data[:start]
     if rest < max(r for _, r in forms) or (rest == 0 and digits < max(d for d, _ in forms)):
         reading.note(

@@ -97,6 +97,8 @@ def _of_estimates(tables: Tables) -> Iterator[str]:
             f"Estimated above a harmonic planning level: {len(above):,} of "
             f"{count_of(len(unmonitored), 'unmonitored node')}{names}."
         )
+    for note in dict.fromkeys(filter(None, tables["harmonic-inputs"]["note"])):
+        yield f"Take care with the harmonic estimates: {note}."
 
 
 def _of_index(tables: Tables) -> Iterator[str]:

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from pqsurvey.calibration.feeders import feeders_of
-from pqsurvey.calibration.placement import Placement
+from pqsurvey.calibration.placement import Placement, some_of
 from pqsurvey.calibration.planning_levels import hv_over_mv, planning_levels_pct
 from pqsurvey.calibration.ratios import calibrate
-from pqsurvey.models.harmonics import Study, predict
+from pqsurvey.models.harmonic_tables import capacitor_table
+from pqsurvey.models.harmonics import Prediction, Study, predict
 from pqsurvey.models.network import Network
 from pqsurvey.models.summation import MAIN_ORDERS, PAPER_RATIOS, standard_exponent
 
@@ -60,7 +61,7 @@ def check_harmonics(
             basis, study = list(studies.items())[-1]
             prediction = predict(network, study)
             site = _nearest_source(placement, evidence) if basis == "background" else ""
-            note = _borrowed(study)
+            note = _cautions(network, study, prediction)
             inputs.append((order, basis, study.exponent, prediction.background_pct, site, note))
             level_pct = planning_levels_pct(network.voltage_kv, order)
             estimates[f"h{order}_cp95_pct"] = prediction.voltage_pct
@@ -138,10 +139,12 @@ def _background_pct(placement: Placement, study: Study, site: str, measured_pct:
     return float(power ** (1 / study.exponent))
 
 
-def _borrowed(study: Study) -> str:
+def _cautions(network: Network, study: Study, prediction: Prediction) -> str:
     paper = PAPER_RATIOS.get(study.order, {})
-    names = [name for name, ratio in study.ratios.items() if ratio == paper.get(name)]
-    return f"the paper's ratio for {', '.join(names)}" if names else ""
+    borrowed = [name for name, ratio in study.ratios.items() if ratio == paper.get(name)]
+    banks = capacitor_table(network, study.order, prediction).query("note != ''")
+    cautions = {"the paper's ratio for": borrowed, "resonance at": banks["capacitor"].tolist()}
+    return "; ".join(f"{what} {some_of(names)}" for what, names in cautions.items() if names)
 
 
 def _in_order(column: pd.Series) -> pd.Series:

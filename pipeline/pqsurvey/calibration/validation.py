@@ -10,6 +10,7 @@ from pqsurvey.calibration.harmonic_checks import check_harmonics
 from pqsurvey.calibration.index_checks import index_checks
 from pqsurvey.calibration.measures import comparable_levels, harmonic_voltages
 from pqsurvey.calibration.placement import Placement, place_sites, some_of
+from pqsurvey.calibration.table_names import INDEX_TABLES, NETWORK_TABLES, TABLES
 from pqsurvey.calibration.vdf_checks import check_vdf, estimate_levels
 from pqsurvey.compliance.results import Connection
 from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
@@ -20,17 +21,6 @@ from pqsurvey.models.vdf import vdf_table
 log = logging.getLogger(__name__)
 
 Tables = dict[str, pd.DataFrame]
-
-NETWORK_TABLES = (
-    "vdf",
-    "vdf-sites",
-    "harmonics",
-    "harmonic-sites",
-    "harmonic-inputs",
-    "estimates",
-)
-INDEX_TABLES = ("index-verdicts", "index-masking", "index-methods", "index-stability")
-TABLES = ("conclusions", *NETWORK_TABLES, *INDEX_TABLES)
 
 
 def validation_table(

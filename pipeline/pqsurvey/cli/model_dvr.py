@@ -36,15 +36,17 @@ def dvr(
     """
     import pandas as pd
 
+    from pqsurvey.cli import model_screens
     from pqsurvey.cli.output import print_table
     from pqsurvey.inputs.network import read_network
-    from pqsurvey.inputs.studies import DvrStudy, SagStudy, read_study
+    from pqsurvey.inputs.studies import DvrStudy, SagStudy, log_kept_keys, read_study
     from pqsurvey.models import sag
     from pqsurvey.models.dvr import judge, timeline
 
     network = read_network(network_file)
     study = read_study(network_file, "sag", SagStudy, options)
     equipment = read_study(network_file, "dvr", DvrStudy)
+    log_kept_keys(options, study.sections)
     sag.warn_of_missing_resistances(network)
     node, fault_node = study.sensitive(network), study.faulted(network)
     sections, restorer = study.sequence(network), equipment.restorer()
@@ -61,6 +63,10 @@ def dvr(
         from pqsurvey.report.sag_charts import sag_map
 
         save(sag_map(network, sag.sag_table(network, fault_node, sections), fault_node), map_file)
-    table = steps if show == "timeline" else pd.DataFrame([outcome])
     title = f"Restorer at {study.sensitive_node}, fault at {study.fault_node}. {outcome}."
-    print_table(table, output_format, title)
+    if output_format != "table":
+        print_table(steps if show == "timeline" else pd.DataFrame([outcome]), output_format)
+    elif show == "timeline":
+        model_screens.print_timeline(steps, title)
+    else:
+        model_screens.print_ratings(restorer, outcome, title)

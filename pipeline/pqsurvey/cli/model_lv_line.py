@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @click.option(
     "--load-model",
     type=click.Choice(["constant-power", "fixed-current"]),
-    help="Default: constant-power.",
+    help="Default: as in the file, else constant-power.",
 )
 @click.option(
     "--size",
@@ -34,7 +34,12 @@ if TYPE_CHECKING:
     metavar="MM2",
     help="A conductor size for risk and bands. Repeat it to compare sizes.",
 )
-@click.option("--draws", type=int, metavar="N", help="Draws for risk and bands. Default: 10000.")
+@click.option(
+    "--draws",
+    type=int,
+    metavar="N",
+    help="Draws for risk and bands. Default: as in the file, else 10000.",
+)
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Fixes the draws."
 )
@@ -59,6 +64,7 @@ def lv_line(
     Example:
       pqsurvey model lv-line network.toml --show risk --size 50 --size 95 --chart risk.png
     """
+    from pqsurvey.cli import model_screens
     from pqsurvey.cli.output import print_table
     from pqsurvey.inputs.network import read_network
     from pqsurvey.inputs.studies import LvLineStudy, read_study
@@ -79,7 +85,12 @@ def lv_line(
         title, table = _random_loads(line, study, seed, show, chart_file)
     else:
         title, table = _given_loads(line, show, chart_file)
-    print_table(table, output_format, title)
+    if output_format == "table" and show == "nodes":
+        model_screens.print_line(table, title)
+    elif output_format == "table" and show == "risk":
+        model_screens.print_risk(table, title)
+    else:
+        print_table(table, output_format, title)
 
 
 def _given_loads(line: "LvLine", show: str, chart_file: Path | None) -> "tuple[str, pd.DataFrame]":

@@ -74,9 +74,10 @@ def sag(
     Example:
       pqsurvey model sag network.toml --fault-node A2 --fault-type line-to-line --map sag.png
     """
+    from pqsurvey.cli import model_screens
     from pqsurvey.cli.output import print_table
     from pqsurvey.inputs.network import read_network
-    from pqsurvey.inputs.studies import SagStudy, read_study
+    from pqsurvey.inputs.studies import SagStudy, log_kept_keys, read_study
     from pqsurvey.models.sag import warn_of_missing_resistances
 
     if site is not None:
@@ -88,6 +89,7 @@ def sag(
     network = read_network(network_file)
     study = read_study(network_file, "sag", SagStudy, options)
     warn_of_missing_resistances(network)
+    log_kept_keys(options, {"voltages": study.sections, "dips": study.fault_mix}.get(show, ()))
     if show == "voltages":
         title, table = _voltages(network, study, chart_file, map_file)
     elif show == "vulnerability":
@@ -97,7 +99,14 @@ def sag(
         title, table = _dips(network, study, events, chart_file)
         if map_file:
             _vulnerability(network, study, None, map_file)
-    print_table(table, output_format, title)
+    if output_format != "table":
+        print_table(table, output_format)
+    elif show == "voltages":
+        model_screens.print_sag(table, study.sequence(network), title)
+    elif show == "vulnerability":
+        model_screens.print_vulnerability(table, title)
+    else:
+        print_table(table[table.select_dtypes("number").any(axis=1)], "table", title)
 
 
 def _voltages(
@@ -140,7 +149,10 @@ def _vulnerability(
             )
             save(chart, chart_file)
         if map_file:
-            save(sag_charts.vulnerability_map(network, table, node, fault), map_file)
+            save(
+                sag_charts.vulnerability_map(network, table, node, fault, study.ride_through_pct),
+                map_file,
+            )
     return title, table
 
 
@@ -159,9 +171,7 @@ def _dips(
         from pqsurvey.report.sag_charts import dip_chart
 
         save(dip_chart(table, str(study.sensitive_node)), chart_file)
-    return f"Dips a year at {study.sensitive_node}", table[
-        table.select_dtypes("number").any(axis=1)
-    ]
+    return f"Dips a year at {study.sensitive_node}", table
 
 
 def _node_of_site(folder: Path, name: str) -> str:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pqsurvey.calibration.table_names import TABLES
 from pqsurvey.cli.model_options import show_option
 from pqsurvey.cli.options import format_option, selection_options
 
@@ -16,19 +17,7 @@ _WIDEST = 110
 
 
 @click.command()
-@show_option(
-    "conclusions",
-    "vdf",
-    "vdf-sites",
-    "harmonics",
-    "harmonic-sites",
-    "harmonic-inputs",
-    "estimates",
-    "index-verdicts",
-    "index-masking",
-    "index-methods",
-    "index-stability",
-)
+@show_option(*TABLES)
 @selection_options
 @format_option
 @click.pass_obj

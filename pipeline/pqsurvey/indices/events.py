@@ -68,8 +68,7 @@ def event_counts(database: Connection) -> pd.DataFrame:
     events = event_list(database)
     observed = frame(database, _OBSERVED_WEEKS)
     if observed.empty and events.empty:  # pandas cannot merge on two empty columns of Arrow text
-        nothing = events.assign(count=0, days_observed=0.0)
-        return nothing[_COUNT_COLUMNS]
+        return events.assign(count=0, days_observed=0.0)[_COUNT_COLUMNS]
     weeks = observed.merge(events[_WEEK].drop_duplicates(), how="outer")
     counts = events.groupby(_WEEK + _CELL, dropna=False).size().rename("count").reset_index()
     cells = _cells()
@@ -89,7 +88,7 @@ def as_matrix(counts: pd.DataFrame) -> pd.DataFrame:
         [label for label in dict.fromkeys([*order[name].dropna(), *found]) if label in found]
         for name, found in (("magnitude", matrix.index), ("duration", matrix.columns))
     )
-    return matrix.reindex(index=rows, columns=columns).rename_axis(index=None, columns=None)
+    return matrix.loc[rows, columns].rename_axis(index=None, columns=None)
 
 
 def chatter(events: pd.DataFrame) -> pd.DataFrame:
@@ -98,7 +97,7 @@ def chatter(events: pd.DataFrame) -> pd.DataFrame:
     shallow = events["kind"].isin(["dip", "swell"]) & (abs(level - 100) <= 10 + _HYSTERESIS_PCT)
     weeks = shallow.groupby([events[key] for key in _WEEK]).agg(n_shallow="sum", n_events="size")
     mostly = (weeks["n_shallow"] >= _LEAST_CHATTER) & (2 * weeks["n_shallow"] > weeks["n_events"])
-    found = weeks[mostly].reset_index()
+    found: pd.DataFrame = weeks[mostly].reset_index()
     found["message"] = [
         f"{shallow} of {total} events in the week of {start:%Y-%m-%d} lie within "
         f"{_HYSTERESIS_PCT} % of their threshold. The voltage probably hovered there, so they "

@@ -1,6 +1,7 @@
 """The `[sag]`, `[dvr]` and `[lv_line]` tables of a network file, which say what to study."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -14,6 +15,8 @@ from pqsurvey.models.dip_forecast import FaultShare
 from pqsurvey.models.dvr import ProtectedLoad, Restorer
 from pqsurvey.models.lv_line import LoadModel
 from pqsurvey.models.network import Network
+
+log = logging.getLogger(__name__)
 
 Level = Annotated[Real, Field(gt=1, le=100)]  # so that 0.9 for 90 % is refused
 
@@ -139,6 +142,19 @@ class LvLineStudy(StrictModel):
     max_load_factor_sd: Annotated[Real, Field(ge=0, le=1)] = 0.0
     sizes_mm2: tuple[Annotated[Real, Field(ge=1, le=2000)], ...] = ()
     draws: Annotated[int, Field(strict=True, ge=100, le=10_000_000)] = 10_000
+
+
+def log_kept_keys(options: Mapping[str, Any], parts: Sequence[_FaultKeys]) -> None:
+    """Say where an option has no effect, because a section or a share of the mix has that key."""
+    for key in _FaultKeys.model_fields:
+        n_own = sum(key in part.model_fields_set for part in parts)
+        if n_own and options[key] is not None:
+            log.warning(
+                "--%s leaves %d of the entries listed in [sag] as they are: they set their own %s.",
+                key.replace("_", "-"),
+                n_own,
+                key,
+            )
 
 
 def read_study(

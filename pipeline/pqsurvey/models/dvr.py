@@ -53,7 +53,7 @@ class Outcome(NamedTuple):
     def __str__(self) -> str:
         if self.rode_through:
             return "The load rides through"
-        return f"The load trips at {self.failed_at_s:.3f} s: {_CAUSES[self.failed_limit]}"
+        return f"The load trips at {round(self.failed_at_s, 4):g} s: {_CAUSES[self.failed_limit]}"
 
 
 def timeline(restorer: Restorer, load: ProtectedLoad, sag: list[SupplySection]) -> pd.DataFrame:

@@ -28,6 +28,7 @@ ZERO_SEQUENCE_LIMIT_PCT = 4.0  # suggested by Farin et al.; EN 50160 sets none
 _NOMINAL_PHASE_V = {380: 220.0, 400: 230.0, 415: 240.0}
 _CONVERGED_V = 1e-5
 _MOST_ITERATIONS = 200
+_COLLAPSED_PU = 0.25  # a line delivers its most power at about 0.5, so no solution lies this low
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Quality(NamedTuple):
             "voltage": ~(not_high & (lowest >= -VOLTAGE_LIMIT_PCT)),
             "voltage_extreme": ~(not_high & (lowest >= -EXTREME_UNDERVOLTAGE_PCT)),
             "unbalance": ~(negative <= NEGATIVE_SEQUENCE_LIMIT_PCT),
-            "zero_sequence": ~(zero <= ZERO_SEQUENCE_LIMIT_PCT),
+            "zero_unbalance": ~(zero <= ZERO_SEQUENCE_LIMIT_PCT),
         }
 
 
@@ -192,13 +193,18 @@ def _sweep(line: LvLine, power_va: Complexes, voltage_v: Complexes) -> Solution:
 
 def _iterate(line: LvLine, power_va: Complexes, solution: Solution) -> NDArray[np.intp]:
     """Refine `solution` in place for constant power, and return the cases that never settle."""
-    moving = np.arange(power_va.shape[1])
+    unsettled = np.ones(power_va.shape[1], dtype=bool)
+    moving, before_v = np.flatnonzero(unsettled), solution.phase_v
     for _ in range(_MOST_ITERATIONS):
-        before_v = solution.phase_v[:, moving]
-        refined = _sweep(line, power_va[:, moving], before_v)
-        for values, better in zip(solution, refined, strict=True):
-            values[:, moving] = better
-        moving = moving[~(abs(refined.phase_v - before_v).max(axis=(0, 2)) < _CONVERGED_V)]
-        if not moving.size:
+        refined = _sweep(line, power_va, before_v)
+        settled = abs(refined.phase_v - before_v).max(axis=0).max(axis=-1) < _CONVERGED_V
+        for values, final in zip(solution, refined, strict=True):
+            values[:, moving[settled]] = final[:, settled]
+        unsettled[moving[settled]] = False
+        lowest_pu = abs(refined.phase_v).min(axis=0).min(axis=-1) / line.station_voltage_v
+        kept = np.flatnonzero(~settled & (lowest_pu > _COLLAPSED_PU))
+        if not kept.size:
             break
-    return moving
+        moving = moving[kept]
+        power_va, before_v = power_va.take(kept, axis=1), refined.phase_v.take(kept, axis=1)
+    return np.flatnonzero(unsettled)

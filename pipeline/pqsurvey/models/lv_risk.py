@@ -18,6 +18,7 @@ from pqsurvey.models.lv_line import LvLine, Quality, quality, solve
 from pqsurvey.models.network import Floats
 
 _POINTS_AT_ONCE = 250_000  # nodes times draws, which bounds the memory used
+_DRAWS_AT_ONCE = 2000  # so that a short line's arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _resized(line: LvLine, size_mm2: float) -> LvLine:
 def _worst_by_draw(line: LvLine, max_load_factor: float, plan: MonteCarlo) -> Quality:
     rng = np.random.default_rng(plan.seed)
     loads = len(line.network.loads.node)
-    at_once = max(1, _POINTS_AT_ONCE // max(len(line.network), loads))
+    at_once = min(_DRAWS_AT_ONCE, max(1, _POINTS_AT_ONCE // max(len(line.network), loads)))
     batches = []
     for done in range(0, plan.draws, at_once):
         shape = (loads, min(at_once, plan.draws - done))

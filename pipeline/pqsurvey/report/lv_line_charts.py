@@ -15,7 +15,7 @@ _RISK_TITLES = {
     "voltage_extreme": f"Voltage beyond +{model.VOLTAGE_LIMIT_PCT:g} or "
     f"−{model.EXTREME_UNDERVOLTAGE_PCT:g} %",
     "unbalance": f"Negative sequence over {model.NEGATIVE_SEQUENCE_LIMIT_PCT:g} %",
-    "zero_sequence": f"Zero sequence over {model.ZERO_SEQUENCE_LIMIT_PCT:g} %",
+    "zero_unbalance": f"Zero sequence over {model.ZERO_SEQUENCE_LIMIT_PCT:g} %",
 }
 
 

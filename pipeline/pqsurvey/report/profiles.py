@@ -10,6 +10,7 @@ from pqsurvey.models.network import Floats, Network
 from pqsurvey.report.figures import INK, RED, label
 
 _MOST_DOTS = 200
+_MOST_NAMES = 40
 _MOST_VECTOR_NODES = 1500  # beyond this an SVG holds the lines as a picture, and stays small
 
 
@@ -38,6 +39,21 @@ def name_point(axes: Axes, network: Network, values: Floats, node: int) -> None:
     point = (_distance_km(network)[node], values[node])
     axes.scatter(*point, s=90, fc="none", ec=INK, zorder=3, clip_on=False)
     axes.annotate(label(network.nodes[node]), point, xytext=(6, 6), textcoords="offset points")
+
+
+def name_nodes(axes: Axes, network: Network, values: Floats) -> None:
+    """Name each node of a small network, unless the name would cover an earlier one."""
+    if len(network) > _MOST_NAMES:
+        return
+    points = np.column_stack([_distance_km(network), values])
+    room = np.array([0.06, 0.03]) * (np.nanmax(points, axis=0) - np.nanmin(points, axis=0))
+    named: list[Floats] = []
+    for name, point in zip(network.nodes, points, strict=True):
+        if not any((abs(point - other) <= room).all() for other in named):
+            named.append(point)
+            axes.annotate(
+                label(name, 14), tuple(point), (4, -9), textcoords="offset points", size=7.5
+            )
 
 
 def draw_limit(axes: Axes, value: float, name: str) -> None:

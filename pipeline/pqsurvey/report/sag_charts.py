@@ -11,7 +11,7 @@ from pqsurvey.models.network import Network
 from pqsurvey.models.sag import Fault
 from pqsurvey.report.figures import BLUE, GREY, INK, ORANGE, label, new_figure, styled
 from pqsurvey.report.network_map import network_map
-from pqsurvey.report.profiles import draw_limit, draw_profile, name_point
+from pqsurvey.report.profiles import draw_limit, draw_profile, name_nodes, name_point
 
 _OUTCOME_COLOURS = {"rides through": BLUE, "trips": ORANGE, "interrupted": INK}
 
@@ -58,6 +58,7 @@ def vulnerability_chart(
         where = area["outcome"].eq(outcome).to_numpy()
         dots = {"linestyle": "", "marker": "o", "markersize": 5, "color": colour}
         draw_profile(axes, network, residual_pct, where, **dots, label=outcome.capitalize())
+    name_nodes(axes, network, residual_pct)
     draw_limit(axes, ride_through_pct, "Ride-through")
     axes.set_title(f"Voltage at {label(network.nodes[node])} in a {fault}")
     axes.set(xlabel="Distance of the fault from the source (km)", ylabel="Residual voltage (%)")
@@ -66,11 +67,17 @@ def vulnerability_chart(
     return figure
 
 
-def vulnerability_map(network: Network, area: pd.DataFrame, node: int, fault: Fault) -> Figure:
-    """A fault that cuts the load off is shown as leaving it nothing."""
-    rows = area.assign(residual_pct=area["residual_pct"].mask(area["outcome"] == "interrupted", 0))
-    quantity = f"Load's voltage in a {fault.type} fault here (%)"
-    return _residual_map(network, rows, quantity, node, "Sensitive load")
+@styled
+def vulnerability_map(
+    network: Network, area: pd.DataFrame, node: int, fault: Fault, ride_through_pct: float
+) -> Figure:
+    """Only the area is coloured. A fault that cuts the load off is shown as leaving it nothing."""
+    left_pct = area["residual_pct"].mask(area["outcome"] == "interrupted", 0)
+    rows = area.assign(residual_pct=left_pct.mask(area["outcome"] == "rides through"))
+    quantity = "Load's voltage in a fault here (%)"
+    figure = _residual_map(network, rows, quantity, node, "Sensitive load", ride_through_pct)
+    figure.axes[0].set_title(f"Area of vulnerability to a {fault}. Grey: the load rides through")
+    return figure
 
 
 @styled
@@ -115,7 +122,12 @@ def _deepest_section(sag: pd.DataFrame) -> pd.DataFrame:
 
 
 def _residual_map(
-    network: Network, rows: pd.DataFrame, quantity: str, node: int, marked_as: str
+    network: Network,
+    rows: pd.DataFrame,
+    quantity: str,
+    node: int,
+    marked_as: str,
+    highest_pct: float = 100,
 ) -> Figure:
     return network_map(
         network,
@@ -124,5 +136,5 @@ def _residual_map(
         marked={node: network.nodes[node]},
         marked_as=marked_as,
         low_is_bad=True,
-        limits=(0, 100),
+        limits=(0, highest_pct),
     )

@@ -1,0 +1,12 @@
+"""The tables of a validation. The command line names them without importing pandas."""
+
+NETWORK_TABLES = (
+    "vdf",
+    "vdf-sites",
+    "harmonics",
+    "harmonic-sites",
+    "harmonic-inputs",
+    "estimates",
+)
+INDEX_TABLES = ("index-verdicts", "index-masking", "index-methods", "index-stability")
+TABLES = ("conclusions", *NETWORK_TABLES, *INDEX_TABLES)

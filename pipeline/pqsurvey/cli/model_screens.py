@@ -1,0 +1,120 @@
+"""The sag, restorer and LV line tables, cut to the width of a terminal. CSV has every column."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from pqsurvey.cli.output import print_table
+from pqsurvey.cli.paragraphs import first_few, print_paragraph
+from pqsurvey.compliance.wording import clause_name, count_of
+from pqsurvey.models.dvr import Outcome, Restorer
+from pqsurvey.models.phasors import PHASES
+from pqsurvey.models.sag import Section
+
+_PHASE_LEGEND = "Each phase: % of nominal, and angle jump. Residual: the lowest that a meter sees."
+
+
+def print_sag(table: pd.DataFrame, sections: list[Section], title: str) -> None:
+    """Sections with the same fault have the same voltages, so they share a table."""
+    print_paragraph(title, "bold")
+    for fault in dict.fromkeys(section.fault for section in sections):
+        alike = {n: one.duration_s for n, one in enumerate(sections, start=1) if one.fault == fault}
+        when = ", ".join(f"{n}" if math.isnan(s) else f"{n} ({s:g} s)" for n, s in alike.items())
+        print()
+        print_paragraph(f"Section {when}: {fault or 'dead time, with the faulted feeder off'}")
+        if fault:
+            rows = table[table["section"] == min(alike)]
+            ohms = map("{:.3g}+j{:.3g}".format, rows["source_r_ohm"], rows["source_x_ohm"])
+            shown = _with_phases(rows, ["node", "feeder"])
+            print_table(shown.assign(**{"source ohm": list(ohms)}), "table")
+    print()
+    print_paragraph(_PHASE_LEGEND)
+
+
+def print_vulnerability(table: pd.DataFrame, title: str) -> None:
+    print_paragraph(title, "bold")
+    print_table(_with_phases(table, ["fault_node", "outcome"]), "table")
+    print_paragraph(_PHASE_LEGEND)
+    n_inside = (table["outcome"] != "rides through").sum()
+    print_paragraph(
+        f"The area of vulnerability holds {n_inside:,} of {count_of(len(table), 'node')}."
+    )
+
+
+def print_ratings(restorer: Restorer, outcome: Outcome, title: str) -> None:
+    print_paragraph(title, "bold")
+    if math.isnan(outcome.least_power_kva):
+        print_paragraph(
+            "No rating would do. A restorer in series needs a supply, unless it has "
+            "bridges_interruptions and the sections end in a dead time."
+        )
+        return
+    rows = [
+        (name, getattr(restorer, name), _rounded_up(getattr(outcome, f"least_{name}")))
+        for name in ("power_kva", "injection_pct", "energy_kj")
+    ]
+    print_table(pd.DataFrame(rows, columns=["rating", "given", "least that would do"]), "table")
+
+
+def print_timeline(steps: pd.DataFrame, title: str) -> None:
+    headings = {
+        "start_s": "from s",
+        "supply": "supply",
+        "residual_pct": "residual %",
+        "injection_pct": "injection %",
+        "power_kva": "kVA",
+        "discharge_kw": "kW out",
+        "charge_kw": "kW in",
+        "energy_drawn_kj": "kJ drawn",
+    }
+    print_paragraph(title, "bold")
+    print_table(steps[list(headings)].rename(columns=headings), "table")
+
+
+def print_line(nodes: pd.DataFrame, title: str) -> None:
+    headings = {
+        "node": "node",
+        "distance_km": "km",
+        **{f"{phase.lower()}_v": f"{phase} V" for phase in PHASES},
+        "neutral_a": "N A",
+        "lowest_deviation_pct": "lowest %",
+        "highest_deviation_pct": "highest %",
+        "negative_sequence_pct": "u2 %",
+        "zero_sequence_pct": "u0 %",
+    }
+    decimals = dict.fromkeys(headings, 2) | {"distance_km": 3}
+    print_table(nodes[list(headings)].round(decimals).rename(columns=headings), "table", title)
+    broken = nodes.set_index("node")["breaches"].str.split().explode().dropna()
+    for clause, where in broken.groupby(broken, sort=False):
+        limit = "suggested" if clause == "zero_unbalance" else "EN 50160"
+        print_paragraph(
+            f"Beyond the {limit} limit for {clause_name(str(clause))}: {first_few(where.index)}."
+        )
+    if broken.empty:
+        print_paragraph("No limit is broken.")
+
+
+def print_risk(risk: pd.DataFrame, title: str) -> None:
+    headings = {name: name.removesuffix("_risk_pct") for name in risk} | {"max_load_factor": "w"}
+    print_table(risk.rename(columns=headings), "table", title)
+    print_paragraph(
+        "% of the draws that break each limit. w: the heaviest phase's share of a load."
+    )
+
+
+def _with_phases(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    shown: dict[str, Any] = {"residual": [f"{pct:5.1f}" for pct in rows["residual_pct"]]}
+    for phase in PHASES:
+        pairs = rows[[f"{phase.lower()}_pct", f"{phase.lower()}_jump_deg"]].to_numpy().tolist()
+        shown[phase] = [
+            f"{pct:5.1f}" + ("" if math.isnan(jump) else f" {round(jump):+3d}°")
+            for pct, jump in pairs
+        ]
+    return rows[columns].assign(**shown)
+
+
+def _rounded_up(value: float) -> float:
+    """To the four digits shown, so that a restorer built to the printed figure does."""
+    step = 10.0 ** min(0, math.floor(math.log10(value or 1)) - 3)
+    return math.ceil(value / step - 1e-6) * step

@@ -1,0 +1,80 @@
+"""What `run` tells a scheduler and the person behind it."""
+
+import json
+import os
+
+import pandas as pd
+import pytest
+
+from pqsurvey import Survey
+from surveys import WEEK, healthy, write_plain, write_register
+
+
+def deliver(frame, path):
+    os.utime(write_plain(frame, path), (0, 0))
+
+
+def failing(start):
+    frame = healthy(start)
+    frame.loc[frame.index[:51], "unbalance_pct"] = 2.5
+    return frame
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    Survey.init(tmp_path)
+    write_register(tmp_path, {"mill": {}, "farm": {}})
+
+    def once(*options):
+        result = cli("-C", tmp_path, "run", "--jobs", 1, *options)
+        return result, json.loads((tmp_path / "run-summary.json").read_bytes())
+
+    return once
+
+
+def test_a_breach_is_new_once_and_alerts_until_a_week_passes(run, tmp_path):
+    deliver(failing("2026-01-05"), tmp_path / "inbox/mill/1.csv")
+    result, summary = run("--fail-on-breach")
+    assert result.exit_code == 3
+    assert "mill: unbalance, in the week from 2026-01-05" in result.stdout
+    assert summary["new_breaches"] == [
+        {"site": "mill", "week_start": "2026-01-05T00:00:00Z", "clause": "unbalance"}
+        | {"phase": None, "value": 2.5, "limit": 2, "unit": "%", "n_exceeding": 51, "n_valid": WEEK}
+    ]
+
+    result, summary = run("--fail-on-breach")
+    assert (result.exit_code, summary["new_breaches"]) == (3, [])
+    assert summary["sites_in_breach"] == ["mill"]
+    assert run()[0].exit_code == 0
+
+    deliver(healthy("2026-01-12"), tmp_path / "inbox/mill/2.csv")
+    result, summary = run("--fail-on-breach")
+    assert (result.exit_code, summary["sites_in_breach"]) == (0, [])
+    assert summary["sites_by_verdict"] == {"fail": 1, "not_measured": 1}
+
+    deliver(failing("2025-12-29"), tmp_path / "inbox/mill/late.csv")
+    result, summary = run("--fail-on-breach")
+    assert result.exit_code == 3
+    assert [one["week_start"][:10] for one in summary["new_breaches"]] == ["2025-12-29"]
+
+
+def test_refused_files_and_overdue_sites_are_listed_until_put_right(run, tmp_path):
+    last_week = pd.Timestamp.now("UTC").floor("D") - pd.Timedelta(days=8)
+    deliver(healthy(last_week.tz_localize(None)), tmp_path / "inbox/mill/1.csv")
+    deliver(healthy("2020-01-06"), tmp_path / "inbox/farm/1.csv")
+    (tmp_path / "inbox/farm/2.csv").write_bytes(b"")
+    for _ in range(2):
+        result, summary = run()
+        assert result.exit_code == 1
+        assert [(one["site"], one["file"]) for one in summary["refused_files"]] == [
+            ("farm", "2.csv")
+        ]
+        assert summary["overdue_sites"] == [{"site": "farm", "last_data": "2020-01-13T00:00:00Z"}]
+    assert (tmp_path / "report/index.html").is_file()
+    assert list(Survey(tmp_path).run()["kind"]) == ["refused file", "overdue site"]
+
+    (tmp_path / "inbox/farm/2.csv").unlink()
+    result, summary = run("--format", "json")
+    assert (result.exit_code, summary["refused_files"]) == (0, [])
+    assert [row["kind"] for row in json.loads(result.stdout)] == ["overdue site"]
+    assert "\x1b" not in result.output
