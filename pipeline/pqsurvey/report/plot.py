@@ -88,7 +88,8 @@ class Plot:
         moves = [f"{x:g} {y:g}" for x, y in np.diff(points, axis=0).round(1).tolist()]
         # A lone point is a line of no length, which shows as a dot.
         runs = [
-            "M{:g} {:g}l{}".format(*points[first], " ".join(moves[first : end - 1]) or "0 0")
+            f"M{points[first, 0]:g} {points[first, 1]:g}l"
+            + (" ".join(moves[first : end - 1]) or "0 0")
             for first, end in pairwise([0, *breaks, len(points)])
         ]
         self._inside.append(_path("".join(runs).replace(" -", "-"), style))
