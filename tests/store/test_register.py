@@ -15,11 +15,12 @@ def sites(folder, data):
 @pytest.mark.parametrize(
     "text",
     [
-        "site,nominal_voltage,timezone,line_km,code\nPää 1,11000,Europe/Helsinki,2.5,007\nb,230,+02:00,10,12",
+        "site,nominal_voltage,timezone,line_km,code\n"
+        "Pää\xa01,11000,Europe/Helsinki,2.5,007\nb\x00,230,+02:00,10,12",
         "sep=;\r\nOur sites;;\r\n Site ;Nominal Voltage;TIMEZONE;Line km;code;\r\n"
         "Pää 1 ;11 000,0;europe/helsinki;2,5;007;\r\n;;;;;\r\nb;230 V;UTC+2;10;12\r\n",
-        'site\tnominal_voltage\ttimezone\tline_km\tcode\r"Pää 1"\t11 kV\tEurope/Helsinki\t2.5\t007\r'
-        "b\t2.3E2\tUTC+02:00\t10\t12\r\r",
+        'site\tnominal_voltage\ttimezone\tline_km\tcode\r"Pää 1"\t11 kV\t'
+        "Europe/Helsinki\t2.5\t007\rb\t2.3E2\tUTC+02:00\t10\t12\r\r",
     ],
 )
 def test_the_register_reads_alike_however_it_was_saved(tmp_path, text, encoding):

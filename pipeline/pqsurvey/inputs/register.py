@@ -14,7 +14,7 @@ from pydantic import Field
 from pqparsers.tomlfile import validate
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.settings import Settings, SiteSettings
-from pqsurvey.inputs.tables import Row, read_rows
+from pqsurvey.inputs.tables import Row, read_rows, tidy
 
 log = logging.getLogger(__name__)
 
@@ -99,7 +99,7 @@ def read_register(folder: Path, settings: Settings) -> Register:
 
 def _folded(name: str) -> str:
     """Names that Windows or macOS would take for the same folder are the same site."""
-    return unicodedata.normalize("NFC", name.strip()).casefold()
+    return unicodedata.normalize("NFC", tidy(name)).casefold()
 
 
 def _site(row: Row, defaults: dict[str, Any], other_columns: list[str]) -> Site:

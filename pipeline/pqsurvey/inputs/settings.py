@@ -35,7 +35,9 @@ class SiteSettings(StrictModel):
     encoding: str | None = None
     overdue_days: Annotated[float, Field(ge=0)] = 10.0
 
-    @field_validator("wiring", "date_order", mode="before")
+    @field_validator(
+        "wiring", "date_order", "weeks", "exclude_flagged", mode="before", check_fields=False
+    )
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
         return "-".join(value.lower().split()) if isinstance(value, str) else value

@@ -18,6 +18,7 @@ _SEPARATORS = ",;\t|"
 _LINES_ABOVE_HEADER = 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1b\x7f\u200b\ufeff]")
 _ONE_GROUP = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -58,8 +59,14 @@ class Row:
         return float(plain)
 
 
+def tidy(text: str) -> str:
+    """Without what a person cannot see: padding, control characters and kinds of space."""
+    plain = text if text.isprintable() else _INVISIBLE.sub("", text)
+    return " ".join(plain.split())
+
+
 def column_name(header: str) -> str:
-    return re.sub(r"[\s-]+", "_", header.strip().lower())
+    return re.sub(r"[\s-]+", "_", tidy(header).lower())
 
 
 def read_rows(path: Path, required: Sequence[str], encoding: str | None = None) -> list[Row]:
@@ -74,7 +81,7 @@ def read_rows(path: Path, required: Sequence[str], encoding: str | None = None) 
     header_index, separator, header = _find_header(path, lines, required)
     reader = csv.reader(lines[header_index + 1 :], delimiter=separator, skipinitialspace=True)
     try:
-        records = [(header_index + 1 + reader.line_num, [c.strip() for c in r]) for r in reader]
+        records = [(header_index + 1 + reader.line_num, [tidy(c) for c in r]) for r in reader]
     except csv.Error as error:
         line = header_index + 1 + reader.line_num
         raise SurveyError(f"{path}, line {line}: {error}. Check the quotation marks.") from None
