@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 from pqsurvey.compliance.wording import amount, clause_name
@@ -47,6 +48,8 @@ def number(value: float, limit: float | None = None) -> str:
     if abs(value) >= 1000 and limit is None:
         return f"{value:,.0f}"
     text = amount(value, "", limit)
+    if 1e-6 <= abs(value) < 1e-3:
+        text = f"{Decimal(text):f}"
     is_across = limit is not None and (float(text) > limit) != (value > limit)
     return f"{value:.12g}" if is_across else text
 

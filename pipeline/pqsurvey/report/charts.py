@@ -128,6 +128,8 @@ def duration_chart(
     plot.line(np.repeat(reached, 2)[1:-1], np.repeat(levels, 2), "curve c0")
     if limit and limit["percentile"] < 100 and limit["limit_below"] is None:
         plot.upright(100 - limit["percentile"], "", "guide")
+        left = float(plot.across(100 - limit["percentile"])) + 3
+        plot.note(left, plot.bottom - 4, f"CP{limit['percentile']:g}", "muted halo")
     for level in lines:
         plot.level(level, f"limit {level:g}".replace("-", "−"))
     return Chart(plot.svg(), is_half_width=True)

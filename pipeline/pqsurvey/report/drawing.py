@@ -12,7 +12,7 @@ from pqsurvey.report.folder import INDEX, WORKBOOK, Folder, Sizes, site_page_nam
 from pqsurvey.report.markup import Frame, to_html
 from pqsurvey.report.overview import overview_page
 from pqsurvey.report.pages import Page
-from pqsurvey.report.planning import planning_files, planning_page
+from pqsurvey.report.planning import planning_page
 from pqsurvey.report.site_page import UNREADABLE_TRENDS, site_page
 from pqsurvey.report.summary_page import summary_page
 from pqsurvey.report.workbook import to_workbook
@@ -93,7 +93,8 @@ def _survey_files(workspace: Workspace, selection: Selection) -> dict[str, bytes
     pages = _survey_pages(workspace, selection)
     frame = replace(_frame(workspace, selection, pages), workbook=WORKBOOK)
     contents = {f"{page.name}.html": to_html([page], frame).encode() for page in pages}
-    return contents | {WORKBOOK: to_workbook(pages, frame)} | planning_files(pages[-1])
+    files = {name: data for page in pages for name, data in page.files.items()}
+    return contents | files | {WORKBOOK: to_workbook(pages, frame)}
 
 
 def _survey_pages(workspace: Workspace, selection: Selection) -> list[Page]:

@@ -37,7 +37,7 @@ def network_map(
     geographic = bool(np.isfinite(network.position).all())
     points = network.position if geographic else tree_layout(network)
     rows = np.ptp(points[:, 1]) + 1
-    figure = new_figure(9, 6.5 if geographic else float(np.clip(1.8 + 0.55 * rows, 2.8, 8)))
+    figure = new_figure(9, 6.5 if geographic else float(np.clip(1.8 + 0.65 * rows, 2.8, 8)))
     axes = figure.subplots()
     axes.set_title(label(network.name, 80))
     axes.set_axis_off()
@@ -131,14 +131,15 @@ def _name_nodes(axes: Axes, network: Network, points: Floats, marked: Mapping[in
     crowded = len(network) <= _MOST_NAMES and len(np.unique(points[:, 0])) > 7
     is_end = network.subtree_end == np.arange(len(network)) + 1
     for node, name in names.items():
-        text, weight = label(name, 22), "bold" if node in marked else "normal"
+        text, weight = textwrap.fill(label(name, 22), 11), "bold" if node in marked else "normal"
         # Nothing hangs below the end of a line, so a name there crosses no branch.
         place: dict[str, Any] = (
-            {"text": textwrap.fill(text, 11), "xytext": (0, -9), "ha": "center", "va": "top"}
+            {"xytext": (0, -9), "ha": "center", "va": "top"}
             if is_end[node]
-            else {"text": text, "xytext": (5, 8), "rotation": 20 if crowded else 0}
+            else {"xytext": (3, 9), "rotation": 20 if crowded else 0}
         )
         axes.annotate(
+            text,
             xy=tuple(points[node]),
             textcoords="offset points",
             fontsize=7.5,

@@ -62,16 +62,18 @@ def overview_page(workspace: Workspace, selection: Selection, database: Connecti
     if dated := [row for row in sites if "first" in row]:
         subtitle.append(count_of(sum(row["n_weeks"] for row in sites), "site-week"))
         subtitle.append(f"{min(r['first'] for r in dated)} to {max(r['last'] for r in dated)}")
-    unassessed = (
-        f"{capital('; '.join(not_assessed_anywhere(standard)))}. A pass covers only the clauses "
-        "that a site's meter recorded: its page lists the others."
+    unassessed = rows_of(database, "FROM unassessed")
+    nowhere = "; ".join(not_assessed_anywhere(standard))
+    lacking = (
+        f"{capital('; '.join([nowhere, *_lacking(unassessed, len(sites))]))}. A pass covers only "
+        "the other clauses. See Data coverage for each site."
     )
     sections = [
-        Section("", facts=[("Not assessed", unassessed)]),
+        Section("", facts=[("Not assessed", lacking)]),
         _attention(database, sites, refused),
         Section("Verdicts by week", tables=list(_grids(database, sites))),
         _ranking(workspace, database),
-        _coverage(sites, refused),
+        _coverage(sites, refused, unassessed, nowhere),
         Section("Rules", facts=rule_facts(workspace.rules), tables=[_verdicts(database)]),
     ]
     return Page(
@@ -85,6 +87,14 @@ def overview_page(workspace: Workspace, selection: Selection, database: Connecti
         subtitle=" · ".join(subtitle),
         tally=[(verdict, verdicts[verdict]) for verdict in SIGNS],
     )
+
+
+def _lacking(unassessed: Sequence[Row], n_sites: int) -> Iterator[str]:
+    """As "flicker (Plt), h2-h25 at 3 of 13 sites", with the commonest first."""
+    counts = Counter(clause for _, clause in {(row["site"], row["clause"]) for row in unassessed})
+    for count in sorted(set(counts.values()), reverse=True):
+        clauses = clause_list(clause for clause, n in counts.items() if n == count)
+        yield f"{clauses} at {count:,} of {count_of(n_sites, 'site')}"
 
 
 def _extent(spans: Sequence[Period], clock: tzinfo) -> Row:
@@ -194,21 +204,30 @@ def _ranking(workspace: Workspace, database: Connection) -> Section:
     return Section(table.title, text if rows else "", [table])
 
 
-def _coverage(sites: Sequence[Row], refused: Sequence[Row]) -> Section:
-    rows = sorted(sites, key=lambda site: _natural(site["site"]))
+def _coverage(
+    sites: Sequence[Row], refused: Sequence[Row], unassessed: Sequence[Row], nowhere: str
+) -> Section:
+    by_site: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for row in unassessed:
+        by_site[row["site"]][f" on {row['phases']}" * bool(row["phases"])].append(row["clause"])
+    rows = []
+    for site in sorted(sites, key=lambda site: _natural(site["site"])):
+        lacking = [clause_list(some) + on for on, some in sorted(by_site[site["site"]].items())]
+        is_blank = site["verdict"] == "not_measured" or not (lacking or site["n_weeks_judged"])
+        rows.append(site | {"unassessed": "every clause" if is_blank else "; ".join(lacking)})
     columns = {"site": "Site", "verdict": "Verdict", "first": "Data from", "last": "To"}
     columns |= {"n_weeks": "Weeks", "n_weeks_judged": "With a verdict", "n_weeks_failed": "Failed"}
     columns |= {"n_weeks_listed": "With an event list", "recorded_pct": "Recorded (%)"}
+    columns |= {"unassessed": "Not assessed"}
+    note = (
+        "Recorded is the share of the time from the first to the last value. "
+        f"Not assessed at any site: {nowhere}."
+    )
     why = {"site": "Site", "file": "File", "note": "Why"}
     return Section(
         "Data coverage",
         tables=[
-            Table(
-                "Data coverage",
-                columns,
-                rows,
-                "Recorded is the share of the time from the first to the last value.",
-            ),
+            Table("Data coverage", columns, rows, note),
             Table("Refused files", why, refused, "None of their data is used.", _MOST_SITES_SHOWN),
         ],
     )

@@ -4,7 +4,7 @@ All text is plain, and is escaped on the way out. Only a chart's `svg` is taken 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -80,6 +80,8 @@ class Page:
     """A verdict and a sentence, to stand at the top."""
     tally: Sequence[tuple[str, int]] = ()
     """How many sites have each verdict, to stand at the top."""
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    """By name, what a report's folder holds beside the page, which links to them."""
 
     @property
     def tables(self) -> list[Table]:

@@ -8,7 +8,7 @@ import io
 import pyarrow as pa
 
 from pqsurvey.compliance.workspace import Selection, Workspace
-from pqsurvey.report.pages import Page
+from pqsurvey.report.pages import Page, Table
 from pqsurvey.spreadsheet import write_csv
 
 RATIOS_TITLE, ESTIMATES_TITLE = "Harmonic ratios", "Estimates for each node"
@@ -24,15 +24,16 @@ def planning_page(workspace: Workspace, selection: Selection) -> Page | None:
 
     sections = planning_sections(workspace, selection)
     subtitle = "The models against this survey, and estimates for the nodes without a meter"
-    return Page("planning", "Planning", sections, subtitle) if sections else None
+    files = {
+        PLANNING_FILES[table.title]: _csv(table)
+        for section in sections
+        for table in section.tables
+        if table.rows and table.title in PLANNING_FILES
+    }
+    return Page("planning", "Planning", sections, subtitle, files=files) if sections else None
 
 
-def planning_files(page: Page | None) -> dict[str, bytes]:
-    """The page's ratios, as `model harmonics --ratios` takes them, and its estimates, as CSV."""
-    files = {}
-    for table in page.tables if page else ():
-        if name := PLANNING_FILES.get(table.title):
-            text = io.BytesIO()
-            write_csv(pa.Table.from_pylist(list(table.rows)).to_reader(), text)
-            files[name] = text.getvalue()
-    return files
+def _csv(table: Table) -> bytes:
+    text = io.BytesIO()
+    write_csv(pa.Table.from_pylist(list(table.rows)).to_reader(), text)
+    return text.getvalue()

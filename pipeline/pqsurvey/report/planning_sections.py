@@ -98,19 +98,19 @@ def _model_sections(
 def _estimates(placement: Placement, tables: Tables, said: list[str]) -> Section:
     estimates = tables["estimates"].sort_values("vdf", ascending=False, kind="stable")
     hidden = [c for c in estimates.columns if "margin" in c or estimates[c].isna().all()]
-    unmonitored = estimates[estimates["site"].isna()].head(_MOST_ROWS)
-    note = (
-        f"The {len(unmonitored)} with the highest VDF. Levels are weekly CP95, and spread is the "
-        "voltage's standard deviation over its mean. Single orders come from the harmonic model "
-        "and the rest from the VDF, so they can disagree. The workbook has every node, with the "
-        "margins to the planning levels."
+    unmonitored = estimates[estimates["site"].isna()]
+    note = f"The {_MOST_ROWS} with the highest VDF. " * (len(unmonitored) > _MOST_ROWS) + (
+        "Levels are weekly CP95, and spread is the voltage's standard deviation over its mean. "
+        "Single orders come from the harmonic model and the rest from the VDF, so they can "
+        "disagree. In a report's folder, estimates.csv has every node, with its margins to the "
+        "planning levels."
     )
     inputs = tables["harmonic-inputs"].replace({"basis": BASES})
     return Section(
         "Estimates",
         [*said, "These are for planning. They do not show that a node complies."],
         [
-            _table("Nodes without a meter", unmonitored, ["site", *hidden], note),
+            _table("Nodes without a meter", unmonitored.head(_MOST_ROWS), ["site", *hidden], note),
             _table("Harmonic inputs", inputs),
             Table.of(ESTIMATES_TITLE, estimates, most_rows=0),
         ],
@@ -159,14 +159,16 @@ def _harmonics(tables: Tables, said: list[str]) -> Section:
 def _ratios(calibration: Calibration) -> Section:
     ratios, exponents = calibration
     main_first = ratios.sort_values("order", key=lambda o: ~o.isin(MAIN_ORDERS), kind="stable")
+    fitted = exponents[exponents["n_feeders"] > 0]
+    note = "From feeders that were measured with all their parts. Few feeders give a wide interval."
     return Section(
         "Calibration",
         "Each load type's CP95 harmonic current over its CP95 fundamental. The interval is for "
-        "the type's mean, and counts each site once. The report's ratios.csv holds them for "
-        "the harmonic model's --ratios.",
+        "the type's mean, and counts each site once. In a report's folder, ratios.csv holds them "
+        "for the harmonic model.",
         [
             _table(RATIOS_TITLE, main_first, most_rows=24),
-            _table("Summation exponents", exponents[exponents["n_feeders"] > 0], most_rows=12),
+            _table("Summation exponents", fitted, note=note, most_rows=12),
         ],
     )
 

@@ -28,7 +28,9 @@ def event_section(facts: SiteFacts) -> Section:
     events, weeks = facts.rows["events"], facts.rows["weeks"]
     n_listed = sum(week["has_event_list"] for week in weeks)
     if not n_listed and not events:
-        return Section("Events", _NO_LIST)
+        lost = {row["start_s"] for row in facts.rows["excluded"] if row["state"] == "interrupted"}
+        seen = f" The measurements show an interruption in {count_of(len(lost), 'interval')}."
+        return Section("Events", _NO_LIST + seen * bool(lost))
     kinds = Counter(event["kind"] for event in events)
     counts = [count_of(kinds[kind], kind) for kind in ("dip", "swell", "interruption")]
     text = f"The event lists hold {counts[0]}, {counts[1]} and {counts[2]}. "

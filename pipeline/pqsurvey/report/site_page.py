@@ -96,7 +96,7 @@ def _findings(facts: SiteFacts) -> Iterator[tuple[str, str]]:
     yield "Flagged intervals", listed(_decided_by_flags(verdicts), _MOST_LISTED, "\n")
     yield "Implausible data", _sentence([row["doubt"] for row in verdicts if row["doubt"]])
     if marked := {row["clause"] for row in verdicts if row["unconfirmed"] and row["n_valid"]}:
-        text = "† The limits of {} were not confirmed from the text of the standard."
+        text = "† The limits of {} are not confirmed. Check them against the standard."
         yield "Unconfirmed limits", text.format(clause_list(marked))
     refused = [f"{row['file']} was refused." for row in facts.files if row["state"] == "refused"]
     problems = [row["message"] for row in findings if row["severity"] != "note"]
