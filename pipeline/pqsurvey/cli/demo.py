@@ -1,5 +1,6 @@
 """`pqsurvey demo`."""
 
+import csv
 import logging
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import click
 from pqsurvey.cli.run import run_survey
 
 log = logging.getLogger(__name__)
+
+_MOST_NODES = 3
 
 
 @click.command()
@@ -29,12 +32,41 @@ def demo(folder: Path) -> None:
     """
     from pqsurvey.demo.survey import write_demo
     from pqsurvey.report.build import REPORT_FOLDER
+    from pqsurvey.report.folder import INDEX
     from pqsurvey.report.planning import PLANNING_FILES
 
     log.info("The demo is a simulated zone substation. None of its data were measured.")
     write_demo(folder)
     run_survey(folder)
-    for title, name in PLANNING_FILES.items():
-        if (path := folder / REPORT_FOLDER / name).is_file():
-            click.echo(f"{title}: {path}")
+    report = folder / REPORT_FOLDER
+    ratios, estimates = (report / name for name in PLANNING_FILES.values())
+    _print_ratios(ratios)
+    _print_estimates(estimates)
+    click.echo(f"\nOpen in a browser: {(report / f'{INDEX}.html').resolve().as_uri()}")
     click.echo(f'Next, try: pqsurvey -C "{folder}" validate')
+
+
+def _print_ratios(path: Path) -> None:
+    if rows := [row for row in _rows(path) if row["order"] == "5" and row["ratio"]]:
+        click.echo(f"\nCalibrated 5th-harmonic current, as a share of the fundamental ({path}):")
+    for row in rows:
+        ratio, low, high = (row[key] for key in ("ratio", "ratio_low", "ratio_high"))
+        interval = f", 95 % interval {float(low):.3f} to {float(high):.3f}" if low and high else ""
+        paper = f"; the paper has {row['paper_ratio']}" if row["paper_ratio"] else ""
+        click.echo(f"  {row['load_type']:<12} {float(ratio):.3f}{interval}{paper}")
+
+
+def _print_estimates(path: Path) -> None:
+    rows = [row for row in _rows(path) if not row["site"] and row.get("h5_cp95_pct")]
+    if rows:
+        click.echo(f"Highest estimated 5th-harmonic voltage (CP95) without a meter ({path}):")
+    for row in sorted(rows, key=lambda row: -float(row["h5_cp95_pct"]))[:_MOST_NODES]:
+        click.echo(f"  {row['node']:<12} {float(row['h5_cp95_pct']):.2f} %")
+
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    """A demo that its user has changed may give no such file."""
+    if not path.is_file():
+        return []
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
