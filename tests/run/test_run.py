@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -78,3 +80,19 @@ def test_refused_files_and_overdue_sites_are_listed_until_put_right(run, tmp_pat
     assert (result.exit_code, summary["refused_files"]) == (0, [])
     assert [row["kind"] for row in json.loads(result.stdout)] == ["overdue site"]
     assert "\x1b" not in result.output
+
+
+def test_a_later_process_repeats_no_work(run, tmp_path):
+    """Python orders sets anew in each process, which must not make the work look stale."""
+
+    def written():
+        paths = [*tmp_path.glob("store/results/*"), *tmp_path.glob("report/**/*.*")]
+        return {path: path.stat().st_mtime_ns for path in paths}
+
+    deliver(healthy(), tmp_path / "inbox/mill/1.csv")
+    run()
+    before = written()
+    command = [sys.executable, "-m", "pqsurvey", "-C", tmp_path, "run"]
+    subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "1"})
+    assert len(before) > 5
+    assert written() == before

@@ -131,7 +131,7 @@ def _level(name: str, table: dict[str, Any], parent: Level | None, place: str) -
     heading = validate(_LevelHeading, own, place)
     limits = dict(parent.limits) if parent else {}
     # The group goes first, so that a single order can differ from it.
-    for key in sorted(table.keys() - own.keys(), key=lambda key: key != "harmonics"):
+    for key in sorted(table.keys() - own.keys(), key=lambda key: (key != "harmonics", key)):
         for clause in _clauses_named(key, place):
             if table[key] is False:
                 limits.pop(clause, None)

@@ -71,6 +71,7 @@ def _create(path: Path) -> None:
     draft = path.with_suffix(".draft")
     with duckdb.connect(draft) as database:
         database.execute(sql_file("results"))
+        database.execute("CHECKPOINT")  # closing does this too, but hides a failure
     draft.replace(path)
 
 
