@@ -134,7 +134,7 @@ def run(cli, tmp_path):
             source={"node": "bus", "voltage_kv": 20, "x_ohm": 1},
             branches=[{"from_node": "bus", "to_node": end} | line for end in "ab"],
             sag={"fault_node": "a", "sensitive_node": "b"} | (sag or {}),
-            dvr=ratings | {"charge_time_ratio": 10, "load_kva": 900, "power_factor": 1} | keys,
+            dvr=ratings | {"charge_time_ratio": 10, "demand_kva": 900, "power_factor": 1} | keys,
         )
         result = cli("model", "dvr", path, "--format", "json", *options)
         return result.stderr if result.exit_code else json.loads(result.stdout)[0]

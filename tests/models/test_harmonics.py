@@ -66,7 +66,7 @@ def test_sensitivities(cli, root):
 
 def test_sweep_runs_from_the_plain_sum_to_the_root_sum_of_squares(cli, tmp_path):
     path = write_network(tmp_path, loads=[load("n0", 3000), load("n0", 4000)])
-    sweep, _ = run(cli, path, "--show", "sweep", "--background", 0, by="exponent")
+    sweep, _ = run(cli, path, "--show", "sweep", "--background-pct", 0, by="exponent")
     pct_per_mva = 100 * 0.11 * 5 / 121
     assert sweep[1]["vh_cp95_pct"] == pytest.approx(7 * pct_per_mva)
     assert sweep[2]["vh_cp95_pct"] == pytest.approx(5 * pct_per_mva)
@@ -140,7 +140,7 @@ def test_the_linear_passes_match_the_inverted_admittance_matrix(lines, banks, or
 def test_capacitors(cli, tmp_path, kvar, detuning_pct, resonant_order, amplification, warned):
     bank = {"node": "n0", "name": "C1", "rating_kvar": kvar, "detuning_pct": detuning_pct}
     path = write_network(tmp_path, loads=[load("n0")], capacitors=[bank])
-    rows, stderr = run(cli, path, "--show", "capacitors", "--background", 0)
+    rows, stderr = run(cli, path, "--show", "capacitors", "--background-pct", 0)
     assert rows["n0"]["resonant_order"] == pytest.approx(resonant_order, rel=1e-3)
     assert rows["n0"]["amplification"] == pytest.approx(amplification, rel=3e-3)
     assert ("Warning: Capacitor 'C1'" in stderr) == warned

@@ -34,7 +34,7 @@ TABLE_1 = {
     0.675: (2.08, 10.67, -21),
     0.709: (2.77, 14.39, -23.1),
 }
-QUANTITIES = ("negative_sequence_pct", "zero_sequence_pct", "lowest_deviation_pct")
+QUANTITIES = ("unbalance_pct", "zero_unbalance_pct", "lowest_deviation_pct")
 
 
 def on_phases(*demands_kw):
@@ -87,8 +87,8 @@ def test_one_fixed_current_by_hand(run):
         [220, other_v, other_v, 100]
     )
     # Each sequence carries a third of the current, through 0.1, 0.1 and 0.4 ohm.
-    assert end["negative_sequence_pct"] == pytest.approx(100 * (10 / 3) / (240 - 10 / 3))
-    assert end["zero_sequence_pct"] == pytest.approx(100 * (40 / 3) / (240 - 10 / 3))
+    assert end["unbalance_pct"] == pytest.approx(100 * (10 / 3) / (240 - 10 / 3))
+    assert end["zero_unbalance_pct"] == pytest.approx(100 * (40 / 3) / (240 - 10 / 3))
     assert end["breaches"] == "zero_unbalance"
     between = run("--show", "phases", **tables).query("node == 'end'").set_index("phase")
     assert list(between["voltage_v"][["L12", "L23"]]) == pytest.approx(
@@ -151,12 +151,20 @@ def test_the_end_of_the_papers_line_falls_in_its_bands(paper_line, w):
         assert points[0] < printed < points[2]
 
 
-def test_the_command_gives_the_same_medians(run, example):
-    bands = run("--show", "bands", "--size", 50, path=example)
+def test_the_command_gives_the_same_medians_at_the_end(run, example):
+    bands = run("--show", "bands", "--size-mm2", 50, "--node", "P10", path=example)
     medians = bands.set_index(["max_load_factor", "quantity"])["p50"]
     for w, expected in BANDS.items():
         for name, band in zip(QUANTITIES, expected, strict=True):
             assert medians[w, name] == pytest.approx(band[1], abs=0.05 + 0.02 * (band[2] - band[0]))
+
+
+def test_the_worst_point_need_not_be_the_end(run):
+    # The station is above +10 % in every draw, and the end, 10 V lower, in none.
+    study = {"station_voltage_v": 255, "max_load_factors": [0.33], "draws": 100}
+    tables = {"loads": on_phases(69), "lv_line": study}
+    assert run("--show", "risk", **tables)["voltage_risk_pct"].item() == 100
+    assert run("--show", "risk", "--node", "end", **tables)["voltage_risk_pct"].item() == 0
 
 
 def test_risk_of_two_loads_meeting_on_one_phase(run):
@@ -180,7 +188,7 @@ def test_a_compared_size_is_the_line_built_in_that_size(run):
     def overhead(size_mm2):
         return [ENDS | {"kind": "overhead", "size_mm2": size_mm2, "spacing_m": 0.4}]
 
-    compared = run("--show", "bands", "--size", 95, "--draws", 500, branches=overhead(35))
+    compared = run("--show", "bands", "--size-mm2", 95, "--draws", 500, branches=overhead(35))
     built = run("--show", "bands", "--draws", 500, branches=overhead(95))
     pd.testing.assert_frame_equal(compared.iloc[:, 1:], built.iloc[:, 1:])
 
@@ -215,6 +223,12 @@ def test_constant_power_loads_get_their_power(root, seed, w):
     assert (solution.phase_v[1:] * drawn_a.conj()).real == pytest.approx(2876.5 * shares, abs=0.01)
 
 
+def test_a_closed_switch_needs_no_resistance(run):
+    switch = ENDS | {"to_node": "fuse", "length_km": 0}
+    table = run(branches=[switch, CABLE | {"from_node": "fuse"}])
+    assert table["l1_v"].iloc[-1] == pytest.approx(222.5155, abs=1e-4)
+
+
 def test_one_of_several_stations_is_chosen(run):
     tables = {
         "source": MV_SOURCE,
@@ -240,8 +254,8 @@ def test_one_of_several_stations_is_chosen(run):
             {"lv_line": {"max_load_factors": [54]}},
             "network.toml, [lv_line]: 'max_load_factors.1'",
         ),
-        (["--show", "risk", "--size", 50], {}, "Set size_mm2"),
-        (["--size", 50], {}, "go with --show risk"),
+        (["--show", "risk", "--size-mm2", 50], {}, "Set size_mm2"),
+        (["--size-mm2", 50], {}, "go with --show risk"),
         (
             [],
             {"source": MV_SOURCE, "branches": [TRANSFORMER | {"vector_group": "Dd0"}, CABLE]},

@@ -106,7 +106,10 @@ def test_busbar(branches, busbar):
         ({"branches": [*ONE_LINE, line("a", "b"), line("b", "n0", name="tie")]}, ["'tie'", "loop"]),
         ({"branches": [*ONE_LINE, line("a", "a")]}, ["'a' to 'a'", "loop"]),
         ({"branches": [*ONE_LINE, line("x", "y")]}, ["'x' to 'y'", "island"]),
-        ({"branches": ONE_LINE, "loads": [load("A")]}, ["[[loads]] number 1", "'A' is unknown"]),
+        (
+            {"branches": ONE_LINE, "loads": [load("A")]},
+            ["[[loads]] number 1", "'A' is unknown", "mean 'a'?"],
+        ),
         ({"capacitors": [{"node": "q", "rating_kvar": 5}]}, ["'q' is unknown"]),
         ({"branches": [line("n0", "a", -1)]}, ["'n0' to 'a'", "'length_km' is -1"]),
         ({"branches": [line("n0", "a", True)]}, ["'length_km' is True"]),
@@ -114,7 +117,7 @@ def test_busbar(branches, busbar):
         ({"branches": [line("n0", "a", x_pct=5)]}, ["'x_pct' does not apply"]),
         ({"branches": [line("n0", "a", template="t")]}, ["no template 't'"]),
         ({"branches": [line("n0", "a", size_mm2=50, spacing_m=0.004)]}, ["cannot be 0.004 m"]),
-        ({"branches": [transformer("n0", "a", x_pct=0.05)]}, ["'x_pct' is 0.05"]),
+        ({"branches": [transformer("n0", "a", x_pct=0.05)]}, ["x_pct", "as 5 for 0.05 per unit"]),
         ({"branches": [transformer("n0", "a", rating_mva=None)]}, ["'rating_mva' is missing"]),
         ({"branches": [transformer("n0", "a", secondary_kv=400)]}, ["400 kV", "0.4"]),
         ({"branches": [transformer("n0", "a", vector_group="Dyn0")]}, ["Dyn0", "odd"]),
@@ -123,6 +126,11 @@ def test_busbar(branches, busbar):
         ({"loads": [load("n0", load_type=None, load_mix={"a": 50, "b": 30})]}, ["add up to 80"]),
         ({"source": SOURCE | {"x_ohm": 1}}, ["[source]", "either fault_level_mva"]),
         ({"source": SOURCE | {"busbar": "b"}}, ["busbar", "'b' is unknown"]),
+        ({"source": SOURCE | {"voltage_kv": 11_000}}, ["as 11 for 11000 V"]),
+        ({"branches": [line("N0", "a")]}, ["[source] node 'n0'", "mean 'N0'?"]),
+        ({"branches": [transformer("n0", "a", length_km=1)]}, ["'length_km' does not apply"]),
+        ({"tables": {"loads": "loads.xlsx"}}, ["Save the sheet as CSV"]),
+        ({"tables": {"branches": "gis\branches.csv"}}, ["backslash"]),
         ({"format": 2, "novelty": 1}, ["format 2", "Upgrade"]),
         ({"tables": {"loads": "absent.csv"}}, ["absent.csv"]),
     ],
@@ -132,6 +140,32 @@ def test_a_fault_names_its_element(cli, tmp_path, sections, words):
     assert result.exit_code == 1
     for word in [str(tmp_path), *words]:
         assert word in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("sections", "words"),
+    [
+        ({"branches": [line("n0", "a", 350), line("a", "b", 200)]}, "as in 1 more"),
+        ({"branches": [transformer("n0", "a"), line("a", "b", 30)]}, "'b'): length_km is 30"),
+        ({"branches": [transformer("n0", "a", rating_mva=315)]}, "that it is in MVA"),
+        ({"branches": [line("n0", "a", size_mm2=50, spacing_m=400)]}, "spacing_m is 400"),
+        ({"branches": [line("n0", "a", clearing_time_s=150)]}, "clearing_time_s is 150"),
+        ({"source": SOURCE | {"voltage_kv": 400}, "loads": [load("n0")]}, "voltage_kv is in kV"),
+        ({"source": SOURCE | {"fault_level_mva": 121_000}}, "fault_level_mva is 121000"),
+        ({"source": SOURCE | {"fault_level_mva": 6.35}}, "fault_level_mva is 6.35"),
+        ({"loads": [load("n0", 242_000)]}, "drop up to 200 %"),
+    ],
+)
+def test_a_likely_wrong_unit_is_pointed_out(caplog, sections, words):
+    network_of(**sections)
+    assert words in caplog.text
+
+
+def test_sound_networks_draw_no_warning(root, caplog):
+    examples = [read_network(path) for path in (root / "configs/networks").glob("*.toml")]
+    network_of(branches=[transformer("n0", "a", length_km=0)])
+    assert examples
+    assert [record.message for record in caplog.records if record.levelname == "WARNING"] == []
 
 
 @pytest.mark.parametrize("text", ["a=85; b=15", "A: 85 %, b: 15 %", "a=0,85 b=0,15", "a=.85,b=.15"])

@@ -158,6 +158,13 @@ def test_yearly_dips_match_the_critical_distances(radial):
     )
 
 
+def test_lines_without_a_fault_rate_are_pointed_out(caplog):
+    rated = line("bus", "a", clearing_time_s=0.1, faults_per_km_year=1)
+    network = network_of(source=SOURCE, branches=[rated, line("bus", "b")])
+    predict_dips(network, 0, [FaultShare(sag.Fault("three-phase"), 1)])
+    assert "1 of the lines above 1 kV, such as 'bus - b'" in caplog.text
+
+
 def test_each_failed_reclosure_is_another_dip_but_not_another_interruption(radial):
     fault = sag.Fault("line-to-line")
     mix = [FaultShare(fault, 0.75), FaultShare(fault, 0.25, shots=3)]

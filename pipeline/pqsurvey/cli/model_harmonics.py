@@ -37,8 +37,7 @@ def _not_nan(
     "1.4 up to order 10, and 2 above.",
 )
 @click.option(
-    "--background",
-    "background_pct",
+    "--background-pct",
     type=click.FloatRange(0, 100),
     callback=_not_nan,
     metavar="PCT",
@@ -58,7 +57,11 @@ def _not_nan(
     help="The planning levels: a standard's name, or a limit file. Default: iec61000-3-6, with "
     "EN 50160 at LV.",
 )
-@click.option("--node", help="The node for the sensitivities and the sweep. Default: the busbar.")
+@click.option(
+    "--node",
+    metavar="NODE",
+    help="The node for the sensitivities and the sweep. Default: the busbar.",
+)
 @chart_option
 @map_option
 @format_option
@@ -120,8 +123,7 @@ def harmonics(
         save(chart, chart_file)
     if map_file:
         from pqsurvey.report.figures import save
-        from pqsurvey.report.network_map import network_map
+        from pqsurvey.report.harmonics_chart import harmonics_map
 
-        voltage_pct = levels["vh_cp95_pct"].to_numpy()
-        save(network_map(network, voltage_pct, f"Order {order} voltage, CP95 (%)"), map_file)
+        save(harmonics_map(network, levels), map_file)
     print_table(tables[show], output_format)

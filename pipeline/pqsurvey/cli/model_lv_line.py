@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     help="Default: as in the file, else constant-power.",
 )
 @click.option(
-    "--size",
+    "--size-mm2",
     "sizes_mm2",
     type=float,
     multiple=True,
@@ -41,6 +41,9 @@ if TYPE_CHECKING:
     help="Draws for risk and bands. Default: as in the file, else 10000.",
 )
 @click.option(
+    "--node", metavar="NODE", help="The node for risk and bands. Default: each draw's worst."
+)
+@click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Fixes the draws."
 )
 @chart_option
@@ -49,6 +52,7 @@ if TYPE_CHECKING:
 def lv_line(
     network_file: Path,
     show: str,
+    node: str | None,
     seed: int,
     chart_file: Path | None,
     map_file: Path | None,
@@ -62,7 +66,7 @@ def lv_line(
 
     \b
     Example:
-      pqsurvey model lv-line network.toml --show risk --size 50 --size 95 --chart risk.png
+      pqsurvey model lv-line network.toml --show risk --size-mm2 50 --size-mm2 95
     """
     from pqsurvey.cli import model_screens
     from pqsurvey.cli.output import print_table
@@ -71,8 +75,10 @@ def lv_line(
     from pqsurvey.models import lv_line as model
 
     random = show in ("risk", "bands")
-    if not random and (options["sizes_mm2"] or options["draws"] is not None):
-        raise click.UsageError("--size and --draws go with --show risk or --show bands.")
+    if not random and (node or options["sizes_mm2"] or options["draws"] is not None):
+        raise click.UsageError(
+            "--node, --size-mm2 and --draws go with --show risk or --show bands."
+        )
     network = read_network(network_file)
     study = read_study(network_file, "lv_line", LvLineStudy, options)
     line = model.lv_line(network, study.station, study.station_voltage_v, study.load_model)
@@ -82,7 +88,7 @@ def lv_line(
 
         save(voltage_map(line, model.solve_given_loads(line)), map_file)
     if random:
-        title, table = _random_loads(line, study, seed, show, chart_file)
+        title, table = _random_loads(line, study, node, seed, show, chart_file)
     else:
         title, table = _given_loads(line, show, chart_file)
     if output_format == "table" and show == "nodes":
@@ -107,18 +113,25 @@ def _given_loads(line: "LvLine", show: str, chart_file: Path | None) -> "tuple[s
 
 
 def _random_loads(
-    line: "LvLine", study: "LvLineStudy", seed: int, show: str, chart_file: Path | None
+    line: "LvLine",
+    study: "LvLineStudy",
+    node: str | None,
+    seed: int,
+    show: str,
+    chart_file: Path | None,
 ) -> "tuple[str, pd.DataFrame]":
     from pqsurvey.models.lv_risk import MonteCarlo, band_table, risk_table, run_trials
 
+    at = line.network.index(node) if node else None
     plan = MonteCarlo(
-        study.max_load_factors, study.max_load_factor_sd, study.sizes_mm2, study.draws, seed
+        study.max_load_factors, study.max_load_factor_sd, study.sizes_mm2, study.draws, seed, at
     )
     trials = run_trials(line, plan)
     if chart_file:
         from pqsurvey.report.figures import save
         from pqsurvey.report.lv_line_charts import risk_chart
 
-        save(risk_chart(line, risk_table(trials)), chart_file)
-    title = f"The worst point of the line in {study.draws:,} draws of {line.load_model} loads"
+        save(risk_chart(line, risk_table(trials), node), chart_file)
+    where = f"Node {node}" if node else "The worst point of the line"
+    title = f"{where} in {study.draws:,} draws of {line.load_model} loads"
     return title, (risk_table if show == "risk" else band_table)(trials)

@@ -12,7 +12,10 @@ from pqsurvey.models.dvr import Outcome, Restorer
 from pqsurvey.models.phasors import PHASES
 from pqsurvey.models.sag import Section
 
-_PHASE_LEGEND = "Each phase: % of nominal, and angle jump. Residual: the lowest that a meter sees."
+_PHASE_LEGEND = (
+    "Voltages are in % of nominal. Each phase is to neutral, with its angle jump. The residual "
+    "is the lowest voltage: between phases above 1 kV, and else to neutral."
+)
 
 
 def print_sag(table: pd.DataFrame, sections: list[Section], title: str) -> None:
@@ -55,6 +58,7 @@ def print_ratings(restorer: Restorer, outcome: Outcome, title: str) -> None:
         for name in ("power_kva", "injection_pct", "energy_kj")
     ]
     print_table(pd.DataFrame(rows, columns=["rating", "given", "least that would do"]), "table")
+    print_paragraph("The least ratings hold together: less power also charges the store slower.")
 
 
 def print_timeline(steps: pd.DataFrame, title: str) -> None:
@@ -80,8 +84,8 @@ def print_line(nodes: pd.DataFrame, title: str) -> None:
         "neutral_a": "N A",
         "lowest_deviation_pct": "lowest %",
         "highest_deviation_pct": "highest %",
-        "negative_sequence_pct": "u2 %",
-        "zero_sequence_pct": "u0 %",
+        "unbalance_pct": "u2 %",
+        "zero_unbalance_pct": "u0 %",
     }
     decimals = dict.fromkeys(headings, 2) | {"distance_km": 3}
     print_table(nodes[list(headings)].round(decimals).rename(columns=headings), "table", title)
@@ -96,7 +100,9 @@ def print_line(nodes: pd.DataFrame, title: str) -> None:
 
 
 def print_risk(risk: pd.DataFrame, title: str) -> None:
-    headings = {name: name.removesuffix("_risk_pct") for name in risk} | {"max_load_factor": "w"}
+    headings = {name: name.removesuffix("_risk_pct") for name in risk.columns} | {
+        "max_load_factor": "w"
+    }
     print_table(risk.rename(columns=headings), "table", title)
     print_paragraph(
         "% of the draws that break each limit. w: the heaviest phase's share of a load."

@@ -16,7 +16,11 @@ _USUAL_MONITORS = 5
 @click.command()
 @network_argument
 @show_option("nodes", "ranking", "contributions", "monitors")
-@click.option("--node", help="The node for the contributions and the chart. Default: the worst.")
+@click.option(
+    "--node",
+    metavar="NODE",
+    help="The node for the contributions and the chart. Default: the worst.",
+)
 @click.option(
     "--monitors",
     "n_monitors",

@@ -76,6 +76,8 @@ def upqi(
             table = upqi_table(workspace, select(**chosen), method, show, planned)
     if is_overview:
         print_overview(table, method, all_sites=bool(table_file))
+    elif output_format == "table" and show == "sensitive" and table.empty:
+        click.echo("No site is sensitive: none has a threshold below the planning level.")
     elif output_format == "table":
         print_rows(table, method)
     else:

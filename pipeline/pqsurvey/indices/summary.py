@@ -1,6 +1,5 @@
 """A whole survey's statistics, as Farin, Siirola, Pohjanheimo, Heine and Lakervi give them."""
 
-import difflib
 import logging
 
 import pandas as pd
@@ -15,6 +14,7 @@ from pqsurvey.indices.events import log_caveats
 from pqsurvey.indices.queries import frame, sql_text
 from pqsurvey.indices.thresholds import line_voltages
 from pqsurvey.inputs.tables import column_name
+from pqsurvey.models.network import spelling_hint
 
 log = logging.getLogger(__name__)
 
@@ -112,12 +112,7 @@ def _groups(workspace: Workspace, database: Connection, by: str) -> pa.Table:
     rows = [workspace.register[name].columns() for name in names]
     if column not in (rows[0] if rows else known):
         filled = [one for one in known if any(row.get(one) for row in rows)]
-        close = difflib.get_close_matches(column, known, n=1)
-        fix = (
-            f"Did you mean '{close[0]}'?"
-            if close
-            else f"Choose one of {', '.join(filled or known)}."
-        )
+        fix = spelling_hint(column, known) or f"Choose one of {', '.join(filled or known)}."
         raise SurveyError(f"{workspace.register.path} has no column '{by}' to group by. {fix}")
     groups = [_label(row[column]) for row in rows]
     return pa.table({"site": pa.array(names, pa.string()), "group": pa.array(groups, pa.string())})

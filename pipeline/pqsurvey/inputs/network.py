@@ -1,6 +1,5 @@
 """Reads a network file: TOML, with its long lists in CSV tables if the user likes."""
 
-import difflib
 import gc
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,12 +13,23 @@ from pqparsers.tomlfile import ModelT, read_toml, validate
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs import network_schema as schema
 from pqsurvey.inputs.network_branches import Tree, branch_arrays, grow_tree
+from pqsurvey.inputs.network_units import warn_of_wrong_units
 from pqsurvey.inputs.tables import read_rows
-from pqsurvey.models.network import HIGHEST_LV_KV, Capacitors, Floats, Indices, Loads, Network
+from pqsurvey.models.network import (
+    HIGHEST_LV_KV,
+    Capacitors,
+    Floats,
+    Indices,
+    Loads,
+    Network,
+    spelling_hint,
+)
 
 log = logging.getLogger(__name__)
 
 Entry = tuple[str, dict[str, Any]]  # where an element was written, and its keys
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 @contextmanager
@@ -43,7 +53,7 @@ def read_network(path: Path) -> Network:
     tree = grow_tree(source, branches)
     _note_typical_reactances(tree.feeding)
     index = {node: number for number, node in enumerate(tree.nodes)}
-    return Network(
+    network = Network(
         name=file.name or path.stem,
         frequency_hz=file.frequency_hz,
         source_voltage_pu=source.voltage_pu,
@@ -56,9 +66,16 @@ def read_network(path: Path) -> Network:
         loads=_loads(_elements(path, file, "loads", schema.Load), index),
         capacitors=_capacitors(_elements(path, file, "capacitors", schema.Capacitor), index),
     )
+    warn_of_wrong_units(path, source, branches, tree, network)
+    return network
 
 
 def _read_file(path: Path) -> schema.NetworkFile:
+    if path.suffix.lower() in (".csv", *_WORKBOOKS):
+        raise SurveyError(
+            f"{path} is a table, and a network is a TOML file. Give the TOML file, and name its "
+            "CSV tables there under [tables]."
+        )
     content = read_toml(path)
     version = content.get("format")
     if isinstance(version, int) and version > schema.FORMAT:
@@ -88,15 +105,20 @@ def _entries(
     for number, keys in enumerate(getattr(file, section), start=1):
         yield f"{path}, [[{section}]] number {number}", keys
     if table := getattr(file.tables, section):
+        if not table.isprintable():
+            raise SurveyError(
+                f"{path}, [tables]: a backslash garbles the path of {section}. Write it with /."
+            )
         yield from _table_entries(path.parent / table, known)
 
 
 def _table_entries(path: Path, known: list[str]) -> Iterator[Entry]:
+    if path.suffix.lower() in _WORKBOOKS:
+        raise SurveyError(f"{path} is a workbook. Save the sheet as CSV UTF-8, and name that file.")
     rows = read_rows(path, [key for key in known if key.endswith("node")])
     unknown = dict.fromkeys(column for row in rows for column in row.cells if column not in known)
     for column in unknown:
-        close = difflib.get_close_matches(column, known, n=1)
-        hint = f" Did you mean '{close[0]}'?" if close else ""
+        hint = f" {spelling_hint(column, known)}".rstrip()
         log.warning("%s: the column '%s' is not used.%s", path, column, hint)
     for row in rows:
         keys = {
@@ -146,7 +168,7 @@ def _find(node: str, index: Mapping[str, int], place: str) -> int:
     if node not in index:
         raise SurveyError(
             f"{place}: the node '{node}' is unknown, since no branch leads to it. "
-            "Check its spelling, or add the branch."
+            + (spelling_hint(node, index) or "Check its spelling, or add the branch.")
         )
     return index[node]
 

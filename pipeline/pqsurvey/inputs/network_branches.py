@@ -14,6 +14,7 @@ from pqsurvey.models.network import (
     HIGHEST_MV_KV,
     OVERHEAD_X_OHM_PER_KM,
     Branches,
+    spelling_hint,
 )
 
 _CONDUCTIVITY_M_PER_OHM_MM2 = {"aluminium": 34.8, "copper": 56.0}
@@ -35,6 +36,12 @@ def grow_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
     for number, (_, branch) in enumerate(branches):
         touching[branch.from_node].append((number, branch.to_node))
         touching[branch.to_node].append((number, branch.from_node))
+    if branches and source.node not in touching:
+        raise SurveyError(
+            f"{branches[0][0]}: neither this nor any other branch touches the [source] node "
+            f"'{source.node}'. "
+            + (spelling_hint(source.node, touching) or "Name the node where the supply enters.")
+        )
     _refuse_loops(branches)
     tree = Tree([source.node], [-1], [source.voltage_kv], [])
     waiting = [(0, *link) for link in reversed(touching[source.node])]
@@ -140,6 +147,8 @@ def _line(line: Branch, frequency_hz: float) -> dict[str, Any]:
     length_km = line.length_km or 0.0
     combined_km = length_km / line.parallel
     r_ohm_per_km = _resistance_ohm_per_km(line.r_ohm_per_km, line.size_mm2, line.material)
+    if not length_km:  # a closed switch, whose resistance nobody needs to give
+        r_ohm_per_km = 0.0
     neutral = _resistance_ohm_per_km(
         line.neutral_r_ohm_per_km, line.neutral_size_mm2, line.material
     )

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 
 from pqparsers.tomlfile import StrictModel
 from pqsurvey.inputs.load_mix import load_type_name, parse_load_mix
@@ -24,6 +24,18 @@ def _mix(value: Any) -> Any:
     return parse_load_mix(value) if isinstance(value, str | dict) else value
 
 
+def _not_volts(kv: float) -> float:
+    if kv > 1200:
+        raise ValueError(f"give it in kV, as {kv / 1000:g} for {kv:g} V")
+    return kv
+
+
+def _not_per_unit(pct: float) -> float:
+    if pct < 0.5:
+        raise ValueError(f"give it in %, as {100 * pct:g} for {pct:g} per unit")
+    return pct
+
+
 Name = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1), BeforeValidator(_name)
 ]
@@ -32,7 +44,7 @@ Positive = Annotated[Real, Field(gt=0, lt=1e9)]
 NotNegative = Annotated[Real, Field(ge=0, lt=1e9)]
 Count = Annotated[Real, Field(ge=1, lt=1e9, multiple_of=1)]
 Percent = Annotated[Real, Field(ge=0, le=100)]
-Kilovolts = Annotated[Real, Field(ge=0.05, le=1200)]
+Kilovolts = Annotated[Real, Field(ge=0.05), AfterValidator(_not_volts)]
 
 _TRANSFORMER_NEEDS = ("rating_mva", "x_pct", "secondary_kv")
 _TRANSFORMER_KEYS = {*_TRANSFORMER_NEEDS, "r_pct", "vector_group", "faults_per_year"}
@@ -95,7 +107,7 @@ class Branch(StrictModel):
     faults_per_km_year: NotNegative | None = None
 
     rating_mva: Positive | None = None
-    x_pct: Annotated[Real, Field(ge=0.5, le=50)] | None = None  # so that 0.05 for 5 % is refused
+    x_pct: Annotated[Real, Field(gt=0, le=50), AfterValidator(_not_per_unit)] | None = None
     r_pct: Annotated[Real, Field(ge=0, le=50)] = 0.0
     secondary_kv: Kilovolts | None = None
     vector_group: Annotated[str, Field(pattern=r"^(D|YN?|ZN?)(d|yn?|zn?)(\d|1[01])$")] = "Dyn11"
@@ -107,7 +119,10 @@ class Branch(StrictModel):
         for key in _TRANSFORMER_NEEDS if transformer else ("length_km",):
             if getattr(self, key) is None:
                 raise ValueError(f"'{key}' is missing, which kind '{self.kind}' needs. Add it")
-        if stray := self.model_fields_set & (_LINE_KEYS if transformer else _TRANSFORMER_KEYS):
+        stray = self.model_fields_set & (_LINE_KEYS if transformer else _TRANSFORMER_KEYS)
+        if not self.length_km:  # a GIS gives every row a length, and a transformer 0
+            stray.discard("length_km")
+        if stray:
             raise ValueError(f"'{min(stray)}' does not apply to kind '{self.kind}'. Remove it")
         if self.flow_end_mva is not None and self.flow_mva is None:
             raise ValueError("'flow_end_mva' needs 'flow_mva', the flow at the start. Add it")

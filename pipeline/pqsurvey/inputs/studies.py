@@ -96,7 +96,7 @@ class DvrStudy(StrictModel):
     energy_kj: NotNegative
     charge_time_ratio: Positive
     bridges_interruptions: StrictBool = False
-    load_kva: Positive
+    demand_kva: Positive
     power_factor: Annotated[Real, Field(gt=0, le=1)] = 0.95
     constant_impedance_pct: Percent = 0.0
     constant_current_pct: Percent = 0.0
@@ -127,7 +127,7 @@ class DvrStudy(StrictModel):
     def load(self, ride_through_pct: float) -> ProtectedLoad:
         impedance, current, power = (pct / sum(self._shares_pct) for pct in self._shares_pct)
         return ProtectedLoad(
-            self.load_kva, self.power_factor, ride_through_pct, (impedance, current, power)
+            self.demand_kva, self.power_factor, ride_through_pct, (impedance, current, power)
         )
 
 
@@ -163,4 +163,8 @@ def read_study(
     """Read `[table]` from a file that `read_network` accepted. Options replace its keys."""
     given = {key: value for key, value in (options or {}).items() if value not in (None, ())}
     place = f"{path}, [{table}]" + (" with the options given" if given else "")
-    return validate(model, read_toml(path).get(table, {}) | given, place)
+    keys = read_toml(path).get(table, {}) | given
+    required = [key for key, field in model.model_fields.items() if field.is_required()]
+    if required and not keys:
+        raise SurveyError(f"{path} has no [{table}] table. Add one with {', '.join(required)}.")
+    return validate(model, keys, place)

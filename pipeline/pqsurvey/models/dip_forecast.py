@@ -14,7 +14,7 @@ from pqsurvey.models.event_classes import (
     dip_duration_class,
     dip_magnitude_class,
 )
-from pqsurvey.models.network import Floats, Indices, Network
+from pqsurvey.models.network import HIGHEST_LV_KV, Floats, Indices, Network
 
 log = logging.getLogger(__name__)
 
@@ -117,6 +117,15 @@ def _fault_positions(network: Network) -> tuple[Indices, Floats, Floats]:
         raise SurveyError(
             f"The network '{network.name}' has no fault rates. Set faults_per_km_year on its "
             "lines, and clearing_time_s on each branch that starts with a breaker or fuse."
+        )
+    # Faults at LV hardly reach other customers, so a planner leaves them out on purpose.
+    is_mv_line = (branches.length_km > 0) & (network.voltage_kv > HIGHEST_LV_KV)
+    if unrated := list(branches.name[is_mv_line & np.isnan(branches.faults_per_year)]):
+        log.warning(
+            "No faults are counted on %d of the lines above 1 kV, such as '%s', so the dips are "
+            "too few. Set faults_per_km_year on them.",
+            len(unrated),
+            unrated[0],
         )
     length_km = branches.length_km[faulty]
     steps = 1 + (_FAULT_POSITIONS * length_km / (length_km.sum() or 1)).astype(np.intp)

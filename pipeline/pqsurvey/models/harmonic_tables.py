@@ -92,14 +92,15 @@ def log_assumptions(network: Network, study: Study, prediction: Prediction) -> N
         return
     if follows_proportional_rule(network, study.order):
         log.info(
-            "The background is %.3g %%, by the proportional rule at '%s'. --background sets it.",
+            "The background is %.3g %%, by the proportional rule at '%s'. "
+            "--background-pct sets it.",
             prediction.background_pct,
             network.nodes[network.busbar],
         )
     else:
         log.warning(
             "The proportional rule does not apply here, so the background is taken as zero and "
-            "the levels are too low. Give a measured one with --background."
+            "the levels are too low. Give a measured one with --background-pct."
         )
 
 

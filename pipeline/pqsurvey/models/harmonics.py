@@ -102,9 +102,11 @@ def _check_loads(network: Network, study: Study) -> None:
             "loads have none). Give it a load_type or a load_mix."
         )
     if missing := [name for name in loads.types if name not in study.ratios]:
+        known = {**PAPER_RATIOS.get(study.order, {}), **study.ratios}
+        give = f"Use one of {', '.join(known)}, or give" if known else "Give"
         raise SurveyError(
             f"No ratio is known for order {study.order} and the load type {', '.join(missing)}. "
-            "Give --ratios a CSV file with the columns load_type, order and ratio, such as "
+            f"{give} --ratios a CSV file with the columns load_type, order and ratio, such as "
             "`pqsurvey calibrate` writes."
         )
 

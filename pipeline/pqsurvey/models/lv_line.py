@@ -22,8 +22,8 @@ LoadModel = Literal["constant-power", "fixed-current"]
 
 VOLTAGE_LIMIT_PCT = 10.0
 EXTREME_UNDERVOLTAGE_PCT = 15.0
-NEGATIVE_SEQUENCE_LIMIT_PCT = 2.0
-ZERO_SEQUENCE_LIMIT_PCT = 4.0  # suggested by Farin et al.; EN 50160 sets none
+UNBALANCE_LIMIT_PCT = 2.0
+ZERO_UNBALANCE_LIMIT_PCT = 4.0  # suggested by Farin et al.; EN 50160 sets none
 
 _NOMINAL_PHASE_V = {380: 220.0, 400: 230.0, 415: 240.0}
 _CONVERGED_V = 1e-5
@@ -64,8 +64,8 @@ class Solution(NamedTuple):
 class Quality(NamedTuple):
     lowest_deviation_pct: Floats
     highest_deviation_pct: Floats
-    negative_sequence_pct: Floats
-    zero_sequence_pct: Floats
+    unbalance_pct: Floats
+    zero_unbalance_pct: Floats
 
     def breaches(self) -> dict[str, NDArray[np.bool_]]:
         """Where each limit is broken. A case without a solution breaks them all."""
@@ -74,8 +74,8 @@ class Quality(NamedTuple):
         return {
             "voltage": ~(not_high & (lowest >= -VOLTAGE_LIMIT_PCT)),
             "voltage_extreme": ~(not_high & (lowest >= -EXTREME_UNDERVOLTAGE_PCT)),
-            "unbalance": ~(negative <= NEGATIVE_SEQUENCE_LIMIT_PCT),
-            "zero_unbalance": ~(zero <= ZERO_SEQUENCE_LIMIT_PCT),
+            "unbalance": ~(negative <= UNBALANCE_LIMIT_PCT),
+            "zero_unbalance": ~(zero <= ZERO_UNBALANCE_LIMIT_PCT),
         }
 
 
@@ -125,8 +125,8 @@ def quality(line: LvLine, phase_v: Complexes) -> Quality:
     return Quality(
         lowest_deviation_pct=deviation_pct.min(axis=-1),
         highest_deviation_pct=deviation_pct.max(axis=-1),
-        negative_sequence_pct=100 * abs(phase_v @ BALANCED) / positive,
-        zero_sequence_pct=100 * abs(phase_v.sum(axis=-1)) / positive,
+        unbalance_pct=100 * abs(phase_v @ BALANCED) / positive,
+        zero_unbalance_pct=100 * abs(phase_v.sum(axis=-1)) / positive,
     )
 
 

@@ -28,12 +28,13 @@ class MonteCarlo:
     sizes_mm2: tuple[float, ...]  # none for the line as it is built
     draws: int
     seed: int
+    node: int | None = None  # None for the worst point of the line in each draw
 
 
 class Trial(NamedTuple):
     size_mm2: float  # NaN for the line as it is built
     max_load_factor: float
-    worst: Quality  # in each draw, anywhere on the line
+    worst: Quality  # in each draw
 
 
 def run_trials(line: LvLine, plan: MonteCarlo) -> list[Trial]:
@@ -62,7 +63,7 @@ def draw_phase_shares(
 
 
 def risk_table(trials: list[Trial]) -> pd.DataFrame:
-    """The share of draws in which each limit is broken anywhere on the line."""
+    """The share of draws in which each limit is broken."""
     return pd.DataFrame(
         {
             "size_mm2": size,
@@ -97,10 +98,11 @@ def _worst_by_draw(line: LvLine, max_load_factor: float, plan: MonteCarlo) -> Qu
     rng = np.random.default_rng(plan.seed)
     loads = len(line.network.loads.node)
     at_once = min(_DRAWS_AT_ONCE, max(1, _POINTS_AT_ONCE // max(len(line.network), loads)))
+    judged = slice(None) if plan.node is None else [plan.node]
     batches = []
     for done in range(0, plan.draws, at_once):
         shape = (loads, min(at_once, plan.draws - done))
         shares = draw_phase_shares(rng, shape, max_load_factor, plan.max_load_factor_sd)
-        lowest, *others = quality(line, solve(line, shares).phase_v)
+        lowest, *others = quality(line, solve(line, shares).phase_v[judged])
         batches.append([lowest.min(axis=0), *(values.max(axis=0) for values in others)])
     return Quality(*np.concatenate(batches, axis=1))

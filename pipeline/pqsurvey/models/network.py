@@ -6,8 +6,10 @@ are indexed by node too. Branch 0 is the impedance of the supply behind the sour
 """
 
 import difflib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +27,17 @@ HIGHEST_LV_KV = 1.0
 HIGHEST_MV_KV = 36.0
 OVERHEAD_X_OHM_PER_KM = 0.35  # Gosbell and Robinson's typical line, at MV and LV alike
 CABLE_X_OHM_PER_KM = 0.17 * OVERHEAD_X_OHM_PER_KM
+
+_MOST_NAMES_COMPARED = 5000  # difflib is slow
+
+
+def spelling_hint(name: str, known: Iterable[str]) -> str:
+    """A question that offers the known name most like `name`, or nothing if none is like it."""
+    by_folded = {one.casefold(): one for one in known}
+    folded = name.casefold()
+    among = [folded] if folded in by_folded else list(islice(by_folded, _MOST_NAMES_COMPARED))
+    close = difflib.get_close_matches(folded, among, n=1)
+    return f"Did you mean '{by_folded[close[0]]}'?" if close else ""
 
 
 @dataclass(frozen=True)
@@ -98,8 +111,7 @@ class Network:
     def index(self, node: str) -> int:
         """The position of the node called `node` in every array."""
         if node not in self._index_by_name:
-            close = difflib.get_close_matches(node, self.nodes[:5000].tolist(), n=1)
-            fix = f"Did you mean '{close[0]}'?" if close else "Use a name from its branches."
+            fix = spelling_hint(node, self.nodes) or "Use a name from its branches."
             raise SurveyError(f"The network '{self.name}' has no node '{node}'. {fix}")
         return self._index_by_name[node]
 

@@ -38,6 +38,8 @@ def dvr_chart(
     edges_s = [*steps["start_s"], steps["duration_s"].sum()]
     energy.set_xticks(range(len(edges_s)), [f"{s:g}" if np.isfinite(s) else "" for s in edges_s])
     energy.set(xlabel="Time (s), with each section drawn equally wide", xlim=(-0.05, len(steps)))
+    if not outcome.rode_through:
+        figure.legend(*supply.get_legend_handles_labels(), loc="outside lower left")
     names = supply.secondary_xaxis("top")
     names.set_xticks(np.arange(len(steps)) + 0.5, steps["supply"].str.capitalize())
     names.tick_params(length=0)
@@ -69,4 +71,4 @@ def _mark_sections(axes: Axes, steps: pd.DataFrame, outcome: Outcome) -> None:
         at = np.interp(
             outcome.failed_at_s, [*start_s, steps["duration_s"].sum()], range(len(steps) + 1)
         )
-        axes.axvline(float(at), color=RED)
+        axes.axvline(float(at), color=RED, label="The load trips")

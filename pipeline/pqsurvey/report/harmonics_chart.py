@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 
 from pqsurvey.models.network import Network
 from pqsurvey.report.figures import BLUE, INK, ORANGE, PALETTE, label, new_figure, styled
+from pqsurvey.report.network_map import network_map
+from pqsurvey.report.profiles import draw_limit
 
 _MOST_VECTOR_POINTS = 1500
 
@@ -31,15 +33,27 @@ def harmonics_chart(
     return figure
 
 
+def harmonics_map(network: Network, levels: pd.DataFrame) -> Figure:
+    voltage_pct = levels["vh_cp95_pct"]
+    worst = int(voltage_pct.fillna(0).argmax())
+    return network_map(
+        network,
+        voltage_pct.to_numpy(),
+        f"Order {levels['order'].iloc[0]} voltage, CP95 (%)",
+        marked={worst: network.nodes[worst]},
+        marked_as="Highest level",
+    )
+
+
 def _draw_levels(axes: Axes, network: Network, levels: pd.DataFrame) -> None:
     known = levels.assign(distance_km=network.sum_from_source(network.branches.length_km))
     known = known.dropna(subset="vh_cp95_pct")
+    sharing: dict[float, list[str]] = {}
     for number, (voltage_kv, nodes) in enumerate(known.groupby("voltage_kv")):
         colour, level_pct = PALETTE[number % len(PALETTE)], nodes["planning_level_pct"].iloc[0]
         name = f"{voltage_kv:g} kV"
         if not np.isnan(level_pct):
-            axes.axhline(level_pct, color=colour, linestyle="--", linewidth=1)
-            name += f", level {level_pct:.3g} %"
+            sharing.setdefault(level_pct, []).append(name)
         axes.plot(
             nodes["distance_km"],
             nodes["vh_cp95_pct"],
@@ -49,10 +63,12 @@ def _draw_levels(axes: Axes, network: Network, levels: pd.DataFrame) -> None:
             label=name,
             rasterized=len(known) > _MOST_VECTOR_POINTS,
         )
-    axes.set_title(f"{label(network.name, 60)}: order {levels['order'].iloc[0]} at each node")
+    for level_pct, names in sharing.items():
+        draw_limit(axes, level_pct, f"Level at {', '.join(names)}")
+    axes.set_title(f"{label(network.name, 36)}: order {levels['order'].iloc[0]} at each node")
     axes.set(xlabel="Line length from the source (km)", ylabel="CP95 voltage (%)")
     axes.set_ylim(bottom=0)
-    axes.legend(title="Dashed: planning level", loc="upper left", bbox_to_anchor=(1, 1))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, columnspacing=0.8)
 
 
 def _draw_sensitivities(axes: Axes, table: pd.DataFrame, node: str) -> None:

@@ -14,8 +14,8 @@ _RISK_TITLES = {
     "voltage": f"Voltage beyond ±{model.VOLTAGE_LIMIT_PCT:g} %",
     "voltage_extreme": f"Voltage beyond +{model.VOLTAGE_LIMIT_PCT:g} or "
     f"−{model.EXTREME_UNDERVOLTAGE_PCT:g} %",
-    "unbalance": f"Negative sequence over {model.NEGATIVE_SEQUENCE_LIMIT_PCT:g} %",
-    "zero_unbalance": f"Zero sequence over {model.ZERO_SEQUENCE_LIMIT_PCT:g} %",
+    "unbalance": f"Negative sequence over {model.UNBALANCE_LIMIT_PCT:g} %",
+    "zero_unbalance": f"Zero sequence over {model.ZERO_UNBALANCE_LIMIT_PCT:g} %",
 }
 
 
@@ -28,11 +28,15 @@ def profile_chart(line: model.LvLine, solution: model.Solution) -> Figure:
     for phase, voltage_v in zip(PHASES, abs(solution.phase_v).T, strict=True):
         draw_profile(voltage, network, voltage_v, label=phase)
     for pct in (model.VOLTAGE_LIMIT_PCT, -model.VOLTAGE_LIMIT_PCT, -model.EXTREME_UNDERVOLTAGE_PCT):
-        draw_limit(voltage, line.nominal_v * (1 + pct / 100), f"{pct:+g} %")
-    draw_profile(unbalance, network, levels.negative_sequence_pct, color=PURPLE, label="Negative")
-    draw_profile(unbalance, network, levels.zero_sequence_pct, color=SKY, label="Zero")
-    draw_limit(unbalance, model.NEGATIVE_SEQUENCE_LIMIT_PCT, "Negative")
-    draw_limit(unbalance, model.ZERO_SEQUENCE_LIMIT_PCT, "Zero")
+        draw_limit(voltage, line.nominal_v * (1 + pct / 100), f"{pct:+g} %".replace("-", "−"))
+    draw_profile(
+        unbalance, network, levels.unbalance_pct, color=PURPLE, label="Negative sequence, u2"
+    )
+    draw_profile(
+        unbalance, network, levels.zero_unbalance_pct, color=SKY, label="Zero sequence, u0"
+    )
+    draw_limit(unbalance, model.UNBALANCE_LIMIT_PCT, "u2 limit")
+    draw_limit(unbalance, model.ZERO_UNBALANCE_LIMIT_PCT, "u0, suggested")
     distance_km = network.sum_from_source(network.branches.length_km)
     neutral_a = abs(solution.current_a.sum(axis=-1)).round(9)
     neutral.hlines(neutral_a, network.at_parent(distance_km), distance_km, color=INK)
@@ -44,10 +48,11 @@ def profile_chart(line: model.LvLine, solution: model.Solution) -> Figure:
 
 
 @styled
-def risk_chart(line: model.LvLine, risk: pd.DataFrame) -> Figure:
+def risk_chart(line: model.LvLine, risk: pd.DataFrame, node: str | None) -> Figure:
     """A panel a limit, with a bar for each conductor size at each load factor."""
     figure = new_figure(8, 5.5)
-    figure.suptitle(f"{label(line.network.name, 55)}: risk of a breach", x=0.01, ha="left")
+    where = f"at {label(node, 16)}" if node else "anywhere"
+    figure.suptitle(f"{label(line.network.name, 45)}: risk of a breach {where}", x=0.01, ha="left")
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
     by_size = [rows for _, rows in risk.groupby("size_mm2", dropna=False)]
     factors, width = by_size[0]["max_load_factor"], 0.8 / len(by_size)
@@ -68,4 +73,12 @@ def risk_chart(line: model.LvLine, risk: pd.DataFrame) -> Figure:
 
 def voltage_map(line: model.LvLine, solution: model.Solution) -> Figure:
     lowest_pct = model.quality(line, solution.phase_v).lowest_deviation_pct
-    return network_map(line.network, lowest_pct, "Lowest phase, from nominal (%)", low_is_bad=True)
+    worst = int(lowest_pct.argmin())
+    return network_map(
+        line.network,
+        lowest_pct,
+        "Lowest phase, from nominal (%)",
+        marked={worst: line.network.nodes[worst]},
+        marked_as="Lowest voltage",
+        low_is_bad=True,
+    )

@@ -13,7 +13,11 @@ from pqsurvey.report.figures import BLUE, GREY, INK, ORANGE, label, new_figure, 
 from pqsurvey.report.network_map import network_map
 from pqsurvey.report.profiles import draw_limit, draw_profile, name_nodes, name_point
 
-_OUTCOME_COLOURS = {"rides through": BLUE, "trips": ORANGE, "interrupted": INK}
+_OUTCOMES = {
+    "rides through": ("Rides through", BLUE),
+    "trips": ("Trips", ORANGE),
+    "interrupted": ("Cut off when the fault is cleared", INK),
+}
 
 
 @styled
@@ -26,7 +30,9 @@ def sag_chart(network: Network, sag: pd.DataFrame, fault_node: int) -> Figure:
     upper, lower = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     for feeder, colour in (("sound", BLUE), ("faulted", ORANGE)):
         where = rows["feeder"].eq(feeder).to_numpy()
-        draw_profile(upper, network, residual_pct, where, color=colour, label=feeder.capitalize())
+        draw_profile(
+            upper, network, residual_pct, where, color=colour, label=f"{feeder.capitalize()} feeder"
+        )
         draw_profile(lower, network, jump_deg, where, color=colour)
     name_point(upper, network, residual_pct, fault_node)
     draw_limit(upper, DIP_THRESHOLD_PCT, "Dip")
@@ -54,10 +60,10 @@ def vulnerability_chart(
     axes = figure.subplots()
     residual_pct = area["residual_pct"].to_numpy()
     draw_profile(axes, network, residual_pct, color=GREY, linewidth=0.8)
-    for outcome, colour in _OUTCOME_COLOURS.items():
+    for outcome, (name, colour) in _OUTCOMES.items():
         where = area["outcome"].eq(outcome).to_numpy()
         dots = {"linestyle": "", "marker": "o", "markersize": 5, "color": colour}
-        draw_profile(axes, network, residual_pct, where, **dots, label=outcome.capitalize())
+        draw_profile(axes, network, residual_pct, where, **dots, label=name)
     name_nodes(axes, network, residual_pct)
     draw_limit(axes, ride_through_pct, "Ride-through")
     axes.set_title(f"Voltage at {label(network.nodes[node])} in a {fault}")
