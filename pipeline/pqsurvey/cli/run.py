@@ -28,8 +28,8 @@ _MOST_NAMED = 8
 def run(survey: Path, /, fail_on_breach: bool, **options: Any) -> None:
     """Ingest the inbox, assess what changed, and refresh the report. Safe to repeat.
 
-    It leaves run-summary.json, with new breaches, refused files and overdue sites.
-    --fail-on-breach acts on a new breach, and on a site whose latest verdict is a fail.
+    With --fail-on-breach, a new breach counts, and so does a site whose latest verdict is a fail.
+    Each run leaves run-summary.json, with new breaches, refused files and overdue sites.
 
     \b
     Example:

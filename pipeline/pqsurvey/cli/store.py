@@ -111,10 +111,10 @@ def status(
 @click.option("--site", metavar="ID", required=True, help="The site that holds the files.")
 @click.pass_obj
 def withdraw(survey: Path, files: tuple[str, ...], site: str) -> None:
-    """Take files out of a site's data, by the name or source that `status --show files` gives.
+    """Take files out of a site's data.
 
-    A withdrawn file stays out even if it is still in the inbox. To bring it back, ingest it by
-    its path.
+    Give the name or source that `status --show files` lists. A withdrawn file stays out even if
+    it is still in the inbox. To bring it back, ingest it by its path.
 
     \b
     Example:
