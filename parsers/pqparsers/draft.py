@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pqparsers.patterns import UNIT_WORDS, simplify, split_unit
-from pqparsers.profile import PER_PHASE
+from pqparsers.profile import FORMAT, PER_PHASE
 from pqparsers.table.layout import with_units
 from pqparsers.table.reading import as_texts
 from pqparsers.table.stamps import NONE, parse_stamps
@@ -26,6 +26,7 @@ _BY_UNIT = {
 _TEMPLATE = """\
 # A draft. It reads nothing until you check a line under [columns] and remove its #.
 # docs/profiles.md explains every key.
+format = {format}
 description = ""
 evidence = "assumed"
 # flag = "the header of the column that marks flagged intervals"
@@ -48,6 +49,7 @@ def draft_profile(rows: Sequence[Sequence[str]]) -> str | None:
                 *date, time = (_toml(re.sub(r"\(.*\)|\[.*\]", "", headers[p])) for p in stamp)
                 others = [h for p, h in enumerate(headers) if p not in stamp and simplify(h)]
                 return _TEMPLATE.format(
+                    format=FORMAT,
                     date=f"date = {date[0]}\n" if date else "",
                     time=time,
                     columns="\n".join(_column_lines(others)),

@@ -96,7 +96,8 @@ def _parse_text(data: bytes, reading: Reading) -> Download:
             "text, or save the recording as PQDIF."
         )
     is_wide = data.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
-    is_binary = not is_wide and len(_CONTROL_CODES.findall(data, 0, 2000)) > 20
+    codes = [] if is_wide else _CONTROL_CODES.findall(data, 0, 2000)
+    is_binary = len(codes) > 20 or len(set(codes)) > 10
     text = data if is_binary or data.startswith(b"%PDF") else as_utf8(data, reading)
     start = text[:2000].lstrip()
     if not start and not text.strip():

@@ -4,7 +4,7 @@ import difflib
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,6 +17,8 @@ from pqparsers.patterns import UNIT_WORDS, check_pattern, simplify
 from pqparsers.tomlfile import StrictModel, read_toml, validate
 from pqparsers.zones import zone
 
+FORMAT = 1
+"""Raise it only when a key changes its meaning, and go on reading the earlier formats."""
 METER_OPTION = "--meter (meter in sites.csv or survey.toml)"
 PER_PHASE: frozenset[Quantity] = frozenset(
     (
@@ -105,6 +107,7 @@ class EventColumns(StrictModel):
 class Keys(StrictModel):
     """The content of a profile file."""
 
+    format: int = Field(FORMAT, ge=1)
     description: str = ""
     evidence: Evidence = "assumed"
     export: str = ""
@@ -139,6 +142,15 @@ class Profile:
     name: str
     keys: Keys
     is_users: bool = False
+    inherited: frozenset[str] = frozenset()
+    """The patterns that come from the profile that this one extends."""
+
+    @cached_property
+    def rules(self) -> list[tuple[str, Rule | str]]:
+        """Each pattern with its rule, or its reason for ignoring. The first that matches wins."""
+        ignored = [(p, why or "the profile says so") for p, why in self.keys.ignore.items()]
+        rules: list[tuple[str, Rule | str]] = [*ignored, *self.keys.columns.items()]
+        return sorted(rules, key=lambda rule: rule[0] in self.inherited)
 
 
 def candidates(options: ReadOptions) -> tuple[Profile, ...]:
@@ -210,17 +222,31 @@ def _built_in(name: str) -> Profile:
 @lru_cache(maxsize=256)
 def _load(path: Path, _content_as_cache_key: bytes) -> Profile:
     own = read_toml(path)
-    if (parent := own.pop("extends", None)) is not None:
-        if parent not in _built_in_names():
-            raise ReadError(
-                f"{path}: 'extends' is {parent!r}. Name one of: {', '.join(_built_in_names())}."
-            )
-        own = _extend(read_toml(_BUILT_IN / f"{parent}.toml"), own)
-    return Profile(path.stem, validate(Keys, own, str(path)), is_users=True)
+    if isinstance(written := own.get("format"), int) and written > FORMAT:
+        raise ReadError(
+            f"{path}: it has format {written}, and this release reads up to {FORMAT}. Upgrade "
+            "pqsurvey."
+        )
+    parent = own.pop("extends", None)
+    if parent is not None and parent not in _built_in_names():
+        raise ReadError(
+            f"{path}: 'extends' is {parent!r}. Name one of: {', '.join(_built_in_names())}."
+        )
+    content = _extend(read_toml(_BUILT_IN / f"{parent}.toml"), own) if parent else own
+    keys = validate(Keys, content, str(path))
+    inherited = {*keys.columns, *keys.ignore} - {*own.get("columns", ()), *own.get("ignore", ())}
+    return Profile(path.stem, keys, is_users=True, inherited=frozenset(inherited))
 
 
 def _extend(parent: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
-    merged = {**parent, **own}
+    # A pattern has one rule, whichever of the two tables it is in.
+    own_rules = [own[key] for key in ("columns", "ignore") if isinstance(own.get(key), dict)]
+    parent = dict(parent) | {
+        key: {p: rule for p, rule in parent[key].items() if not any(p in t for t in own_rules)}
+        for key in {"columns", "ignore"} & parent.keys()
+    }
+    # The evidence for a built-in profile is none for a changed one.
+    merged = {**parent, "description": "", "evidence": "assumed", **own}
     for key, table in own.items():
         if isinstance(table, dict) and isinstance(parent.get(key), dict):
             # A time column moved from `end` to `start` must not stay under both.

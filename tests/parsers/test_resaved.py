@@ -9,7 +9,18 @@ from datetime import datetime
 import pytest
 from xlsxwriter import Workbook
 
-from parsers.synthetic import SAMPLES, cells, content, firsts, noted, read, sample, zipped
+from parsers.synthetic import (
+    SAMPLES,
+    cells,
+    columns,
+    content,
+    firsts,
+    noted,
+    read,
+    sample,
+    table,
+    zipped,
+)
 from pqparsers import ReadError
 from pqparsers.download import ReadOptions
 from pqparsers.parse import parse
@@ -39,6 +50,17 @@ class Sample:
         rows = [list(map(header, row)) for row in self.head]
         rows += body([list(map(cell, row)) for row in self.body])
         return "".join(separator.join(row) + "\r\n" for row in rows)
+
+    def padded(self):
+        width = len(self.head[-1])
+        return "".join(
+            ";".join([*r, *[""] * (width - len(r))]) + "\n" for r in self.head + self.body
+        )
+
+    def remarked(self):
+        rows = [*self.head[:-1], [*self.head[-1], '"Crew\nremark"']]
+        rows += [[*row, '"Fuse, new\r\n\r\nsee ""log"" 2"'] for row in self.body]
+        return "".join(";".join(row) + "\r\n" for row in rows)
 
     def workbook(self):
         file = io.BytesIO()
@@ -94,6 +116,9 @@ FORMS = {
     "footer": lambda s: s.saved() + "\nAverage;;;231,5\nExported 20.01.2026 by the crew\n",
     "header on each page": lambda s: s.saved(body=lambda b: [*b[:1], s.head[-1], *b[1:]]),
     "added columns": lambda s: s.saved().replace("\r\n", ";Remark;\r\n"),
+    "padded by a spreadsheet": Sample.padded,
+    "remarks of several lines": Sample.remarked,
+    "full-width brackets": lambda s: s.text.translate(str.maketrans("()[]", "（）［］")),
     "dotted dates": lambda s: s.saved(cell=dated("{}.1.2026")),
     "month first": lambda s: s.saved(cell=dated("1/{}/2026")),
     "month names": lambda s: s.saved(cell=dated("{} janv. 2026")),
@@ -162,3 +187,63 @@ def test_text_that_a_spreadsheet_kept_in_one_column():
     with Workbook(file, {"in_memory": True}) as book:
         book.add_worksheet().write_column(0, 0, sample("pq-box").decode().splitlines())
     assert content(read(file.getvalue())) == content(read(sample("pq-box")))
+
+
+@pytest.mark.parametrize("name", ["dranetz-synthetic.txt", "dranetz-synthetic-events.txt"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda text: text.replace(",", ";"),
+        lambda text: text.replace(",", "\t"),
+        lambda text: text.replace(",", ", "),
+        lambda text: re.sub(r"[^,\r\n]+", r'"\g<0>"', text),
+        lambda text: text.replace("\n", "\n  \n", 2),
+        lambda text: re.sub(r"(?m),\r\r$", "", text).replace("\n", ",\n", 1),
+    ],
+)
+def test_a_fraction_of_a_second_in_a_cell_of_its_own(name, form):
+    text = (SAMPLES / name).read_bytes().decode()
+    assert content(read(form(text))) == content(read(text))
+
+
+def test_a_fraction_that_a_spreadsheet_made_a_number_is_refused():
+    text = "X-Data;AVrmsAvg[Volts];BVrmsAvg[Volts];\n" + "".join(
+        f"2026-01-19 10:{n}0:00;0;230,1;231,2\n" for n in range(4)
+    )
+    with pytest.raises(ReadError, match="line 2: '0' may be the time's fraction of a second"):
+        read(text)
+
+
+def test_stray_quotation_marks_swallow_no_rows():
+    rows = ['%F %X,1.5,"new', "%F %X,2.5,", '%F %X,3.5,3"', "%F %X,4.5,"]
+    download = read(table("start,pst_l1,remark", *rows))
+    assert columns(download)["pst_l1"][1] == [1.5, 2.5, 3.5, 4.5]
+
+
+def test_lines_keep_their_numbers_after_a_cell_of_several_lines():
+    download = read(table("start,pst_l1,remark", '%F %X,1.5,"a\nb"', "%F %X,lost,", "%F %X,2.5,"))
+    assert noted(download, "'lost' under 'pst_l1' (line 4)")
+
+
+@pytest.mark.parametrize("stamp", ["%F", "%F 00:00"])
+def test_dates_without_their_times_are_refused(stamp):
+    with pytest.raises(ReadError, match=r"line 2: .* has no time of day"):
+        read(table("start,pst_l1", *[f"{stamp},0.5"] * 3))
+
+
+def test_a_known_column_in_an_unknown_unit_is_pointed_out():
+    download = read(sample("sonel").replace(b"U L1 avg [V]", b"U L1 avg [dB]"))
+    assert noted(download, "Left out 'U L1 avg [dB]': 'db' is not a unit of voltage")
+
+
+def test_a_typed_event_list_keeps_a_short_last_number():
+    rows = ["%F %X,0.1,188.25", "%F %X,0.2,190.75", "%F %X,0.3,259"]
+    download = read(table("start,duration_s,voltage_v", *rows).rstrip())
+    assert [event.voltage_v for event in download.events] == [188.25, 190.75, 259]
+    assert noted(download, "may be cut short")
+
+
+def test_a_sound_pql_file_needs_no_note_but_keeps_its_doubts():
+    download = read(sample("memobox-pql"))
+    assumed = {c.channel.quantity for c in download.blocks[0].columns if c.assumed}
+    assert (download.notes, assumed) == ((), {"pst", "plt", "unbalance"})

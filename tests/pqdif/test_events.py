@@ -54,7 +54,6 @@ def test_a_list_of_magnitudes_and_durations(units, magnitudes, expected):
         Event(START_MS - 3_540_000, 1, *expected[1]),
     )
     assert download.blocks == ()
-    assert noted(download, "counted once")
 
 
 def test_each_phase_that_left_the_band_is_an_event():

@@ -53,7 +53,7 @@ def test_utc_is_assumed_on_request_unless_the_clock_changes():
         read([*range(1, 18), *range(12, 31)])
 
 
-@pytest.mark.parametrize("source", [{}, {"TimeZoneDS": "CST"}])
+@pytest.mark.parametrize("source", [{}, {"TimeZoneDS": "CST"}, {"TimeZoneDS": "EST"}])
 def test_no_zone_is_refused(source):
     with pytest.raises(ReadError, match=r"^synthetic.pqd: .*--timezone \(timezone in sites"):
         read_channels(trend("U", [1] * 4), timezone=None, **source)

@@ -1,5 +1,6 @@
 """The meter's clock: its zone, and its readings in UTC."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -64,7 +65,7 @@ def meter_clock(source: Source, name: str, options: ReadOptions, remarks: Remark
     if options.assume_utc:
         remarks.note(UTC_ASSUMED)
         return Clock(UTC, name, remarks, is_assumed=True)
-    stated = f" ('{source.zone_name}' is no zone's name)" if source.zone_name else ""
+    stated = f" ('{source.zone_name}' does not settle it)" if source.zone_name else ""
     raise UnsupportedError(
         f"it does not say which time zone its times are in{stated}. Give {TIMEZONE_OPTION}: the "
         "zone of the meter's clock, or UTC if its software writes that."
@@ -78,7 +79,8 @@ def _known_zone(source: Source, timezone: str | None, remarks: Remarks) -> tzinf
         return UTC
     if timezone:
         return zone(timezone)
-    if source.zone_name:
+    # EST may or may not have daylight saving, and CST is three different zones.
+    if source.zone_name and not re.fullmatch("(?!UTC|GMT)[A-Z]{3,4}", source.zone_name.upper()):
         with suppress(ReadError):
             named = zone(source.zone_name)
             if named is not UTC:

@@ -115,8 +115,6 @@ class Events:
         distinct: dict[tuple[int, Phase | None, Kind | None], Event] = {}
         for event in sorted(self.found, key=lambda each: (each.start_ms, -each.duration_s)):
             distinct.setdefault((event.start_ms, event.phase, event.kind), event)
-        if len(distinct) < len(self.found):
-            self._remarks.note("Events that are listed more than once were counted once.")
         # The phases of one event share a reading, and that must not look like the repeated hour.
         local_s = list(dict.fromkeys(event.start_ms // 1000 for event in self.found))
         utc_s = dict(zip(local_s, clock.to_utc(np.array(local_s, dtype=np.float64)), strict=True))
@@ -132,11 +130,7 @@ class Events:
             magnitude = event.voltage_pct if event.voltage_v is None else event.voltage_v
             if not (0 <= event.duration_s < _LONGEST_S and 0 <= (magnitude or 0) < np.inf):
                 self._remarks.note("Events with no valid magnitude or duration were left out.")
-            elif event.voltage_pct is not None and _DIP_PCT <= event.voltage_pct <= _SWELL_PCT:
-                self._remarks.note(
-                    "Phases that stayed within 90 to 110 % are not listed as events."
-                )
-            else:
+            elif event.voltage_pct is None or not _DIP_PCT <= event.voltage_pct <= _SWELL_PCT:
                 self.found.append(event)
 
     def _magnitude_units(
@@ -146,7 +140,10 @@ class Events:
         is_low = kind in ("dip", "interruption")
         if max(magnitudes) > _HIGHEST_PCT or (is_low and min(magnitudes) > 100):
             if base := _base_v(observation):
-                self._remarks.note(f"Event magnitudes were read as volts on a base of {base:g} V.")
+                self._remarks.note(
+                    "Event magnitudes are too large for percent, and were read as volts, with the "
+                    f"file's {base:,.0f} V as 100 %."
+                )
                 return Units.PERCENT, 100 / base
             self._remarks.note(
                 "Event magnitudes are too large for percent, and were read as volts."

@@ -13,10 +13,10 @@ from pqparsers.patterns import simplify
 from pqparsers.profile import Profile
 from pqparsers.table import labels
 from pqparsers.table.clock import Times, check_span, read_times
-from pqparsers.table.crosscheck import cross_check, with_ratios
+from pqparsers.table.crosscheck import FRACTIONAL, cross_check, with_ratios
 from pqparsers.table.events import read_events
 from pqparsers.table.grid import Samples, to_blocks
-from pqparsers.table.layout import UNKNOWN
+from pqparsers.table.layout import UNKNOWN, WRONG_UNIT
 from pqparsers.table.reading import Reading, Table, count_of, quoted
 
 SettingT = TypeVar("SettingT")
@@ -76,11 +76,16 @@ def assemble(tables: Sequence[Table], reading: Reading) -> Download:
 def _note_doubts(
     blocks: Sequence[Block], ignored: dict[str, str], profile: Profile, reading: Reading
 ) -> None:
-    if guesses := [column.header for block in blocks for column in block.columns if column.assumed]:
+    # Raw flicker and unbalance have been left out by now. What has decimals is marked as assumed
+    # in each verdict, which is warning enough.
+    assumed = (column for block in blocks for column in block.columns if column.assumed)
+    if guesses := [c.header for c in assumed if c.channel.quantity not in FRACTIONAL]:
         reading.note(
             f"The unit or scale of {_some(guesses)} is assumed, as nothing in the file confirms "
             "it. `pqsurvey inspect` shows the values, and a profile can correct them."
         )
+    if misfits := [header for header, why in ignored.items() if WRONG_UNIT in why]:
+        reading.note(f"Left out {_some(misfits)}: {ignored[misfits[0]]}. Correct the header.")
     # Where no real file shaped the profile, an unknown header may be a channel that it misses.
     unknown = [header for header, why in ignored.items() if why == UNKNOWN]
     if unknown and profile.keys.evidence != "real file" and not profile.is_users:

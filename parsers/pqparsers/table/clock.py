@@ -47,6 +47,8 @@ def read_times(table: Table, reading: Reading) -> Times:
         _report_unread(texts, kept, table, reading)
     local_ms, offset_s = local_ms[kept], stamps.offset_s[kept]
     check_span(int(local_ms.min()), int(local_ms.max()), reading)
+    if not local_ms[0] % DAY_MS and (offset_s == NONE).all():
+        _refuse_bare_dates(local_ms, texts, table, reading)
     if not table.layout.events:
         local_ms = _with_midnight_mended(local_ms, reading)
     is_local = offset_s == NONE
@@ -163,6 +165,18 @@ def _report_unread(texts: Texts, kept: NDArray[np.bool_], table: Table, reading:
     raise reading.error(f"{quoted(text)} {cause}", place)
 
 
+def _refuse_bare_dates(local_ms: Integers, texts: Texts, table: Table, reading: Reading) -> None:
+    """A spreadsheet may show bare dates with 00:00. In a trend they then repeat."""
+    if (local_ms % DAY_MS).any():
+        return
+    if ":" not in texts[0] or (not table.layout.events and len(set(local_ms)) < len(local_ms)):
+        raise reading.error(
+            f"{quoted(texts[0])} has no time of day, nor has any other row. Export the file with "
+            "its times, or name their column under [clock] in a profile.",
+            table.place(0),
+        )
+
+
 def _with_midnight_mended(local_ms: Integers, reading: Reading) -> Integers:
     """Move a 00:00 that was written under the day that it ends."""
     steps = np.diff(local_ms)
@@ -205,7 +219,8 @@ def _zone(table: Table, reading: Reading) -> tuple[tzinfo | None, str | None]:
 
 def _stated_zone(text: str) -> tzinfo | None:
     windows = re.search(r"([a-z][a-z. ]*) (?:standard|daylight|summer) time", text.lower())
-    if windows and windows[1] in WINDOWS_ZONES:
+    # "Central Standard Time (Mexico)" is another zone than "Central Standard Time".
+    if windows and windows[1] in WINDOWS_ZONES and "mexico" not in text.lower():
         return zone(WINDOWS_ZONES[windows[1]])
     if "coordinated universal time" in text.lower():
         return UTC

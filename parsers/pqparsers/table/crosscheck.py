@@ -17,7 +17,7 @@ from pqparsers.table.reading import Reading, quoted
 
 _SAMPLE_ROWS = 49
 _POWERS = ("active_power", "reactive_power", "apparent_power")
-_FRACTIONAL = ("pst", "plt", "unbalance")
+FRACTIONAL = ("pst", "plt", "unbalance")
 _TYPICAL_THD_PCT = 2.5
 
 
@@ -93,7 +93,7 @@ def _of_unknown_scale(checker: _Checker) -> list[int]:
     raw = []
     for at in checker.index.assumed:
         header, channel, _, _ = checker.columns[at]
-        values = np.nan_to_num(checker.values[at]) if channel.quantity in _FRACTIONAL else None
+        values = np.nan_to_num(checker.values[at]) if channel.quantity in FRACTIONAL else None
         if values is not None and values.max() > 1 and (values == values.round()).all():
             raw.append(at)
             checker.reading.ignored[header] = "raw numbers of unknown scale"

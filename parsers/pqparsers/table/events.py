@@ -90,7 +90,7 @@ class _Cells:
                 return value
         raise self.reading.error(
             f"the duration {quoted(self.text('duration', row))} is not a number of seconds or "
-            "milliseconds. State its unit in the header, as in 'duration [ms]'.",
+            "milliseconds. Correct it, or state its unit in the header, as in 'duration [ms]'.",
             self.table.place(row),
         )
 
@@ -105,8 +105,8 @@ class _Cells:
             value, unit = self._quantity(field, row, "v" if field.phase else "")
             if value is None or unit[:1] not in ("V", "%"):
                 raise self.reading.error(
-                    f"the magnitude {quoted(text)} is not a number of volts or percent. State its "
-                    "unit in the header, as in 'voltage [V]'.",
+                    f"the magnitude {quoted(text)} is not a number of volts or percent. Correct "
+                    "it, or state its unit in the header, as in 'voltage [V]'.",
                     self.table.place(row),
                 )
             if unit == "V":

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
+from unicodedata import normalize
 
 from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase
 from pqparsers.download import Column
@@ -21,6 +22,7 @@ from pqparsers.patterns import (
 from pqparsers.profile import PER_PHASE, Keys, Profile, Rule
 
 UNKNOWN = "not in the profile"
+WRONG_UNIT = "is not a unit of"
 LONGEST_HEADER = 200
 
 _BARE_UNIT = re.compile(r"(.+?)(?: in)? ((?:% )?\S+)")
@@ -63,6 +65,11 @@ class Layout:
         return [*self.stamp, *self.flags, *self.labels.values(), *fields]
 
     @cached_property
+    def named_width(self) -> int:
+        """How many columns there are up to the last that has a header."""
+        return max(at for at, header in enumerate(self.headers) if header) + 1
+
+    @cached_property
     def columns(self) -> tuple[Column, ...]:
         return tuple(measured.column for measured in self.measured)
 
@@ -86,7 +93,7 @@ def header_names(headers: tuple[str, ...]) -> tuple[list[tuple[str, str]], list[
     """Each header's name and unit, and its name without a zone. A row of values has none."""
     if sum(header.lstrip("+-")[:1].isdigit() for header in headers) * 2 > len(headers):
         return [], []
-    short = [header if len(header) <= LONGEST_HEADER else "" for header in headers]
+    short = [normalize("NFKC", each) if len(each) <= LONGEST_HEADER else "" for each in headers]
     return list(map(split_unit, short)), [simplify(_ZONE_SUFFIX.sub("", each)) for each in short]
 
 
@@ -97,6 +104,8 @@ def with_units(headers: Sequence[str], below: Sequence[str]) -> tuple[str, ...] 
     units = [cell.strip(" []()")[:LONGEST_HEADER] for cell in below]
     if not any(simplify(unit) in UNIT_WORDS for unit in units):
         return None
+    if sum(map(bool, units)) > sum(map(bool, headers)):
+        return None  # It is the header, below a short line of the preamble.
     units += [""] * len(headers)
     return tuple(f"{h} [{unit}]" if unit else h for h, unit in zip(headers, units, strict=False))
 
@@ -131,7 +140,7 @@ def _trend_layout(
             layout.labels.setdefault(label, at)
         elif matches(keys.flag, name):
             layout.flags.append(at)
-        elif meaning := _meaning(keys, at, headers[at], name, unit):
+        elif meaning := _meaning(profile, at, headers[at], name, unit):
             layout.known_count += 1
             if isinstance(meaning, str):
                 layout.ignored[headers[at]] = meaning
@@ -153,17 +162,17 @@ def _match(keys: Keys, pattern: str, name: str) -> tuple[dict[str, str], Phase |
     return fields, phases[look_up(phases, fields.get("phase", ""))]
 
 
-def _meaning(keys: Keys, at: int, header: str, name: str, unit: str) -> Measured | str | None:
+def _meaning(profile: Profile, at: int, header: str, name: str, unit: str) -> Measured | str | None:
     """What a column holds, or why it is left out, or None if the profile does not know it."""
-    if reason := next((why for p, why in keys.ignore.items() if matches(p, name)), None):
-        return reason
-    for pattern, rule in keys.columns.items():
-        if found := _match(keys, pattern, name):
+    for pattern, rule in profile.rules:
+        if found := _match(profile.keys, pattern, name):
             fields, phase = found
+            if isinstance(rule, str):
+                return rule
             if rule.quantity not in PER_PHASE or rule.phase or phase:
                 return _measured(at, header, rule, fields, rule.phase or phase, unit)
     if not unit and (bare := _BARE_UNIT.fullmatch(name)) and bare[2] in UNIT_WORDS:
-        return _meaning(keys, at, header, bare[1], bare[2])
+        return _meaning(profile, at, header, bare[1], bare[2])
     return None
 
 
@@ -189,7 +198,7 @@ def _measured(
     if channel.quantity == "voltage" and base == "%nominal" and re.match(r"\W*[uU]2\b", header):
         return "U2 in percent may be the unbalance as well as a phase's voltage"
     if base not in allowed:
-        return f"'{stated}' is not a unit of {channel.quantity}"
+        return f"'{stated}' {WRONG_UNIT} {channel.quantity}"
     is_guess = rule.assumed or not (stated or rule.unit or "%" not in allowed or len(allowed) == 1)
     return Measured(at, Column(header, channel, base, is_guess), factor * rule.scale)
 

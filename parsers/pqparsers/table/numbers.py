@@ -53,7 +53,10 @@ def parse_number(text: str, mark: str) -> float | None:
 def split_number(text: str) -> tuple[str, str]:
     """The number and the simplified unit of a text such as "120 ms"."""
     found = _WITH_UNIT.fullmatch(text.strip().removesuffix("."))
-    return (found[1], simplify(found[2])) if found else (text, "")
+    # A stray sign such as ? or a NUL is no unit, and may stand where a digit was.
+    if found and (simplify(found[2]) or not found[2]):
+        return found[1], simplify(found[2])
+    return text, ""
 
 
 def settle_mark(

@@ -112,7 +112,9 @@ class Reading:
 def as_texts(cells: Sequence[str]) -> Texts:
     """Cells as a trimmed array. Every item takes the room of the longest, so that is capped."""
     if max(map(len, cells), default=0) > LONGEST_TEXT:
-        cells = [cell.strip()[:LONGEST_TEXT] for cell in cells]
+        # The ellipsis keeps what is left of a cell from passing for a whole one.
+        trimmed = map(str.strip, cells)
+        cells = [c if len(c) <= LONGEST_TEXT else f"{c[:LONGEST_TEXT]}…" for c in trimmed]
     return np.strings.strip(np.array(cells, dtype=np.str_))
 
 

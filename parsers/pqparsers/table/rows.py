@@ -162,6 +162,7 @@ def _table(section: _Section, sheet: Sheet, reading: Reading) -> Table:
             f"the table has more than the limit of {MAX_SHEET_CELLS:,} cells. Export the recording "
             "in shorter periods."
         )
+    _refuse_parted_times(section, sheet, reading)
     rows = list(_fitted(section, sheet, reading)) if sheet.separator else section.rows
     columns = list(zip(*(row.cells for row in rows), strict=False)) or [()] * len(layout.headers)
 
@@ -175,11 +176,30 @@ def _table(section: _Section, sheet: Sheet, reading: Reading) -> Table:
     return Table(layout, section.above, texts, values, place)
 
 
+def _refuse_parted_times(section: _Section, sheet: Sheet, reading: Reading) -> None:
+    """A spreadsheet parts 10:20:00,250 into two cells, and so moves each value one column on."""
+    layout, rows = section.layout, section.rows
+    at = layout.stamp[-1] + 1
+    if at in (*layout.flags, *layout.labels.values(), *layout.stamp) or not all(
+        at < len(row.cells) and as_text(row.cells[at]).isdigit() for row in rows
+    ):
+        return
+    for row in rows:
+        beyond = [cell for cell in row.cells[layout.named_width :] if as_text(cell)]
+        if len(row.cells) <= len(layout.headers) and len(beyond) == 1 and _is_number(beyond[0]):
+            raise reading.error(
+                f"{quoted(as_text(row.cells[at]))} may be the time's fraction of a second, as the "
+                "values run one column past the headers. Use the file as the meter's software "
+                "wrote it, or give the last column a header.",
+                f"{sheet.row_name} {row.number}",
+            )
+
+
 def _fitted(section: _Section, sheet: Sheet, reading: Reading) -> Iterator[Row]:
     """The rows whose cells can be put under the headers without doubt."""
     layout, rows = section.layout, section.rows
     width = len(layout.headers)
-    named = max(at for at, header in enumerate(layout.headers) if header) + 1
+    named = layout.named_width
     lengths = [len(row.cells) for row in rows]
     usual = max(set(lengths), key=lengths.count, default=width)
     # Some programs leave out a row's empty last cells; then many are short, and none ends in one.

@@ -33,6 +33,7 @@ ENCODING_OPTION = "--encoding (encoding in sites.csv or survey.toml)"
 
 _SEPARATORS = ";\t,|"
 _LINE = re.compile(rb"[^\r\n]+")
+_NEXT_NUMBER = re.compile(rb"[;\t|] *[+-]?\d|,[+-]?\d[\d.]*(?:,|\s*$)|\d, \d")
 _ARROW_BLOCK_BYTES = 16_000_000
 _HEAD_BYTES = 32_000
 _PADDED_MISSING = frozenset([*MISSING, *(w.ljust(n) for w in ("", "---") for n in range(1, 33))])
@@ -69,6 +70,7 @@ def read_text(data: bytes, reading: Reading) -> list[Table]:
     """The tables of UTF-8 text."""
     data = data.rstrip(b"\0\x1a") if data.endswith((b"\0", b"\x1a")) else data
     _check_line_lengths(data, reading)
+    data = _with_whole_cells(data)
     head = _find_head(data, reading)
     data = _with_whole_times(data, head)
     data = _without_cut_number(data, head, reading)
@@ -89,6 +91,28 @@ def _check_line_lengths(data: bytes, reading: Reading) -> None:
                 _line_at(data, start),
             )
         start = line_end + 1
+
+
+def _with_whole_cells(data: bytes) -> bytes:
+    """Join the lines of each quoted cell that has line breaks. Later lines keep their numbers."""
+    end = data.rfind(b'"') + 1
+    if not any(line.count(b'"') % 2 for line in data[:end].splitlines()):
+        return data
+    lines = []
+    row, n_joined = b"", 0
+    for line in data.splitlines(keepends=True):
+        if row.count(b'"') % 2 and _continues_cell(row, line):
+            row, n_joined = row.rstrip(b"\r\n") + b" " + line, n_joined + 1
+        else:
+            lines.append(row + row[len(row.rstrip(b"\r\n")) :] * n_joined)
+            row, n_joined = line, 0
+    return b"".join([*lines, row])
+
+
+def _continues_cell(row: bytes, line: bytes) -> bool:
+    """A stray quotation mark has numbers in the cells after it, and must swallow none."""
+    cell = row[row.rfind(b'"') :] + line.partition(b'"')[0]
+    return len(row) < MAX_LINE_BYTES // 10 and len(cell) < 1000 and not _NEXT_NUMBER.search(cell)
 
 
 def _line_at(data: bytes, offset: int) -> str:
@@ -143,24 +167,28 @@ def _separators_in(line: bytes) -> list[str]:
     return sorted(present, key=lambda s: -counts[s] * (1 if s == "," else 3))
 
 
-def _first_rows(data: bytes, head: _Head, count: int) -> list[tuple[str, ...]]:
-    lines = islice(_LINE.finditer(data, head.body_at), count)
-    return [_trimmed(line[0], head.separator) for line in lines]
+def _filled_rows(data: bytes, head: _Head) -> Iterator[tuple[str, ...]]:
+    rows = (_trimmed(line[0], head.separator) for line in _LINE.finditer(data, head.body_at))
+    return filter(any, rows)
 
 
 def _with_whole_times(data: bytes, head: _Head) -> bytes:
-    """Rejoin times whose fraction of a second follows an unquoted comma, as Dran-View's do."""
-    width, at = len(head.layout.headers), head.layout.stamp[-1]
-    if head.separator != "," or all(len(row) <= width for row in _first_rows(data, head, 1)):
+    """Rejoin times whose fraction of a second has a cell of its own, as Dran-View's have."""
+    at = head.layout.stamp[-1]
+    first = next(_filled_rows(data, head), ())
+    if len(first) <= head.layout.named_width or not re.fullmatch(r"\d{3,}", first[at + 1]):
         return data
-    rows = [row for row in _first_rows(data, head, 20) if len(row) == width + 1]
+    rows = (row for row in islice(_filled_rows(data, head), 20) if len(row) == len(first))
     fractions = [row[at + 1] for row in rows if re.search(r":\d\d:\d\d$", row[at])]
-    digits = len(fractions[0]) if fractions else 0
-    if digits < 3 or not all(re.fullmatch(rf"\d{{{digits}}}", cell) for cell in fractions):
+    digits = len(first[at + 1])
+    if not fractions or not all(re.fullmatch(rf"\d{{{digits}}}", cell) for cell in fractions):
         return data
-    if digits < 9 and not any(cell.startswith("0") for cell in fractions):
-        return data  # They may be whole volts.
-    body = re.sub(rb"(:\d\d:\d\d),(?=\d{%d}\b)" % digits, rb"\1.", data[head.body_at :])
+    is_long = len(first) > len(head.layout.headers) or any(first[head.layout.named_width :])
+    has_zero = any(cell.startswith("0") for cell in fractions)
+    if (digits >= 9) + is_long + has_zero < 2:
+        return data  # They may be whole volts or watts.
+    gap = rb'"? *%s *"?' % re.escape(head.separator).encode()
+    body = re.sub(rb"(:\d\d:\d\d)%s(?=\d{%d}\b)" % (gap, digits), rb"\1.", data[head.body_at :])
     return data[: head.body_at] + body
 
 
@@ -170,7 +198,8 @@ def _without_cut_number(data: bytes, head: _Head, reading: Reading) -> bytes:
         return data
     start = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
     last = _trimmed(data[start:], head.separator)
-    earlier = _LINE.findall(data, max(head.body_at, start - 100_000), start)[1:][-200:]
+    begin = max(head.body_at, start - 100_000)
+    earlier = _LINE.findall(data, begin, start)[begin > head.body_at :][-200:]
     rows = (_split(line.decode(), head.separator) for line in earlier)
     others = [row[-1].strip() for row in rows if len(row) == len(last)]
     place = _line_at(data, start)
@@ -178,20 +207,20 @@ def _without_cut_number(data: bytes, head: _Head, reading: Reading) -> bytes:
     if earlier and not others and len(last) < len(head.layout.headers) and _has_digit(last[0]):
         reading.note(skipped)
         return data[:start]
-    if last[-1] in others or not any(map(_has_digit, others)):
+    is_used = any(field.position == len(last) - 1 for field in head.layout.events)
+    if last[-1] in others or not (is_used or any(map(_has_digit, [*others, last[-1]]))):
         return data
     forms = [_digits_and_rest(cell) for cell in others if _has_digit(cell)]
     digits, rest = _digits_and_rest(last[-1])
-    if (
-        rest < min(r for _, r in forms)
-        or (rest == 0 and digits < min(d for d, _ in forms))
-        or last[-1].endswith((".", ",", "e", "E", "+", "-"))
-    ):
+    shorter = [rest < r or (rest == r == 0 and digits < d) for d, r in forms]
+    # The few typed rows of an event list do not show that numbers have a fixed length.
+    is_cut = bool(forms) and all(shorter) and (len(forms) >= 10 or not head.layout.events)
+    if is_cut or re.search(r"\d[.,eE][+-]?$", last[-1]):
         reading.note(skipped)
         return data[:start]
-    if rest < max(r for _, r in forms) or (rest == 0 and digits < max(d for d, _ in forms)):
+    if any(shorter) or not others:
         reading.note(
-            f"The file ends without a line break, so its last number, {quoted(last[-1])} "
+            f"The file ends without a line break, so its last value, {quoted(last[-1])} "
             f"({place}), may be cut short."
         )
     return data
@@ -215,7 +244,7 @@ def _read_clean(data: bytes, head: _Head) -> Table | None:
     first = _split(line[0].decode(), head.separator) if line else []
     if len(first) < len(layout.headers) or not layout.measured:
         return None
-    mark = _mark(first, layout) or _mark(_first_rows(data, head, 20)[-1], layout)
+    mark = _mark(first, layout) or _mark([first, *islice(_filled_rows(data, head), 20)][-1], layout)
     batch = _read_with_arrow(data, head, first, mark) if mark else None
     if batch is None:
         return None
@@ -277,7 +306,7 @@ def _arrow_options(
     types = {str(measured.position): pa.float64() for measured in layout.measured}
     types |= {str(at): pa.string() for at in layout.text_positions}
     # Cells past the last header must be empty.
-    types |= {str(at): pa.null() for at in range(len(layout.headers), width)}
+    types |= {str(at): pa.null() for at in range(layout.named_width, width)}
     names = [str(at) for at in range(width)]
     return (
         pyarrow.csv.ReadOptions(

@@ -1,5 +1,6 @@
 """What was recognised, assumed and ignored in one file."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -71,7 +72,7 @@ def summary(download: Download, options: ReadOptions) -> Iterator[tuple[str, str
         period = (
             f", {min(starts):%Y-%m-%d %H:%M} to {max(starts):%Y-%m-%d %H:%M} UTC" if starts else ""
         )
-        yield "Events", f"{len(starts):,}{period}"
+        yield "Events", f"{len(starts):,} listed, counting each phase{period}"
 
 
 def _period(block: Block) -> tuple[datetime, datetime]:
@@ -134,10 +135,11 @@ def _described(channels: list[Channel]) -> str:
 
 
 def ignored_for_people(download: Download) -> Iterator[str]:
+    is_short = len(download.ignored) <= _MOST_LINES
     by_reason = defaultdict(list)
     for header, reason in download.ignored.items():
-        by_reason[reason].append(header)
+        by_reason[reason if is_short else re.sub("'.*'$", "another column", reason)].append(header)
     for reason, headers in by_reason.items():
-        shown = headers if len(download.ignored) <= _MOST_LINES else headers[:4]
+        shown = headers if is_short else headers[:4]
         rest = f" and {len(headers) - len(shown)} more" if len(shown) < len(headers) else ""
         yield f"Ignored ({reason}): {'; '.join(shown)}{rest}"
