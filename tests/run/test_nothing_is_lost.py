@@ -98,11 +98,20 @@ def test_a_disk_that_fills(weekly, folder, cli, share):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on a file's size")
-@pytest.mark.parametrize("most_bytes", [20_000, 200_000])
-def test_a_write_that_fails_half_way(weekly, folder, cli, most_bytes):
-    """The lower limit cuts an original short, and the higher one DuckDB's file."""
-    assert mishaps.finish(mishaps.start(folder, *RUN, mishap="size limit", at=most_bytes)) == 1
-    assert "free disk space" in mishaps.output(folder)
+@pytest.mark.parametrize(
+    ("victim", "most_bytes"),
+    [("an original", 20_000), ("new results", 200_000), ("DuckDB's checkpoint", 200_000)],
+)
+def test_a_write_that_fails_half_way(weekly, folder, cli, victim, most_bytes):
+    if victim == "new results":
+        shutil.rmtree(folder / "store/results")
+    status = mishaps.finish(mishaps.start(folder, *RUN, mishap="size limit", at=most_bytes))
+    if victim == "DuckDB's checkpoint":
+        # Its log holds the change, so the run gets through.
+        assert (status, state(folder)) == (0, weekly.state)
+    else:
+        assert status == 1
+        assert "free disk space" in mishaps.output(folder)
     assert_recovers(folder, weekly, cli)
 
 
