@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import tzinfo
 
 import numpy as np
 
 from pqsurvey.compliance.limits import HARMONICS
-from pqsurvey.compliance.wording import clause_name
+from pqsurvey.compliance.wording import clause_list, clause_name
 from pqsurvey.report.cells import SIGNS, against_limit, capital, clause_label, verdict_word
 from pqsurvey.report.pages import Chart, Row
 from pqsurvey.report.plot import FULL, HALF, Axis, Plot, phase_style
+from pqsurvey.report.trends import time_ticks
+from pqsurvey.times import WEEK_S
 
 _ROW_HEIGHT = 13.5
 _LONGEST_BAR_PCT = 250
 _DURATION_TITLES = {"voltage": "Voltage (% from nominal)", "flicker": "Flicker (Plt)"}
+_WEEKLY_LINES = {
+    "voltage": ("voltage", "voltage_extreme"),
+    "flicker": ("flicker",),
+    "unbalance": ("unbalance",),
+    "THD": ("thd",),
+    "harmonics": tuple(HARMONICS),
+}
+_WEEKLY_MARKS = ("circle", "triangle", "square", "diamond", "wedge")
 _EVENT_MARKS = {
     "dip": ("circle", "mark c0"),
     "swell": ("triangle", "mark c1"),
@@ -69,12 +80,45 @@ def range_chart(levels: Sequence[Row], voltage_level: str) -> Chart:
             plot.note(plot.right + 2, top, "»", "muted")
         if n_over:
             plot.note(plot.right + 12, top, f"{SIGNS['fail']} {n_over:,} over", "alert")
-    return Chart(
-        plot.svg(),
+    caption = (
         "A bar spans the weekly values of all sites and phases, and its line reaches the highest "
         "10-minute value. 95 % of the sites stay at or under the diamond. A band with two "
-        "different limits is only in the table.",
+        "different limits is only in the table."
     )
+    if unseen := [
+        r["clause"] for r in levels if r["n_sites_over"] and r["value_max"] <= r["limit"]
+    ]:
+        caption += f" The bar leaves out the incomplete weeks that failed on {clause_list(unseen)}."
+    return Chart(plot.svg(), caption)
+
+
+def weekly_chart(weeks: Sequence[Row], clock: tzinfo) -> Chart | None:
+    """Each row has a `week_start`, and for some clauses `<clause>` and `<clause>_limit`."""
+    lines: dict[str, dict[float, float]] = {name: {} for name in _WEEKLY_LINES}
+    for week in weeks:
+        middle_s = week["week_start"].timestamp() + WEEK_S / 2
+        for name, clauses in _WEEKLY_LINES.items():
+            if shares := [100 * week[c] / week[f"{c}_limit"] for c in clauses if c in week]:
+                lines[name][middle_s] = max(shares)
+    if not (lines := {name: points for name, points in lines.items() if points}):
+        return None
+    period = int(weeks[0]["week_start"].timestamp()), int(middle_s + WEEK_S / 2)
+    highest = max(110, *(share for points in lines.values() for share in points.values()))
+    time = Axis(*period, time_ticks(period, clock))
+    plot = Plot(
+        "Weekly value (% of the limit)", time, Axis.around(0, highest), (FULL, 200), (36, 40)
+    )
+    entries = []
+    for name, points in lines.items():
+        number = list(_WEEKLY_LINES).index(name)
+        times_s, shares = list(points), list(points.values())
+        gaps = np.flatnonzero(np.diff(times_s) > 1.5 * WEEK_S) + 1
+        plot.line(times_s, shares, f"trend c{number}", gaps)
+        plot.marks(times_s, shares, _WEEKLY_MARKS[number], f"mark c{number}")
+        entries.append((name, _WEEKLY_MARKS[number], f"mark c{number}"))
+    plot.level(100, "limit")
+    plot.legend(entries)
+    return Chart(plot.svg(), "The worst phase, and of the harmonics the nearest to its limit.")
 
 
 def spectrum_chart(verdicts: Sequence[Row]) -> Chart | None:

@@ -42,14 +42,12 @@ def draw_folder(
     folder.claim(names | ({INDEX: list(contents)} if contents else {}))
     # A site's page says nothing of the other sites, so that it stays current as they change.
     frame = replace(_frame(workspace, replace(selection, sites=None)), menu=[_OVERVIEW])
-    for batch in _batches(sites):
+    for label, batch in _batches(sites):
         tasks = [
             _SiteTask(one, frame, folder.path) for one in site_facts(workspace, selection, batch)
         ]
         estimate_s = _SECONDS_A_SITE * len(sites)
-        for name, sizes, is_whole in workspace.workers.map(
-            _draw_site, tasks, "Drawing", estimate_s
-        ):
+        for name, sizes, is_whole in workspace.workers.map(_draw_site, tasks, label, estimate_s):
             folder.record(name, wanted[name] if is_whole else None, sizes)
         folder.save()
     if contents:
@@ -64,9 +62,9 @@ def draw_single_file(workspace: Workspace, selection: Selection) -> str:
     sites = workspace.register.select(selection.sites)
     pages = _survey_pages(workspace, selection) if len(sites) != 1 else []
     frame = _frame(workspace, selection if pages else replace(selection, sites=None), pages)
-    for batch in _batches(sites):
+    for label, batch in _batches(sites):
         facts = list(site_facts(workspace, selection, batch))
-        drawn = workspace.workers.map(site_page, facts, "Drawing", _SECONDS_A_SITE * len(sites))
+        drawn = workspace.workers.map(site_page, facts, label, _SECONDS_A_SITE * len(sites))
         by_site = {page.title: page for page in drawn}
         pages += [by_site[site.site] for site in batch]
     return to_html(pages, frame)
@@ -84,9 +82,11 @@ def _draw_site(task: _SiteTask) -> tuple[str, Sizes, bool]:
     return page.name, write_files(task.folder, contents), UNREADABLE_TRENDS not in page.sections
 
 
-def _batches(sites: Sequence[Site]) -> Iterator[Sequence[Site]]:
+def _batches(sites: Sequence[Site]) -> Iterator[tuple[str, Sequence[Site]]]:
+    """Each with a label for its progress."""
     for first in range(0, len(sites), _SITES_IN_A_BATCH):
-        yield sites[first : first + _SITES_IN_A_BATCH]
+        batch = sites[first : first + _SITES_IN_A_BATCH]
+        yield f"Drawing sites {first + 1} to {first + len(batch)} of {len(sites)}", batch
 
 
 def _survey_files(workspace: Workspace, selection: Selection) -> dict[str, bytes]:

@@ -44,13 +44,7 @@ def overview_page(workspace: Workspace, selection: Selection, database: Connecti
     database.execute(f"SET VARIABLE near_share = {_NEAR_PCT / 100}")
     database.execute(sql_text("overview"))
     sites = rows_of(database, "FROM site_verdicts JOIN coverage USING (site, n_weeks)")
-    sites.sort(
-        key=lambda row: (
-            list(SIGNS).index(row["verdict"]),
-            -row["n_weeks_failed"],
-            _natural(row["site"]),
-        )
-    )
+    sites.sort(key=lambda row: (*_urgency(row), _natural(row["site"])))
     ledgers = sound_ledgers(workspace, workspace.register.select(selection.sites))
     for row in (row for row in sites if row["n_weeks"]):
         spans = recorded_within(ledgers[row["site"]], row["first_s"], row["last_s"])
@@ -87,6 +81,10 @@ def overview_page(workspace: Workspace, selection: Selection, database: Connecti
         subtitle=" · ".join(subtitle),
         tally=[(verdict, verdicts[verdict]) for verdict in SIGNS],
     )
+
+
+def _urgency(site: Row) -> tuple[int, int]:
+    return list(SIGNS).index(site["verdict"]), -site["n_weeks_failed"]
 
 
 def _lacking(unassessed: Sequence[Row], n_sites: int) -> Iterator[str]:
@@ -128,6 +126,12 @@ def _attention(database: Connection, sites: Sequence[Row], refused: Sequence[Row
         for site in sites
         if (reasons := list(_reasons(site, notable[site["site"]], problems[site["site"]])))
     ]
+    worst = {
+        site: max(row["share_of_limit"] or 0 for row in some)
+        for site, some in notable.items()
+        if some
+    }
+    rows.sort(key=lambda row: (*_urgency(row), -worst.get(row["site"], 0)))
     note = "† The limit is not confirmed from the standard." * any("†" in r["why"] for r in rows)
     columns = {"site": "Site", "verdict": "Verdict", "why": "Why"}
     table = Table("Sites that need attention", columns, rows, note, _MOST_SITES_SHOWN)

@@ -25,6 +25,7 @@ _LETTER_WIDTH = 5.2
 _MARKS = {
     "circle": "m-2.6 0a2.6 2.6 0 1 0 5.2 0a2.6 2.6 0 1 0-5.2 0",
     "triangle": "m0-3.2l3.1 5.4h-6.2z",
+    "wedge": "m0 3.2l3.1-5.4h-6.2z",
     "square": "m-2.4-2.4h4.8v4.8h-4.8z",
     "block": "m-4-4h8v8h-8z",
     "diamond": "m0-3.6l3.6 3.6l-3.6 3.6l-3.6-3.6z",

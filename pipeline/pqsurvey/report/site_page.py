@@ -33,6 +33,8 @@ UNREADABLE_TRENDS = Section(
 )
 
 _MOST_LISTED = 6
+_MOST_BREACHES = 24
+_FEWEST_WEEKS_DRAWN = 6
 # About ten weeks. Writing a year's to the workbook would take longer than all else.
 _MOST_VERDICTS = 1000
 _CURVES = ("voltage", "flicker", "unbalance", "thd", "zero_unbalance", "dc")
@@ -133,6 +135,8 @@ def _sentence(items: Sequence[str], most: int = _MOST_LISTED) -> str:
 
 def _breaches(facts: SiteFacts) -> Table:
     failed = [row for row in facts.rows["verdicts"] if row["verdict"] == "fail"]
+    if is_cut := len(failed) > _MOST_BREACHES:
+        failed.sort(key=lambda row: row["week_start"], reverse=True)
     return Table(
         "Breaches",
         {"week_start": "Week from", "name": "Clause"}
@@ -144,20 +148,21 @@ def _breaches(facts: SiteFacts) -> Table:
             | {"count": f"{row['n_exceeding']:,} of {row['n_valid']:,}"}
             for row in failed
         ],
-        most_rows=24,
+        "The latest come first." * is_cut,
+        _MOST_BREACHES,
     )
 
 
 def _results(facts: SiteFacts) -> Iterator[Section]:
     verdicts, clauses = facts.rows["verdicts"], list(_clauses(facts))
     columns = {"clause": "Clause", "phase": "Phase"} | VERDICT_COLUMNS
-    week = {"week_start": "Week from"}
+    week, by_week = {"week_start": "Week from"}, _by_week(verdicts)
     yield Section(
         "Clauses against their limits",
         figures=[charts.clause_chart(clauses)],
         tables=[
             Table("Worst of each clause", week | columns, clauses, most_rows=0),
-            _by_week(verdicts),
+            by_week,
             Table(
                 "Verdicts",
                 week | columns,
@@ -166,7 +171,13 @@ def _results(facts: SiteFacts) -> Iterator[Section]:
             ),
         ],
     )
-    yield Section("Verdict of each week", tables=[_weeks(facts), _breaches(facts)])
+    is_long = len(by_week.rows) >= _FEWEST_WEEKS_DRAWN
+    weekly = charts.weekly_chart(by_week.rows, facts.clock) if is_long else None
+    yield Section(
+        "Verdict of each week",
+        figures=[weekly] if weekly else [],
+        tables=[_weeks(facts), _breaches(facts)],
+    )
     if spectrum := charts.spectrum_chart(verdicts):
         yield Section("Harmonic spectrum", figures=[spectrum])
     yield from _trends(facts)
@@ -198,7 +209,7 @@ def _trends(facts: SiteFacts) -> Iterator[Section]:
 
 
 def _by_week(verdicts: Sequence[Row]) -> Table:
-    """For the workbook: each clause's value on its worst phase."""
+    """Each clause's value on its worst phase."""
     weeks: dict[float, Row] = {}
     for row in verdicts:
         week = weeks.setdefault(row["week_start"].timestamp(), {"week_start": row["week_start"]})

@@ -52,10 +52,13 @@ def trend_charts(facts: SiteFacts) -> Iterator[Chart]:
 
 def thinned(columns: NDArray[np.intp], values: Floats) -> NDArray[np.intp]:
     """The indices of the lowest and the highest value of each column, in order."""
-    by_value = np.lexsort((values, columns))
     firsts = np.flatnonzero(np.diff(columns, prepend=columns[0] - 1))
-    lasts = np.append(firsts[1:], len(values)) - 1
-    return np.unique(by_value[np.concatenate([firsts, lasts])])
+    lengths = np.diff(firsts, append=len(values))
+    kept = []
+    for extreme in (np.minimum, np.maximum):
+        hits = np.flatnonzero(values == extreme.reduceat(values, firsts).repeat(lengths))
+        kept.append(hits[hits.searchsorted(firsts)])
+    return np.union1d(*kept)
 
 
 def time_ticks(period: Period, clock: tzinfo) -> Ticks:
@@ -85,13 +88,14 @@ def _read(files: Sequence[StoredFile], channels: set[str]) -> dict[str, Floats]:
     for matrix in (matrix for file in files for matrix in read_matrices(file)):
         time_s = np.arange(matrix.first_s, matrix.end_s, matrix.step_s)
         row_of = {name: row for row, name in enumerate(matrix.channels)}
+        steps_s = np.full(len(time_s), matrix.step_s)
         for name in channels:
             if (row := row_of.get(name.replace("derived_plt", "pst"))) is not None:
-                part = np.stack([time_s, matrix.values[row], np.full(len(time_s), matrix.step_s)])
-                part = part[:, ~np.isnan(part[1])]
+                part = np.array([time_s, matrix.values[row], steps_s])
+                part = part.compress(~np.isnan(part[1]), axis=1)
                 parts[name].append(_plt(part) if "derived_plt" in name else part)
     whole = {name: np.hstack(found) for name, found in parts.items()}
-    return {name: rows[:, rows[0].argsort(kind="stable")] for name, rows in whole.items()}
+    return {name: rows.take(rows[0].argsort(kind="stable"), 1) for name, rows in whole.items()}
 
 
 def _plt(pst: Floats) -> Floats:
