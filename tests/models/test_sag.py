@@ -193,6 +193,7 @@ def test_measured_dips_are_scaled_by_the_days_observed(radial):
 
 def test_a_site_gets_its_measured_dips_beside_the_predicted(cli, root, tmp_path):
     register = {"mill": {"node": "sawmill"}, "unlisted": {"node": "B1"}, "unplaced": {}}
+    register["astray"] = {"node": "saw mill"}
     survey = make_survey(tmp_path, {"mill": healthy(), "unlisted": healthy(seed=1)}, register)
     dips = [(f"2026-01-0{day}T10:00:00", 0.1, "L1", 190) for day in (5, 6)]
     outside = ("2026-03-01T10:00:00", 0.1, "L1", 190)
@@ -213,6 +214,7 @@ def test_a_site_gets_its_measured_dips_beside_the_predicted(cli, root, tmp_path)
     assert "measured" not in unlisted.stdout
     assert "nothing is compared" in unlisted.stderr
     assert "the site 'unplaced' has no node" in compare("unplaced").stderr
+    assert "sites.csv, site 'astray'" in compare("astray").stderr
 
 
 def test_an_option_that_a_section_overrules_is_pointed_out(cli, root):

@@ -80,13 +80,13 @@ def sag(
     from pqsurvey.inputs.studies import SagStudy, log_kept_keys, read_study
     from pqsurvey.models.sag import warn_of_missing_resistances
 
+    if site is not None and options["sensitive_node"]:
+        raise click.UsageError("--site and --node both choose the node. Give one of them.")
+    network = read_network(network_file)
     if site is not None:
-        if options["sensitive_node"]:
-            raise click.UsageError("--site and --node both choose the node. Give one of them.")
-        options["sensitive_node"] = _node_of_site(folder, site)
+        options["sensitive_node"] = _node_of_site(folder, site, network)
         if click.get_current_context().get_parameter_source("show") is ParameterSource.DEFAULT:
             show = "dips"
-    network = read_network(network_file)
     study = read_study(network_file, "sag", SagStudy, options)
     warn_of_missing_resistances(network)
     log_kept_keys(options, {"voltages": study.sections, "dips": study.fault_mix}.get(show, ()))
@@ -174,7 +174,7 @@ def _dips(
     return f"Dips a year at {study.sensitive_node}", table
 
 
-def _node_of_site(folder: Path, name: str) -> str:
+def _node_of_site(folder: Path, name: str, network: "Network") -> str:
     from pqsurvey.inputs.register import read_register
     from pqsurvey.inputs.settings import read_settings
 
@@ -185,4 +185,8 @@ def _node_of_site(folder: Path, name: str) -> str:
             f"{register.path}: the site '{site.site}' has no node. "
             "Write the name of its network node in the column 'node'."
         )
+    try:
+        network.index(site.node)
+    except pqsurvey.SurveyError as error:
+        raise pqsurvey.SurveyError(f"{register.path}, site '{site.site}': {error}") from None
     return site.node
