@@ -58,8 +58,9 @@ def overview_page(workspace: Workspace, selection: Selection, database: Connecti
         subtitle.append(f"{min(r['first'] for r in dated)} to {max(r['last'] for r in dated)}")
     unassessed = rows_of(database, "FROM unassessed")
     nowhere = "; ".join(not_assessed_anywhere(standard))
+    n_measured = sum(bool(row["n_weeks"]) for row in sites)
     lacking = (
-        f"{capital('; '.join([nowhere, *_lacking(unassessed, len(sites))]))}. A pass covers only "
+        f"{capital('; '.join([nowhere, *_lacking(unassessed, n_measured)]))}. A pass covers only "
         "the other clauses. See Data coverage for each site."
     )
     sections = [
@@ -88,11 +89,11 @@ def _urgency(site: Row) -> tuple[int, int]:
 
 
 def _lacking(unassessed: Sequence[Row], n_sites: int) -> Iterator[str]:
-    """As "flicker (Plt), h2-h25 at 3 of 13 sites", with the commonest first."""
+    """As "flicker (Plt), h2-h25 at 3 of 13 measured sites", with the commonest first."""
     counts = Counter(clause for _, clause in {(row["site"], row["clause"]) for row in unassessed})
     for count in sorted(set(counts.values()), reverse=True):
         clauses = clause_list(clause for clause, n in counts.items() if n == count)
-        yield f"{clauses} at {count:,} of {count_of(n_sites, 'site')}"
+        yield f"{clauses} at {count:,} of {count_of(n_sites, 'measured site')}"
 
 
 def _extent(spans: Sequence[Period], clock: tzinfo) -> Row:
