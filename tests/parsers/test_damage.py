@@ -61,6 +61,27 @@ def test_a_corrupted_file(name, share, junk, overwrites):
 
 
 @pytest.mark.parametrize(
+    ("name", "sound", "damaged"),
+    [
+        ("dranetz-synthetic.txt", b"22:10:00,000000000", b"22:10:00,0000?0000"),
+        ("dranetz-synthetic.txt", b"23:50:00,000000000", b"23:50:00,0000?0000"),
+        ("dranetz-synthetic.txt", b",0.5118,,", b",0.5118,?"),
+        ("plain-synthetic.csv", b"01:40:00Z", b"01:40:00\0"),
+        ("accuenergy-synthetic.csv", b"239.5318", b"23?"),
+    ],
+)
+def test_damage_that_could_pass_for_values(name, sound, damaged):
+    assert sound in FILES[name]
+    assert_refused_or_correct(FILES[name].replace(sound, damaged, 1), whole(name))
+
+
+@pytest.mark.parametrize("name", [name for name in FILES if "events" in name])
+def test_an_event_list_cut_anywhere_in_its_last_row(name):
+    for lost in range(1, 50):
+        assert_refused_or_correct(FILES[name][:-lost], whole(name))
+
+
+@pytest.mark.parametrize(
     ("data", "message"),
     [
         (b"", "empty"),

@@ -5,6 +5,7 @@ import io
 import random
 import re
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 from xlsxwriter import Workbook
@@ -18,6 +19,7 @@ from parsers.synthetic import (
     noted,
     read,
     sample,
+    starts,
     table,
     zipped,
 )
@@ -247,3 +249,13 @@ def test_a_sound_pql_file_needs_no_note_but_keeps_its_doubts():
     download = read(sample("memobox-pql"))
     assumed = {c.channel.quantity for c in download.blocks[0].columns if c.assumed}
     assert (download.notes, assumed) == ((), {"pst", "plt", "unbalance"})
+
+
+def test_the_older_kind_of_workbook():
+    """The files were written with xlwt. Each shows a THD of 8.5 % at 10:10."""
+    folder = Path(__file__).with_name("files")
+    download = read((folder / "plain-synthetic.xls").read_bytes(), timezone="UTC")
+    assert firsts(download) == {"thd_l1_pct": (8.5, "%")}
+    assert starts(download) == ["2026-01-19T10:10:00"]
+    with pytest.raises(ReadError, match=r"formatted as percentages.*Save it as \.xlsx"):
+        read((folder / "percent-synthetic.xls").read_bytes())

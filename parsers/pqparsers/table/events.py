@@ -122,9 +122,10 @@ class _Cells:
             return ["L1", "L2", "L3"]
         # "L1 L2" in a list is two phases; "L1-L2" is the voltage between them.
         is_list = re.search(r"[,+&;/]|\w \w", self.text("phase", row))
-        if name in PHASES and not is_list:
-            return [PHASES[name]]
-        return [PHASES[word] for word in name.split() if PHASES.get(word)] or [None]
+        phases = PHASES | self.table.layout.profile.keys.phases
+        if name in phases and not is_list:
+            return [phases[name]]
+        return [phases[word] for word in name.split() if phases.get(word)] or [None]
 
     def _quantity(self, field: EventField, row: int, usual: str = "") -> tuple[float | None, str]:
         number, unit = split_number(str(self.table.texts[field.position][row]))

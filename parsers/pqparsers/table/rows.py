@@ -1,6 +1,7 @@
 """The tolerant route: finds the tables among rows of cells, and mends or skips odd rows."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
@@ -180,13 +181,13 @@ def _refuse_parted_times(section: _Section, sheet: Sheet, reading: Reading) -> N
     """A spreadsheet parts 10:20:00,250 into two cells, and so moves each value one column on."""
     layout, rows = section.layout, section.rows
     at = layout.stamp[-1] + 1
-    if at in (*layout.flags, *layout.labels.values(), *layout.stamp) or not all(
-        at < len(row.cells) and as_text(row.cells[at]).isdigit() for row in rows
-    ):
+    if at in (*layout.flags, *layout.labels.values(), *layout.stamp):
         return
-    for row in rows:
+    whole = [row for row in rows if at < len(row.cells) and as_text(row.cells[at]).isdigit()]
+    for row in whole if len(whole) >= 0.9 * len(rows) else ():
         beyond = [cell for cell in row.cells[layout.named_width :] if as_text(cell)]
-        if len(row.cells) <= len(layout.headers) and len(beyond) == 1 and _is_number(beyond[0]):
+        overflows = any(map(as_text, row.cells[len(layout.headers) :]))
+        if len(beyond) == 1 and _is_number(beyond[0]) and not overflows:
             raise reading.error(
                 f"{quoted(as_text(row.cells[at]))} may be the time's fraction of a second, as the "
                 "values run one column past the headers. Use the file as the meter's software "
@@ -200,17 +201,19 @@ def _fitted(section: _Section, sheet: Sheet, reading: Reading) -> Iterator[Row]:
     layout, rows = section.layout, section.rows
     width = len(layout.headers)
     named = layout.named_width
-    lengths = [len(row.cells) for row in rows]
-    usual = max(set(lengths), key=lengths.count, default=width)
+    lengths = Counter(len(row.cells) for row in rows)
+    usual = max(lengths, key=lengths.__getitem__, default=width)
+    # Among rows that end in a separator, one or two that are a cell short may have lost any cell.
+    fitting = {usual, *(n for n in (width, named) if lengths[n] > 2 or n > usual)}
     # Some programs leave out a row's empty last cells; then many are short, and none ends in one.
-    n_short = sum(length < named for length in lengths)
+    n_short = sum(count for length, count in lengths.items() if length < named)
     trims = n_short > max(2, len(rows) // 10) and all(as_text(row.cells[-1]) for row in rows)
     misfits = []
     for row in rows:
         cells = row.cells
         if any(map(as_text, cells[width:])):
             cells = _rejoined(cells, layout) if sheet.separator == "," else []
-        elif len(cells) not in (usual, width, named) and not trims:
+        elif len(cells) not in fitting and not trims:
             cells = [] if len(cells) < named or as_text(cells[named - 1]) == "" else cells
         elif len(cells) < named and not trims:
             cells = []

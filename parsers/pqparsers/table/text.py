@@ -25,6 +25,7 @@ from pqparsers.table.reading import (
     Table,
     Texts,
     as_texts,
+    count_of,
     quoted,
 )
 from pqparsers.table.rows import Sheet, read_sheets
@@ -70,7 +71,7 @@ def read_text(data: bytes, reading: Reading) -> list[Table]:
     """The tables of UTF-8 text."""
     data = data.rstrip(b"\0\x1a") if data.endswith((b"\0", b"\x1a")) else data
     _check_line_lengths(data, reading)
-    data = _with_whole_cells(data)
+    data = _with_whole_cells(_without_zeroed_lines(data, reading))
     head = _find_head(data, reading)
     data = _with_whole_times(data, head)
     data = _without_cut_number(data, head, reading)
@@ -91,6 +92,19 @@ def _check_line_lengths(data: bytes, reading: Reading) -> None:
                 _line_at(data, start),
             )
         start = line_end + 1
+
+
+def _without_zeroed_lines(data: bytes, reading: Reading) -> bytes:
+    """A lost piece of a file reads as NULs, and may join the halves of two rows."""
+    if b"\0" not in data:
+        return data
+    lines = data.splitlines(keepends=True)
+    count = sum(b"\0" in line for line in lines)
+    if count * 2 > len(lines):
+        return data.replace(b"\0", b" ")  # They pad the cells.
+    place = _line_at(data, data.index(b"\0"))
+    reading.note(f"Skipped {count_of(count, 'damaged line')} with NUL bytes, from {place}.")
+    return b"".join(line[len(line.rstrip(b"\r\n")) :] if b"\0" in line else line for line in lines)
 
 
 def _with_whole_cells(data: bytes) -> bytes:
@@ -181,14 +195,16 @@ def _with_whole_times(data: bytes, head: _Head) -> bytes:
     rows = (row for row in islice(_filled_rows(data, head), 20) if len(row) == len(first))
     fractions = [row[at + 1] for row in rows if re.search(r":\d\d:\d\d$", row[at])]
     digits = len(first[at + 1])
-    if not fractions or not all(re.fullmatch(rf"\d{{{digits}}}", cell) for cell in fractions):
+    if not fractions or any(len(cell) < digits or re.search("[.,]", cell) for cell in fractions):
         return data
     is_long = len(first) > len(head.layout.headers) or any(first[head.layout.named_width :])
     has_zero = any(cell.startswith("0") for cell in fractions)
     if (digits >= 9) + is_long + has_zero < 2:
         return data  # They may be whole volts or watts.
-    gap = rb'"? *%s *"?' % re.escape(head.separator).encode()
-    body = re.sub(rb"(:\d\d:\d\d)%s(?=\d{%d}\b)" % (gap, digits), rb"\1.", data[head.body_at :])
+    # A damaged fraction is joined too, so that it spoils its time and moves no value.
+    separator = re.escape(head.separator).encode()
+    gap = rb'(:\d\d:\d\d)"? *%s *"?(?=[^%s.,\r\n]{%d})' % (separator, separator, digits)
+    body = re.sub(gap, rb"\1.", data[head.body_at :])
     return data[: head.body_at] + body
 
 
@@ -218,7 +234,7 @@ def _without_cut_number(data: bytes, head: _Head, reading: Reading) -> bytes:
     if is_cut or re.search(r"\d[.,eE][+-]?$", last[-1]):
         reading.note(skipped)
         return data[:start]
-    if any(shorter) or not others:
+    if any(shorter) or not forms:
         reading.note(
             f"The file ends without a line break, so its last value, {quoted(last[-1])} "
             f"({place}), may be cut short."

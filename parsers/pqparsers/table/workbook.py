@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from xml.etree import ElementTree
@@ -17,6 +18,9 @@ from pqparsers.table.text import read_text
 _BUILT_IN_PERCENT_FORMATS = {"9", "10"}
 _CELL_COLUMN = re.compile(rb' r="([A-Z]+)\d')
 _CELL_ROW = re.compile(rb' r="[A-Z]*(\d{5,})"')
+_FORMAT_RECORD = re.compile(rb"\x1e\x04.\x00(.[\x00\x01].\x00[\x00\x01])", re.DOTALL)
+_XF_RECORD = re.compile(rb"\xe0\x00\x14\x00..(...)", re.DOTALL)
+_IS_STYLE = 0x04
 
 Cells = list[list[Cell]]
 
@@ -25,6 +29,11 @@ def read_workbook(data: bytes, package: Zip | None, reading: Reading) -> list[Ta
     """`package` is the same file as a zip, unless it is of the older binary kind."""
     percents = _inspect_package(package, reading) if package else {}
     sheets = dict(_load(data, reading))
+    if not package and _has_percent_cells(data):
+        raise reading.error(
+            "it has cells formatted as percentages, which hold 0.085 for 8.5 %, and in an .xls "
+            "file they cannot be told from others. Save it as .xlsx."
+        )
     for name, positions in percents.items():
         _show_percents(sheets.get(name, []), positions)
     filled = [rows for rows in sheets.values() if rows]
@@ -68,6 +77,22 @@ def _cell(value: object) -> Cell:
     return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
+def _has_percent_cells(old_workbook: bytes) -> bool:
+    """Whether a cell format (an XF record, other than a named style) has a percent sign."""
+    formats = {int(code) for code in _BUILT_IN_PERCENT_FORMATS}
+    for found in _FORMAT_RECORD.finditer(old_workbook):
+        code, length, is_wide = struct.unpack("<HHB", found[1])
+        text = old_workbook[found.end() : found.end() + length * (1 + is_wide)]
+        if _shows_percent(text.decode("utf-16-le" if is_wide else "latin-1", errors="replace")):
+            formats.add(code)
+    used = (struct.unpack("<HB", found) for found in _XF_RECORD.findall(old_workbook))
+    return any(code in formats and not flags & _IS_STYLE for code, flags in used)
+
+
+def _shows_percent(number_format: str) -> bool:
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+
+
 def _inspect_package(package: Zip, reading: Reading) -> dict[str, list[tuple[int, int]]]:
     """Check every part's size, and find each sheet's cells that are formatted as percentages."""
     try:
@@ -108,7 +133,7 @@ def _percent_styles(package: Zip) -> list[str]:
     formats = _BUILT_IN_PERCENT_FORMATS | {
         own.get("numFmtId", "")
         for own in _elements(package, "xl/styles.xml", "{*}numFmts/{*}numFmt")
-        if "%" in re.sub(r'"[^"]*"|\\.', "", own.get("formatCode", ""))
+        if _shows_percent(own.get("formatCode", ""))
     }
     styles = _elements(package, "xl/styles.xml", "{*}cellXfs/{*}xf")
     return [str(at) for at, style in enumerate(styles) if style.get("numFmtId") in formats]

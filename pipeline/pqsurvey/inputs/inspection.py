@@ -46,7 +46,10 @@ def _save_draft(draft: str, export: Path, folder: Path) -> str:
         state = f"Wrote a draft profile, {target}."
     except FileExistsError:
         state = f"{target} is already there, and matches none of its headers."
-    return f"{state} Check its lines under [columns], remove their #, and run this again."
+    return (
+        f"{state} Check its lines under [columns], remove their #, and run this again. Give its "
+        "path to `check` as --meter."
+    )
 
 
 def summary(download: Download, options: ReadOptions) -> Iterator[tuple[str, str]]:
