@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
+from importlib import metadata
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pqsurvey.errors import SurveyError
@@ -90,28 +91,13 @@ class Workers:
     def _on_cluster(
         self, function: Callable[[TaskT], ResultT], tasks: Sequence[TaskT]
     ) -> Iterator[ResultT]:
+        self._client = self._client or self._connect()
+        import distributed
+
         try:
-            import distributed
-        except ImportError:
-            raise SurveyError(
-                '--scheduler needs Dask. In the source folder, run: pip install ".[cluster]"'
-            ) from None
-        try:
-            if self._client is None:
-                self._client = distributed.Client(
-                    self._scheduler, timeout=_CLUSTER_TIMEOUT_S, set_as_default=False
-                )
-                self._resources.callback(self._client.close)
-                self._client.wait_for_workers(1, timeout=_CLUSTER_TIMEOUT_S)
-        except (OSError, ValueError) as error:
-            raise SurveyError(
-                f"No Dask scheduler with a worker answers at {self._scheduler}: {error}. "
-                "Check --scheduler, or leave it out to work on this machine."
-            ) from None
-        running = distributed.as_completed(
-            self._client.map(function, tasks, pure=False), loop=self._client.loop
-        )
-        try:
+            futures = self._client.map(function, tasks, pure=False)
+            running = distributed.as_completed(futures, loop=self._client.loop)
+            del futures  # so that the cluster can forget each result once it is fetched
             for future in running:
                 yield future.result()
         except (distributed.KilledWorker, distributed.CancelledError) as error:
@@ -119,6 +105,31 @@ class Workers:
                 f"The cluster at {self._scheduler} lost a task for good: {error}. "
                 "Finished sites are kept. Run the command again."
             ) from None
+
+    def _connect(self) -> "Client":
+        try:
+            from distributed import Client
+        except ImportError:
+            raise SurveyError(
+                '--scheduler needs Dask. In the source folder, run: pip install ".[cluster]"'
+            ) from None
+        try:
+            client = Client(self._scheduler, timeout=_CLUSTER_TIMEOUT_S, set_as_default=False)
+            self._resources.callback(client.close)
+            client.wait_for_workers(1, timeout=_CLUSTER_TIMEOUT_S)
+        except (OSError, ValueError) as error:
+            raise SurveyError(
+                f"No Dask scheduler with a worker answers at {self._scheduler}: {error}. "
+                "Check --scheduler, or leave it out to work on this machine."
+            ) from None
+        # Dask compares only its own packages, and another release may give other results.
+        ours = metadata.version("pqsurvey")
+        for worker, theirs in client.run(metadata.version, "pqsurvey", on_error="return").items():
+            if theirs != ours and not isinstance(theirs, OSError):
+                raise SurveyError(
+                    f"The Dask worker at {worker} lacks pqsurvey {ours}. Install it on each one."
+                )
+        return client
 
 
 def _start_worker() -> None:

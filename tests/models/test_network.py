@@ -129,7 +129,6 @@ def test_busbar(branches, busbar):
         ({"source": SOURCE | {"voltage_kv": 11_000}}, ["as 11 for 11000 V"]),
         ({"branches": [line("N0", "a")]}, ["[source] node 'n0'", "mean 'N0'?"]),
         ({"branches": [transformer("n0", "a", length_km=1)]}, ["'length_km' does not apply"]),
-        ({"tables": {"loads": "loads.xlsx"}}, ["Save the sheet as CSV"]),
         ({"tables": {"branches": "gis\branches.csv"}}, ["backslash"]),
         ({"format": 2, "novelty": 1}, ["format 2", "Upgrade"]),
         ({"tables": {"loads": "absent.csv"}}, ["absent.csv"]),

@@ -1,11 +1,14 @@
 """Local processes and a real Dask cluster on loopback give what one process gives."""
 
+import functools
+import importlib.metadata
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -74,6 +77,21 @@ def test_a_cluster(local, folder, cluster, cli):
     assert cli("-C", folder, "run", "--scheduler", cluster.scheduler.address).exit_code == 0
     assert results(folder) == local[1]
     assert all(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_workers_with_another_release_are_refused(folder, cluster, monkeypatch):
+    class Newer:
+        """Here it is a later release, and it reaches the workers as the real function."""
+
+        def __call__(self, _):
+            return "99"
+
+        def __reduce__(self):
+            return functools.partial, (importlib.metadata.version,)
+
+    monkeypatch.setattr(workers, "metadata", SimpleNamespace(version=Newer()))
+    with pytest.raises(SurveyError, match="lacks pqsurvey 99"):
+        Survey(folder, scheduler=cluster.scheduler.address).ingest()
 
 
 def test_a_worker_that_is_killed_in_the_middle_of_a_task(local, folder, cluster):

@@ -1,4 +1,5 @@
 import pytest
+import xlsxwriter
 
 from pqsurvey import Survey
 
@@ -63,3 +64,12 @@ def test_a_site_takes_the_defaults_of_the_survey(tmp_path):
     (tmp_path / "survey.toml").write_text("nominal_voltage = 400", encoding="utf-8-sig")
     (tmp_path / "sites.csv").write_text("site,nominal_voltage\na,\nb,690", encoding="utf-8")
     assert list(Survey.init(tmp_path).export("sites")["nominal_voltage"]) == [400, 690]
+
+
+def test_a_register_saved_as_a_workbook(cli, tmp_path):
+    cli("init", tmp_path)
+    (tmp_path / "sites.csv").unlink()
+    xlsxwriter.Workbook(tmp_path / "sites.xlsx").close()
+    assert "Save the sheet of sites.xlsx as CSV" in cli("-C", tmp_path, "status").stderr
+    (tmp_path / "sites.xlsx").rename(tmp_path / "sites.csv")
+    assert "sites.csv is a workbook" in cli("-C", tmp_path, "status").stderr

@@ -6,9 +6,10 @@ import pandas as pd
 
 from pqsurvey.calibration.harmonic_checks import BASES, has_typed_loads
 from pqsurvey.calibration.measures import MEASURES
-from pqsurvey.calibration.placement import Placement, some_of
+from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.vdf_checks import LEAST_SITES
 from pqsurvey.compliance.wording import amount, clause_name, count_of
+from pqsurvey.phrases import first_few
 
 VDF, HARMONICS, ESTIMATES, INDEX = TOPICS = (
     "VDF against measurements",
@@ -55,7 +56,7 @@ def _of_vdf(tables: Tables) -> Iterator[str]:
             chance = "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.2g}"
             figures = f"rho {row['rho']:.2f}, {chance}, {n_sites} sites"
             stray = sites["site"][(sites["measure"] == row["measure"]) & sites["out_of_rank"]]
-            others = f" Out of rank: {some_of(stray)}." if len(stray) else ""
+            others = f" Out of rank: {first_few(stray)}." if len(stray) else ""
             yield f"{title}: {_RANKING[row['conclusion']]} ({figures}).{others}"
 
 
@@ -92,7 +93,7 @@ def _of_estimates(tables: Tables) -> Iterator[str]:
     if orders := tables["harmonic-inputs"]["order"].tolist():
         margins = unmonitored.set_index("node")[[f"h{order}_margin_pct" for order in orders]]
         above = margins.min(axis=1).sort_values(kind="stable").loc[lambda least: least < 0].index
-        names = f": {some_of(above)}" if len(above) else ""
+        names = f": {first_few(above)}" if len(above) else ""
         yield (
             f"Estimated above a harmonic planning level: {len(above):,} of "
             f"{count_of(len(unmonitored), 'unmonitored node')}{names}."
@@ -113,7 +114,7 @@ def _of_index(tables: Tables) -> Iterator[str]:
     for row in verdicts[~verdicts["agrees"] & (verdicts["n_weeks"] > 0)].to_dict("records"):
         clauses = f" ({row['clauses']})" if row["clauses"] else ""
         yield f"{count_of(row['n_weeks'], 'week')} {row['outcome']}{clauses}."
-    where = some_of(f"{row.site} ({row.phenomenon})" for row in masking.itertuples())
+    where = first_few(f"{row.site} ({row.phenomenon})" for row in masking.itertuples())
     yield f"Its averaging hides a worse phenomenon at {where or 'no site'}."
     if methods["rho"].isna().all():
         yield "Too few sites, or sites too alike, to compare rankings."

@@ -6,7 +6,7 @@ import math
 import pandas as pd
 
 from pqsurvey.calibration.feeders import describe_sites, feeders_of
-from pqsurvey.calibration.placement import Placement, place_sites, some_of
+from pqsurvey.calibration.placement import Placement, place_sites
 from pqsurvey.calibration.ratios import Calibration, calibrate, log_findings
 from pqsurvey.compliance.results import Connection
 from pqsurvey.compliance.wording import count_of
@@ -14,6 +14,7 @@ from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.indices.queries import frame
 from pqsurvey.inputs.register import Register
+from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 
@@ -86,13 +87,13 @@ def read_currents(
     if rows.empty:
         return rows
     if rms := sorted(set(rows["site"][rows["is_rms"]])):
-        log.info("The r.m.s. current stands in for the fundamental at %s.", some_of(rms))
+        log.info("The r.m.s. current stands in for the fundamental at %s.", first_few(rms))
     mva = math.sqrt(3) * rows["i1_cp95"] * rows["nominal_voltage"] / 1e6
     means = {str(site): value for site, value in mva.groupby(rows["site"]).mean().items()}
     sites = describe_sites(register, placement, means)
     part_of = {site: facts["part_of"] for site, facts in sites.items() if facts["part_of"]}
     if untyped := [s for s in sites if not sites[s]["load_mix"] and s not in part_of.values()]:
-        log.info("No load type, and so no ratio, for %s.", some_of(untyped))
+        log.info("No load type, and so no ratio, for %s.", first_few(untyped))
     rows = rows.join(pd.DataFrame.from_dict(sites, orient="index"), on="site")
     return rows.merge(_week_labels(rows, part_of))
 
@@ -112,7 +113,7 @@ def _usable(rows: pd.DataFrame, short_weeks: bool) -> pd.DataFrame:
         log.warning(
             "No covered week, and so no ratio, for %s. `calibrate --short-weeks` takes what "
             "there is, and marks the ratio.",
-            some_of(sound["site"][is_brief].unique()),
+            first_few(sound["site"][is_brief].unique()),
         )
     return used
 

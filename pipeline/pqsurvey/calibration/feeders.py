@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pqsurvey.calibration.placement import Placement, some_of
+from pqsurvey.calibration.placement import Placement
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.load_mix import stated_mix
 from pqsurvey.inputs.register import Register
 from pqsurvey.models.network import Floats, Network
 from pqsurvey.models.summation import mix_weights, standard_exponent
+from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ def describe_sites(
         log.warning(
             "The current of %s is not that of all the load behind its node, so it counts as one "
             "substation. If it is a feeder, give it a node of its own, or substations in %s.",
-            some_of(unsure),
+            first_few(unsure),
             register.path.name,
         )
     return {
@@ -131,5 +132,5 @@ def _warn_of_capacitors(network: Network, site_at: Mapping[int, str]) -> None:
         log.warning(
             "The current of %s holds that of a capacitor bank, which distorts the ratios. "
             "Leave its load_type and load_mix empty to keep it out of them.",
-            some_of(sites),
+            first_few(sites),
         )

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from pqsurvey.calibration.feeders import feeders_of
-from pqsurvey.calibration.placement import Placement, some_of
+from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.planning_levels import hv_over_mv, planning_levels_pct
 from pqsurvey.calibration.ratios import calibrate
 from pqsurvey.models.harmonic_tables import capacitor_table
 from pqsurvey.models.harmonics import Prediction, Study, predict
 from pqsurvey.models.network import Network
 from pqsurvey.models.summation import MAIN_ORDERS, PAPER_RATIOS, standard_exponent
+from pqsurvey.phrases import first_few
 
 BASES = {
     "paper": "paper's ratios",
@@ -144,7 +145,7 @@ def _cautions(network: Network, study: Study, prediction: Prediction) -> str:
     borrowed = [name for name, ratio in study.ratios.items() if ratio == paper.get(name)]
     banks = capacitor_table(network, study.order, prediction).query("note != ''")
     cautions = {"the paper's ratio for": borrowed, "resonance at": banks["capacitor"].tolist()}
-    return "; ".join(f"{what} {some_of(names)}" for what, names in cautions.items() if names)
+    return "; ".join(f"{what} {first_few(names)}" for what, names in cautions.items() if names)
 
 
 def _in_order(column: pd.Series) -> pd.Series:

@@ -13,11 +13,11 @@ from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.network import read_network
 from pqsurvey.inputs.settings import SETTINGS_FILE
 from pqsurvey.models.network import Floats, Network
+from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 
 _SAME_POINT = 0.98  # of the impedance back to the source
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -81,12 +81,6 @@ def place_sites(workspace: Workspace, selection: Selection) -> Placement | None:
             "%s: the node is at another voltage than the site for %s, so the models describe "
             "another place. Check the node and nominal_voltage.",
             register.path,
-            some_of(misfits),
+            first_few(misfits),
         )
     return Placement(network, nodes)
-
-
-def some_of(names: Iterable[str]) -> str:
-    listed = list(names)
-    hidden = len(listed) - _MOST_NAMED
-    return ", ".join(listed[:_MOST_NAMED]) + (f" and {hidden:,} more" if hidden > 0 else "")

@@ -9,7 +9,7 @@ from pqsurvey.calibration.currents import read_currents
 from pqsurvey.calibration.harmonic_checks import check_harmonics
 from pqsurvey.calibration.index_checks import index_checks
 from pqsurvey.calibration.measures import comparable_levels, harmonic_voltages
-from pqsurvey.calibration.placement import Placement, place_sites, some_of
+from pqsurvey.calibration.placement import Placement, place_sites
 from pqsurvey.calibration.table_names import INDEX_TABLES, NETWORK_TABLES, TABLES
 from pqsurvey.calibration.vdf_checks import check_vdf, estimate_levels
 from pqsurvey.compliance.results import Connection
@@ -17,6 +17,7 @@ from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.settings import SETTINGS_FILE
 from pqsurvey.models.vdf import vdf_table
+from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 
@@ -68,4 +69,4 @@ def network_tables(
 def _note_unplaced(workspace: Workspace, selection: Selection, placement: Placement) -> None:
     chosen = workspace.register.select(selection.sites)
     if unplaced := [site.site for site in chosen if site.site not in placement.nodes]:
-        log.info("No node, and so no comparison with the network, for %s.", some_of(unplaced))
+        log.info("No node, and so no comparison with the network, for %s.", first_few(unplaced))

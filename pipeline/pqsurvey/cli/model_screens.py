@@ -6,11 +6,12 @@ from typing import Any
 import pandas as pd
 
 from pqsurvey.cli.output import print_table
-from pqsurvey.cli.paragraphs import first_few, print_paragraph
+from pqsurvey.cli.paragraphs import print_paragraph
 from pqsurvey.compliance.wording import clause_name, count_of
 from pqsurvey.models.dvr import Outcome, Restorer
 from pqsurvey.models.phasors import PHASES
 from pqsurvey.models.sag import Section
+from pqsurvey.phrases import first_few
 
 _PHASE_LEGEND = (
     "Voltages are in % of nominal. Each phase is to neutral, with its angle jump. The residual "

@@ -13,6 +13,7 @@ from pqsurvey.cli.options import (
     worker_options,
 )
 from pqsurvey.cli.store import describe_outcomes
+from pqsurvey.phrases import first_few
 
 if TYPE_CHECKING:
     from pqsurvey.api.running import Run
@@ -82,12 +83,11 @@ def _print_lines(result: "Run") -> None:
     if len(by_site) > _MOST_NAMED:
         click.echo(f"  and {count_of(len(by_site) - _MOST_NAMED, 'more site')}")
     _print_names("Still in breach", [s for s in summary["sites_in_breach"] if s not in by_site])
-    _print_names("Data problems", list(dict.fromkeys(row["site"] for row in summary["problems"])))
+    _print_names("Data problems", [row["site"] for row in summary["problems"]])
     _print_names("Download overdue", [row["site"] for row in summary["overdue_sites"]])
     click.echo(f"Report, with what was not assessed: {result.report}")
 
 
 def _print_names(label: str, names: list[str]) -> None:
     if names:
-        others = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        click.echo(f"{label}: {', '.join(names[:_MOST_NAMED])}{others}.")
+        click.echo(f"{label}: {first_few(names, _MOST_NAMED)}.")

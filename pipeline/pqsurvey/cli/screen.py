@@ -1,6 +1,5 @@
 """Verdicts on one screen: what failed, what came closest and what was not assessed."""
 
-import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -12,15 +11,16 @@ from rich.text import Text
 
 from pqparsers.zones import zone
 from pqsurvey.cli.output import console
+from pqsurvey.cli.paragraphs import print_paragraph
 from pqsurvey.compliance.results import Connection
 from pqsurvey.compliance.wording import amount, clause_list, clause_name, count_of
 from pqsurvey.compliance.workspace import Workspace
+from pqsurvey.phrases import first_few
 
 Row = dict[str, Any]
 
 _MOST_LINES = 6
 _N_CLOSEST = 3
-_TEXT_WIDTH = 79
 _STYLES = {"fail": "bold red", "pass": "green"}
 _WORST_FIRST = ("fail", "insufficient", "not_measured", "indicative", "pass")
 _NUMBERED = """
@@ -52,15 +52,16 @@ def print_screen(workspace: Workspace, database: Connection) -> None:
     closest = rows(by_share.format("verdict <> 'fail'") + f" LIMIT {_N_CLOSEST}")
     _print_clauses(screen, failed, closest, clocks)
     doubts = rows("SELECT DISTINCT site, doubt FROM verdict_details WHERE doubt <> '' ORDER BY ALL")
-    _paragraph(screen, "Implausible", [_at(row, sites) + row["doubt"] for row in doubts])
+    _paragraph("Implausible", [_at(row, sites) + row["doubt"] for row in doubts])
     decisive = rows("SELECT DISTINCT site, clause FROM verdict_details WHERE flags_decide")
-    _paragraph(screen, "Flagged intervals would change", _by_site(decisive, sites))
+    _paragraph("Flagged intervals would change", _by_site(decisive, sites))
     unassessed = _unassessed(rows("FROM unassessed ORDER BY ALL"), len(sites))
-    _paragraph(screen, "Not assessed", [*unassessed, *standard.not_assessed], most=None)
+    unassessed += standard.not_assessed
+    _paragraph("Not assessed", unassessed, most=len(unassessed))
     unconfirmed = rows(
         "SELECT DISTINCT clause FROM verdict_details WHERE unconfirmed AND n_valid > 0"
     )
-    _paragraph(screen, "Limits not confirmed from the standard", _by_site(unconfirmed, ()))
+    _paragraph("Limits not confirmed from the standard", _by_site(unconfirmed, ()))
 
 
 def _print_site(
@@ -85,7 +86,7 @@ def _print_sites(screen: Console, sites: Sequence[Row], title: str) -> None:
     screen.print(f"{title}, {count_of(len(sites), 'site')}: {_tally(sites)}\n", style="bold")
     for verdict in _WORST_FIRST:
         names = [site["site"] for site in sites if site["verdict"] == verdict]
-        _paragraph(screen, _verdict(verdict).plain, names, separator=", ", most=2 * _MOST_LINES)
+        _paragraph(_verdict(verdict).plain, names, separator=", ", most=2 * _MOST_LINES)
 
 
 def _print_clauses(
@@ -143,16 +144,9 @@ def _at(row: Row, sites: Sequence[Row]) -> str:
     return f"{row['site']}: " if len(sites) > 1 else ""
 
 
-def _paragraph(
-    screen: Console, label: str, items: Sequence[str], separator: str = "; ", most: int | None = 3
-) -> None:
-    shown = list(items[:most])
-    shown += [f"and {len(items) - len(shown)} more"] if len(items) > len(shown) else []
-    if shown:
-        text = f"{label}: {separator.join(shown)}."
-        screen.print(
-            textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-        )
+def _paragraph(label: str, items: Sequence[str], most: int = 3, separator: str = "; ") -> None:
+    if items:
+        print_paragraph(f"{label}: {first_few(items, most, separator)}.")
 
 
 def _tally(rows: Sequence[Row]) -> str:

@@ -1,5 +1,7 @@
 """The DuckDB database that keeps assessed weeks, so that unchanged ones are not assessed again."""
 
+import tempfile
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
@@ -36,14 +38,20 @@ def results_path(root: Path, rules_print: str) -> Path:
 @contextmanager
 def opened(path: Path | None, *, write: bool = False) -> Iterator[Connection]:
     """Hold the store for reading meanwhile: DuckDB lets only one process open a file to write."""
+    # DuckDB would spill a large sort into the current folder. It makes and removes this one.
+    spill = Path(tempfile.gettempdir(), f"pqsurvey-{uuid.uuid4().hex}")
     try:
-        with duckdb.connect(config={"temp_directory": ""}) as database:
+        with duckdb.connect(config={"temp_directory": str(spill)}) as database:
             database.execute("SET TimeZone = 'UTC'")
             if path and (write or path.exists()):
                 _attach(database, path, write)
             elif path:
                 database.execute(sql_file("results"))
             yield database
+    except duckdb.OutOfMemoryException as error:
+        raise SurveyError(
+            f"{str(error).splitlines()[0]}. Choose fewer sites or a shorter period."
+        ) from None
     except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
         raise SurveyError(
             f"{str(error).splitlines()[0]}. Check the free disk space and run the command again. "

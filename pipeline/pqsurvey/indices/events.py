@@ -9,6 +9,7 @@ from pqsurvey.compliance.results import Connection
 from pqsurvey.errors import SurveyError
 from pqsurvey.indices.queries import frame
 from pqsurvey.models import event_classes as classes
+from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 
@@ -115,7 +116,7 @@ def log_caveats(database: Connection) -> None:
         GROUP BY site HAVING NOT bool_or(has_event_list) ORDER BY site
     """
     if unlisted := database.sql(query).to_arrow_table()["site"].to_pylist():
-        names = ", ".join(unlisted[:5]) + (f" and {len(unlisted) - 5} more" * (len(unlisted) > 5))
+        names = first_few(unlisted)
         log.info("No event list was ingested for %s, so their events are unknown.", names)
 
 

@@ -29,8 +29,6 @@ log = logging.getLogger(__name__)
 
 Entry = tuple[str, dict[str, Any]]  # where an element was written, and its keys
 
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
@@ -71,7 +69,7 @@ def read_network(path: Path) -> Network:
 
 
 def _read_file(path: Path) -> schema.NetworkFile:
-    if path.suffix.lower() in (".csv", *_WORKBOOKS):
+    if path.suffix.lower() in (".csv", ".xlsx", ".xls"):
         raise SurveyError(
             f"{path} is a table, and a network is a TOML file. Give the TOML file, and name its "
             "CSV tables there under [tables]."
@@ -113,8 +111,6 @@ def _entries(
 
 
 def _table_entries(path: Path, known: list[str]) -> Iterator[Entry]:
-    if path.suffix.lower() in _WORKBOOKS:
-        raise SurveyError(f"{path} is a workbook. Save the sheet as CSV UTF-8, and name that file.")
     rows = read_rows(path, [key for key in known if key.endswith("node")])
     unknown = dict.fromkeys(column for row in rows for column in row.cells if column not in known)
     for column in unknown:

@@ -15,6 +15,7 @@ from pqsurvey.errors import SurveyError
 log = logging.getLogger(__name__)
 
 _SEPARATORS = ",;\t|"
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LINES_ABOVE_HEADER = 20
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
@@ -72,9 +73,14 @@ def column_name(header: str) -> str:
 def read_rows(path: Path, required: Sequence[str], encoding: str | None = None) -> list[Row]:
     """Read the table whose header holds the `required` columns, passing over titles above it."""
     try:
-        text, guessed = decode(path.read_bytes(), str(path), encoding)
+        data = path.read_bytes()
     except OSError as error:
-        raise SurveyError(f"{path}: {error.strerror}. Check the path.") from None
+        workbook = path.with_suffix(".xlsx")
+        fix = f"Save the sheet of {workbook.name} as CSV UTF-8" if workbook.is_file() else None
+        raise SurveyError(f"{path}: {error.strerror}. {fix or 'Check the path'}.") from None
+    if data.startswith(_WORKBOOK_STARTS):
+        raise SurveyError(f"{path} is a workbook. Save the sheet as CSV UTF-8, and name that file.")
+    text, guessed = decode(data, str(path), encoding)
     if guessed:
         log.warning("%s is not UTF-8 and was read as %s. Save it as CSV UTF-8.", path, guessed)
     lines = io.StringIO(text.rstrip("\x1a"), newline=None).readlines()

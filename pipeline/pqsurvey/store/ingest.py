@@ -9,6 +9,7 @@ from pathlib import Path
 
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.register import Register, Site
+from pqsurvey.phrases import first_few
 from pqsurvey.store.inbox import (
     INBOX_FOLDER,
     Arrival,
@@ -150,8 +151,7 @@ class Updater:
             for name, note in result.notes:
                 files_by_note[note].append(name)
         for note, names in files_by_note.items():
-            others = f" and {len(names) - 1} more" if len(names) > 1 else ""
-            log.info("%s%s: %s", min(names), others, note)
+            log.info("%s: %s", first_few(sorted(names), 1), note)
         return sorted(outcomes, key=lambda outcome: (outcome.site, outcome.path))
 
     def _size(self, task: SiteTask) -> int:

@@ -60,6 +60,8 @@ class SiteResult:
 
 def update_site(task: SiteTask) -> SiteResult:
     """Stage the site's new state. It touches nothing that a reader sees."""
+    if not task.root.is_dir():
+        raise SurveyError(f"A worker cannot see {task.root}. Mount it at that path on each one.")
     try:
         return _Update(task).run()
     except SurveyError as error:
