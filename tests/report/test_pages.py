@@ -71,6 +71,7 @@ def test_no_pass_stands_without_what_was_not_assessed(town, overview, html, shee
     assert overview.column("Data coverage", "Verdict")["kiosk"] == PASS
     assert overview.column("Data coverage", "Not assessed")["kiosk"] == lacking
     assert overview.column("Data coverage", "Not assessed")["unvisited"] == "every clause"
+    assert overview.column("Data coverage", "Not assessed")["barn"] == "every clause"
     assert (
         "flicker (Plt), unbalance, THD, h5 at 2 of 4 measured sites"
         in overview.facts["Not assessed"]

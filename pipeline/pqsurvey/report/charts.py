@@ -14,7 +14,10 @@ from pqsurvey.report.plot import FULL, HALF, Axis, Plot, phase_style
 from pqsurvey.report.trends import time_ticks
 from pqsurvey.times import WEEK_S
 
+DOTTED_LINE = "A limit applies where the curve crosses the dotted line."
+
 _ROW_HEIGHT = 13.5
+_TALLEST_ROWS = 570  # with 50 orders, the chart still fits on a site's first printed page
 _LONGEST_BAR_PCT = 250
 _DURATION_TITLES = {"voltage": "Voltage (% from nominal)", "flicker": "Flicker (Plt)"}
 _WEEKLY_LINES = {
@@ -135,7 +138,8 @@ def spectrum_chart(verdicts: Sequence[Row]) -> Chart | None:
     if not highest:
         return None
     phases = sorted({phase for _, phase in highest})
-    orders = Axis(1.4, max(limits) + 0.6, [(n, str(n)) for n in limits], "Order", has_rules=False)
+    ticks = [(n, str(n)) for n in limits if n % 2 or len(limits) < 30]
+    orders = Axis(1.4, max(limits) + 0.6, ticks, "Order", has_rules=False)
     top = max(*limits.values(), *(value for _, value in highest.values()))
     plot = Plot("Harmonic voltages (%)", orders, Axis.around(0, top, n_steps=7), (FULL, 230))
     width = 0.78 / len(phases)
@@ -172,8 +176,6 @@ def duration_chart(
     plot.line(np.repeat(reached, 2)[1:-1], np.repeat(levels, 2), "curve c0")
     if limit and limit["percentile"] < 100 and limit["limit_below"] is None:
         plot.upright(100 - limit["percentile"], "", "guide")
-        left = float(plot.across(100 - limit["percentile"])) + 3
-        plot.note(left, plot.bottom - 4, f"CP{limit['percentile']:g}", "muted halo")
     for level in lines:
         plot.level(level, f"limit {level:g}".replace("-", "−"))
     return Chart(plot.svg(), is_half_width=True)
@@ -215,6 +217,7 @@ def _row_plot(names: Sequence[str], highest_pct: float, right: float, title: str
     shares = Axis.around(0, min(max(highest_pct, 110), _LONGEST_BAR_PCT), "% of the limit", 7)
     ticks = [(place, capital(name)) for place, name in enumerate(names)]
     rows = Axis(len(names) - 0.4, -0.6, ticks, has_rules=False)
-    plot = Plot(title, shares, rows, (FULL, 54 + _ROW_HEIGHT * len(names)), (118, right))
+    height = 54 + min(_ROW_HEIGHT * len(names), _TALLEST_ROWS)
+    plot = Plot(title, shares, rows, (FULL, height), (118, right))
     plot.upright(100, "limit")
     return plot

@@ -53,7 +53,7 @@ def to_html(pages: Sequence[Page], frame: Frame) -> str:
             return f"<td>{_badge(value)}"
         if table.style == "matrix" and isinstance(value, int):
             return f'<td class="number {"some" if value else "none"}">{text}'
-        kind = "number" if is_numeric else _kind(value)
+        kind = "number" if is_numeric else "file" if key == "file" else _kind(value)
         return f'<td class="{kind}">{text}' if kind else f"<td>{text}"
 
     named = pages[0].title if len(pages) == 1 and pages[0].title not in frame.title else None

@@ -218,8 +218,8 @@ def _coverage(
     rows = []
     for site in sorted(sites, key=lambda site: _natural(site["site"])):
         lacking = [clause_list(some) + on for on, some in sorted(by_site[site["site"]].items())]
-        is_blank = site["verdict"] == "not_measured" or not (lacking or site["n_weeks_judged"])
-        rows.append(site | {"unassessed": "every clause" if is_blank else "; ".join(lacking)})
+        text = "; ".join(lacking) if site["has_judged_clause"] else "every clause"
+        rows.append(site | {"unassessed": text})
     columns = {"site": "Site", "verdict": "Verdict", "first": "Data from", "last": "To"}
     columns |= {"n_weeks": "Weeks", "n_weeks_judged": "With a verdict", "n_weeks_failed": "Failed"}
     columns |= {"n_weeks_listed": "With an event list", "recorded_pct": "Recorded (%)"}

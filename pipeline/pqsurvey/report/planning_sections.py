@@ -24,6 +24,11 @@ from pqsurvey.report.planning import ESTIMATES_TITLE, RATIOS_TITLE
 log = logging.getLogger(__name__)
 
 _MOST_ROWS = 60
+_ABOUT_ESTIMATES = (
+    "Levels at the nodes without a meter come from a harmonic model of the network, and from the "
+    "voltage disturbance figure (VDF), which sums load times equivalent line length on the way "
+    "from the supply. They are for planning, and do not show that a node complies."
+)
 _HEADINGS = {
     "background_pct": "Background (%)",
     "background_site": "Background from",
@@ -108,7 +113,7 @@ def _estimates(placement: Placement, tables: Tables, said: list[str]) -> Section
     inputs = tables["harmonic-inputs"].replace({"basis": BASES})
     return Section(
         "Estimates",
-        [*said, "These are for planning. They do not show that a node complies."],
+        [_ABOUT_ESTIMATES, *said],
         [
             _table("Nodes without a meter", unmonitored.head(_MOST_ROWS), ["site", *hidden], note),
             _table("Harmonic inputs", inputs),

@@ -21,7 +21,7 @@ FULL, HALF = 680, 340
 Floats = NDArray[np.float64]
 Ticks = Sequence[tuple[float, str]]
 
-_LETTER_WIDTH = 5.2
+_LETTER_WIDTH, _LINE_HEIGHT = 5.2, 10
 _MARKS = {
     "circle": "m-2.6 0a2.6 2.6 0 1 0 5.2 0a2.6 2.6 0 1 0-5.2 0",
     "triangle": "m0-3.2l3.1 5.4h-6.2z",
@@ -74,6 +74,7 @@ class Plot:
         self._behind: list[str] = []
         self._inside: list[str] = []
         self._above: list[str] = []
+        self._named_levels: list[float] = []
 
     def across(self, values: ArrayLike) -> Floats:
         return self.left + self.x.share(values) * (self.right - self.left)
@@ -107,9 +108,12 @@ class Plot:
         self._above.append(_path("".join(drawn), style))
 
     def level(self, y: float, text: str, style: str = "limit") -> None:
-        """A line across the whole chart, named in the right margin."""
+        """A line across the chart, named in the right margin. Draw several from the top down."""
         height = float(self.down(y))
         self._above.append(_path(f"M{self.left:g} {height:.1f}H{self.right:g}", style))
+        for taken in sorted(self._named_levels):
+            height = taken + _LINE_HEIGHT if abs(height - taken) < _LINE_HEIGHT else height
+        self._named_levels.append(height)
         self.note(self.right + 4, height + 3, text, "muted")
 
     def upright(self, x: float, text: str, style: str = "limit") -> None:

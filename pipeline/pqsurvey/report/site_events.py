@@ -11,10 +11,7 @@ from pqsurvey.report.charts import event_chart
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.pages import Row, Section, Table
 
-_NO_LIST = (
-    "No event list was supplied, so dips, swells and interruptions were not counted. "
-    "This does not mean that there were none."
-)
+_NO_LIST = "No event list was supplied, so dips, swells and interruptions were not counted."
 _COLUMNS = {
     "time": "Start",
     "kind": "Kind",
@@ -29,8 +26,9 @@ def event_section(facts: SiteFacts) -> Section:
     n_listed = sum(week["has_event_list"] for week in weeks)
     if not n_listed and not events:
         lost = {row["start_s"] for row in facts.rows["excluded"] if row["state"] == "interrupted"}
-        seen = f" The measurements show an interruption in {count_of(len(lost), 'interval')}."
-        return Section("Events", _NO_LIST + seen * bool(lost))
+        seen = f"The measurements show an interruption in {count_of(len(lost), 'interval')}."
+        unknown = "This does not mean that there were none."
+        return Section("Events", f"{_NO_LIST} {seen if lost else unknown}")
     kinds = Counter(event["kind"] for event in events)
     counts = [count_of(kinds[kind], kind) for kind in ("dip", "swell", "interruption")]
     text = f"The event lists hold {counts[0]}, {counts[1]} and {counts[2]}. "

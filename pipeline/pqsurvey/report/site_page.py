@@ -190,7 +190,7 @@ def _results(facts: SiteFacts) -> Iterator[Section]:
     ]:
         text = (
             "All phases and weeks together, with flagged intervals but without interruptions. "
-            "Verdicts are given for each phase and week on its own."
+            f"Verdicts are given for each phase and week on its own. {charts.DOTTED_LINE}"
         )
         yield Section("Duration curves", text, figures=curves)
 

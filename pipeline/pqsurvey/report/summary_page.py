@@ -9,7 +9,7 @@ from pqsurvey.compliance.wording import clause_name, count_of
 from pqsurvey.compliance.workspace import Workspace
 from pqsurvey.indices.summary import summary_tables
 from pqsurvey.report.cells import capital, number
-from pqsurvey.report.charts import duration_chart, range_chart
+from pqsurvey.report.charts import DOTTED_LINE, duration_chart, range_chart
 from pqsurvey.report.pages import Chart, Page, Row, Section, Table
 
 _MOST_GROUPS = 40
@@ -67,7 +67,7 @@ def summary_page(workspace: Workspace, database: Connection) -> Page | None:
         sections.append(_worst_groups(tables["worst"]))
     if curves := list(_curves(tables["durations"], levels)):
         text = "All sites, phases and weeks together, with flagged intervals but no interruptions."
-        sections.append(Section("Pooled duration curves", text, figures=curves))
+        sections.append(Section("Pooled duration curves", f"{text} {DOTTED_LINE}", figures=curves))
     subtitle = f"{count_of(n_sites, 'measured site')} · {count_of(n_weeks, 'site-week')}"
     return Page(
         "summary",

@@ -159,7 +159,7 @@ def _chart(
         kept = thinned(columns, one.values)
         breaks = np.flatnonzero(np.diff(stretch[kept])) + 1
         plot.line(one.time_s[kept], one.values[kept], f"trend {phase_style(one.phase)}", breaks)
-    for level, text in limits.items():
+    for level, text in sorted(limits.items(), reverse=True):
         plot.level(level, text)
     phases = dict.fromkeys(one.phase for one in series if one.phase)
     plot.legend(

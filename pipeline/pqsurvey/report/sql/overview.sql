@@ -16,7 +16,8 @@ SELECT
     site, epoch(min(week_start)) AS first_s, epoch(max(week_end)) AS last_s,
     count(week_start) AS n_weeks,
     count(*) FILTER (verdict IN ('pass', 'fail')) AS n_weeks_judged,
-    count(*) FILTER (has_event_list) AS n_weeks_listed
+    count(*) FILTER (has_event_list) AS n_weeks_listed,
+    site IN (SELECT site FROM verdict_details WHERE verdict IN ('pass', 'fail')) AS has_judged_clause
 FROM sites LEFT JOIN weeks USING (site)
 GROUP BY site;
 
