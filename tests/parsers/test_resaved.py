@@ -216,6 +216,16 @@ def test_a_fraction_that_a_spreadsheet_made_a_number_is_refused():
         read(text)
 
 
+def test_a_fraction_that_was_moved_before_its_time_is_refused():
+    with pytest.raises(ReadError, match="'000000000' looks like the time's fraction"):
+        read(table(",AVrmsAvg[Volts],X-Data", *["230.1,000000000,%F %X"] * 4))
+
+
+def test_cells_that_are_padded_with_nuls():
+    text = sample("memobox").decode()
+    assert content(read(re.sub(r"(?<=:00)\t", "\0\t", text))) == content(read(text))
+
+
 def test_stray_quotation_marks_swallow_no_rows():
     rows = ['%F %X,1.5,"new', "%F %X,2.5,", '%F %X,3.5,3"', "%F %X,4.5,"]
     download = read(table("start,pst_l1,remark", *rows))

@@ -71,9 +71,10 @@ def read_text(data: bytes, reading: Reading) -> list[Table]:
     """The tables of UTF-8 text."""
     data = data.rstrip(b"\0\x1a") if data.endswith((b"\0", b"\x1a")) else data
     _check_line_lengths(data, reading)
-    data = _with_whole_cells(_without_zeroed_lines(data, reading))
+    data = _with_whole_cells(data)
     head = _find_head(data, reading)
-    data = _with_whole_times(data, head)
+    data = _without_zeroed_lines(data, head, reading)
+    data = _with_whole_times(data, head, reading)
     data = _without_cut_number(data, head, reading)
     if table := _read_clean(data, head):
         return [table]
@@ -94,17 +95,18 @@ def _check_line_lengths(data: bytes, reading: Reading) -> None:
         start = line_end + 1
 
 
-def _without_zeroed_lines(data: bytes, reading: Reading) -> bytes:
+def _without_zeroed_lines(data: bytes, head: _Head, reading: Reading) -> bytes:
     """A lost piece of a file reads as NULs, and may join the halves of two rows."""
-    if b"\0" not in data:
+    if (first := data.find(b"\0", head.body_at)) < 0:
         return data
-    lines = data.splitlines(keepends=True)
+    above, body = data[: head.body_at], data[head.body_at :]
+    lines = _LINE.findall(body)
     count = sum(b"\0" in line for line in lines)
-    if count * 2 > len(lines):
-        return data.replace(b"\0", b" ")  # They pad the cells.
-    place = _line_at(data, data.index(b"\0"))
+    if count > 2 and count * 2 > len(lines):
+        return above + body.replace(b"\0", b" ")  # They pad the cells.
+    place = _line_at(data, first)
     reading.note(f"Skipped {count_of(count, 'damaged line')} with NUL bytes, from {place}.")
-    return b"".join(line[len(line.rstrip(b"\r\n")) :] if b"\0" in line else line for line in lines)
+    return above + _LINE.sub(lambda line: b"" if b"\0" in line[0] else line[0], body)
 
 
 def _with_whole_cells(data: bytes) -> bytes:
@@ -186,10 +188,16 @@ def _filled_rows(data: bytes, head: _Head) -> Iterator[tuple[str, ...]]:
     return filter(any, rows)
 
 
-def _with_whole_times(data: bytes, head: _Head) -> bytes:
+def _with_whole_times(data: bytes, head: _Head, reading: Reading) -> bytes:
     """Rejoin times whose fraction of a second has a cell of its own, as Dran-View's have."""
     at = head.layout.stamp[-1]
     first = next(_filled_rows(data, head), ())
+    is_moved = 0 < at < len(first) and first[0] and not head.layout.headers[0]
+    if is_moved and re.fullmatch(r"\d{9}", first[at - 1]):
+        raise reading.error(
+            f"{quoted(first[at - 1])} looks like the time's fraction of a second, and the first "
+            "values have no header. Use the file as the meter's software wrote it."
+        )
     if len(first) <= head.layout.named_width or not re.fullmatch(r"\d{3,}", first[at + 1]):
         return data
     rows = (row for row in islice(_filled_rows(data, head), 20) if len(row) == len(first))
