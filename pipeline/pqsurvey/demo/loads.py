@@ -80,7 +80,7 @@ class Demand:
         hour = local.hour + local.minute / 60 + self._rng.normal(0, 0.5)
         daily = np.interp(hour, np.arange(0, 24, 2), demand_pct, period=24) / 100
         slow, quick = (wander(self._rng, (len(local),), length) for length in (200, 3))
-        daily *= np.where(local.dayofweek < 5, 1, weekend)
+        daily *= np.where(local.day_of_week < 5, 1, weekend)
         return np.asarray(daily * np.exp(0.04 * slow + 0.05 * quick))
 
     def _ratio(self, order: int) -> Floats | float:
