@@ -18,13 +18,17 @@ from surveys import healthy, make_survey
 
 
 @pytest.fixture(scope="module")
-def demo(cli, tmp_path_factory):
+def first_run(cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     result = cli("demo", folder)
     assert result.exit_code == 0, result.stderr
     assert "Warning" not in result.stderr
-    assert str(folder / "report" / "estimates.csv") in result.stdout
-    return folder
+    return folder, result.stdout
+
+
+@pytest.fixture
+def demo(first_run):
+    return first_run[0]
 
 
 @pytest.fixture
@@ -61,6 +65,29 @@ def test_it_shows_what_a_survey_can_find(demo):
     assert set(survey.events(show="list")["kind"]) == {"dip", "swell", "interruption"}
 
 
+def test_it_ends_with_the_findings_the_estimates_and_the_report(first_run):
+    folder, printed = first_run
+    report = folder / "report"
+    ratios = pd.read_csv(report / "ratios.csv").query("order == 5").set_index("load_type")
+    estimates = pd.read_csv(report / "estimates.csv", index_col="node")
+    unmonitored = estimates["h5_cp95_pct"][estimates["site"].isna()]
+    words = " ".join(printed.split())
+    assert "3 fail, 10 pass" in words
+    assert f"industrial {ratios['ratio']['industrial']:.3f}, 95 % interval" in words
+    assert f"estimates.csv): {unmonitored.idxmax()} {unmonitored.max():.2f} %" in words
+    assert (report / "index.html").as_uri() in words
+    assert len(printed.splitlines()) < 24
+
+
+def test_every_page_says_that_it_is_synthetic_and_planning_has_its_charts(demo):
+    pages = {path.stem: path.read_text("utf-8") for path in demo.glob("report/**/*.html")}
+    assert len(pages) == 16
+    assert all("They are not measurements" in page for page in pages.values())
+    maps = ("Voltage disturbance figure", "Estimated 5th harmonic", "Unified index")
+    for title in (*maps, "VDF (MVA·km)", "Predicted (%)"):
+        assert f">{title}</text>" in pages["planning"]
+
+
 def test_calibration_recovers_the_planted_ratios(demo):
     ratios = pd.read_csv(demo / "report" / "ratios.csv")
     assert len(ratios) == 15
@@ -75,7 +102,7 @@ def test_the_model_reproduces_the_estimates_from_the_ratios_file(cli, demo):
     with open_survey(demo) as workspace:
         tables = {one.title: one.rows for one in planning_page(workspace, EVERYTHING).tables}
     options = ("--ratios", demo / "report" / "ratios.csv", "--format", "json")
-    background = ("--background", tables["Harmonic inputs"][0]["background_pct"])
+    background = ("--background-pct", tables["Harmonic inputs"][0]["background_pct"])
     nodes = table(cli("model", "harmonics", demo / "network.toml", *options, *background))
     assert nodes["vh_cp95_pct"].tolist() == pytest.approx(
         estimates["h5_cp95_pct"][nodes["node"]].tolist()
