@@ -1,6 +1,7 @@
 """TOML files that people edit, checked against a pydantic model."""
 
 import difflib
+import logging
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from pqparsers.decoding import decode
 from pqparsers.errors import ReadError
+
+log = logging.getLogger(__name__)
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
@@ -22,11 +25,14 @@ class StrictModel(BaseModel):
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        text, _ = decode(path.read_bytes(), str(path))
+        text, guessed = decode(path.read_bytes(), str(path))
     except OSError as error:
         raise ReadError(f"{path}: {error.strerror}. Check the path.") from None
+    if guessed:
+        log.warning("%s is not UTF-8 and was read as %s. Save it as UTF-8.", path, guessed)
     try:
-        return tomllib.loads("\n".join(text.splitlines()))
+        # Text copied from a web page has no-break spaces.
+        return tomllib.loads("\n".join(text.splitlines()).replace("\xa0", " "))
     except tomllib.TOMLDecodeError as error:
         raise ReadError(
             f'{path}: not valid TOML: {error}. Write each setting as key = "text" or key = 1.5, '

@@ -76,6 +76,19 @@ def test_thd_must_agree_with_its_orders(assess, scale, verdict):
     assert {row_of(found, clause, "L1").verdict for clause in ("thd", "h2", "h5")} == {verdict}
 
 
+def test_a_thd_below_the_only_harmonic_does_not_pass(assess):
+    frame = healthy()
+    frame["voltage_h5_l1_pct"] += 5
+    found = assess(frame)
+    assert row_of(found, "h5", "L1").verdict == "fail"
+    assert [row_of(found, "thd", p).verdict for p in ("L1", "L2")] == ["insufficient", "pass"]
+
+
+def test_a_recording_without_any_voltage_is_pointed_out(assess, caplog):
+    assert set(assess(healthy(volts=0.4))["verdict"]) == {"insufficient", "not_measured"}
+    assert "is dead on every phase throughout" in caplog.text
+
+
 def test_a_day_of_orders_that_are_too_low_withholds_their_pass(assess):
     found = assess(with_orders(healthy(), np.where(np.arange(WEEK) < 144, 0.01, 1)))
     assert row_of(found, "h5", "L1").verdict == "insufficient"

@@ -2,6 +2,7 @@ import pytest
 import xlsxwriter
 
 from pqsurvey import Survey
+from pqsurvey.inputs.settings import read_settings
 
 CLEAN = [["Pää 1", 11000.0, "Europe/Helsinki", 2.5, "007"], ["b", 230.0, "UTC+02:00", 10.0, "12"]]
 
@@ -73,3 +74,13 @@ def test_a_register_saved_as_a_workbook(cli, tmp_path):
     assert "Save the sheet of sites.xlsx as CSV" in cli("-C", tmp_path, "status").stderr
     (tmp_path / "sites.xlsx").rename(tmp_path / "sites.csv")
     assert "sites.csv is a workbook" in cli("-C", tmp_path, "status").stderr
+
+
+def test_settings_as_people_save_them(cli, tmp_path):
+    cli("init", tmp_path)
+    text = 'title =\xa0"Häme"\r\nweeks = "Calendar"\r\n'
+    (tmp_path / "survey.toml").write_bytes(text.encode("cp1252"))
+    result = cli("-C", tmp_path, "status")
+    assert result.exit_code == 0
+    assert "survey.toml is not UTF-8 and was read as cp1252" in result.stderr
+    assert (read_settings(tmp_path).title, read_settings(tmp_path).weeks) == ("Häme", "calendar")

@@ -25,6 +25,8 @@ from pqsurvey.cli import (
 )
 from pqsurvey.errors import SurveyError
 
+_PACKAGES = ("pqparsers", "pqsurvey")
+
 
 class _Program(click.Group):
     def invoke(self, ctx: click.Context) -> None:
@@ -32,13 +34,15 @@ class _Program(click.Group):
             # A redirected stream on Windows has a code page that lacks some letters.
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")
-        logger, handler = logging.getLogger("pqsurvey"), _StderrHandler()
-        logger.setLevel(logging.INFO)
-        logger.addHandler(handler)
+        handler, loggers = _StderrHandler(), [logging.getLogger(name) for name in _PACKAGES]
+        for logger in loggers:
+            logger.setLevel(logging.INFO)
+            logger.addHandler(handler)
         try:
             self._invoke_without_traceback(ctx)
         finally:
-            logger.removeHandler(handler)
+            for logger in loggers:
+                logger.removeHandler(handler)
         # A logged error, such as a refused file, lets the work go on but is still an error.
         if handler.saw_error:
             ctx.exit(1)
@@ -95,22 +99,22 @@ def main(ctx: click.Context, folder: Path) -> None:
     ctx.obj = folder
 
 
-main.add_command(calibrate.calibrate)
-main.add_command(model.model)
-main.add_command(assess.check)
 main.add_command(assess.assess)
+main.add_command(assess.check)
+main.add_command(calibrate.calibrate)
+main.add_command(demo.demo)
 main.add_command(events.events)
-main.add_command(query.sql)
+main.add_command(inspect.inspect)
+main.add_command(model.model)
 main.add_command(query.export)
-main.add_command(store.init)
+main.add_command(query.sql)
+main.add_command(report.report)
+main.add_command(run.run)
 main.add_command(store.ingest)
+main.add_command(store.init)
+main.add_command(store.rebuild)
 main.add_command(store.status)
 main.add_command(store.withdraw)
-main.add_command(store.rebuild)
 main.add_command(summary.summary)
 main.add_command(upqi.upqi)
 main.add_command(validate.validate)
-main.add_command(report.report)
-main.add_command(demo.demo)
-main.add_command(inspect.inspect)
-main.add_command(run.run)

@@ -99,6 +99,13 @@ def _misfits(site: Site, supply: Supply, ledger: Ledger) -> Iterator[Finding]:
 
 
 def _faults(supply: Supply, ledger: Ledger) -> Iterator[Finding]:
+    for entry, part, period in parts_in_use(ledger):
+        if part["is_dead"]:
+            message = (
+                f"The voltage in {entry['name']} is dead on every phase throughout, so all of it "
+                "counts as an interruption. Check the leads, and voltage_ratio."
+            )
+            yield Finding("warning", message, period)
     for fault in site_faults(ledger):
         phase, period = fault["phase"], fault["period"]
         if phase not in supply.phases + supply.other_phases:

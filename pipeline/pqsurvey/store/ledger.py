@@ -26,6 +26,8 @@ class Part(TypedDict):
     to_neutral_v: list[float] | None
     """The 10, 50 and 90 % points of the voltage, outside outages."""
     line_to_line_v: list[float] | None
+    is_dead: bool
+    """It has mean voltages, and none of them is live."""
     frequency_hz: float | None
 
 

@@ -56,14 +56,23 @@ def describe_part(prepared: Prepared) -> Part:
     download = prepared.download
     hertz = np.concatenate([[], *(grid.series(Channel("frequency")) for grid in prepared.grids)])
     frequency = _deciles(hertz[hertz > 0])
+    to_neutral_v, line_to_line_v = (
+        _deciles(prepared.live_voltages(phases)) for phases in (TO_NEUTRAL, LINE_TO_LINE)
+    )
+    has_voltage = any(
+        not np.isnan(grid.series(Channel("voltage", phase))).all()
+        for grid in prepared.grids
+        for phase in (*TO_NEUTRAL, *LINE_TO_LINE)
+    )
     return Part(
         meter=download.meter,
         evidence=download.evidence,
         serial=download.serial,
         period=prepared.period_s,
         n_events=None if download.events is None else len(download.events),
-        to_neutral_v=_deciles(prepared.live_voltages(TO_NEUTRAL)),
-        line_to_line_v=_deciles(prepared.live_voltages(LINE_TO_LINE)),
+        to_neutral_v=to_neutral_v,
+        line_to_line_v=line_to_line_v,
+        is_dead=has_voltage and not (to_neutral_v or line_to_line_v),
         frequency_hz=frequency[1] if frequency else None,
     )
 

@@ -37,6 +37,7 @@ WITH counted AS (
         coalesce(n_exceeding_with_flagged, 0) AS n_exceeding_with_flagged,
         coalesce(n_flagged, 0) AS n_flagged,
         if(is_below, limit_below, limit_above) AS "limit",
+        max(cp95) FILTER (is_harmonic) OVER (PARTITION BY week_id, phase) AS highest_order_pct,
         lowest, highest, n_above, n_below, n_unusual, thd_low_share, orders_low_share
     FROM tests
     LEFT JOIN exceedances AS counts USING (test_id)
@@ -61,6 +62,9 @@ screened AS (
         CASE
             WHEN starts_with(channel, 'thd') AND thd_low_share > 0.05
                 THEN 'the meter''s THD is at times below its harmonics'
+            -- This needs no sum of the orders, which a meter with few of them does not give.
+            WHEN starts_with(channel, 'thd') AND highest_order_pct > 1.25 * cp95 + 0.3
+                THEN 'the meter''s THD is below one of its harmonics'
             WHEN (is_harmonic OR starts_with(channel, 'derived_thd')) AND orders_low_share > 0.05
                 THEN 'the harmonics at times fall short of the THD'
         END AS doubt_of_pass
