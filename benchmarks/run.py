@@ -3,6 +3,7 @@
 All of it takes about half an hour and 15 GB in the temporary folder.
 """
 
+import compileall
 import os
 import platform
 import shutil
@@ -173,6 +174,9 @@ def _require_same_cp95(rival: str, survey: Path, path: Path) -> None:
 @click.option("--repeats", default=3, show_default=True, help="The median of so many counts.")
 def main(parts: tuple[str, ...], repeats: int) -> None:
     """Run the named parts of the benchmark, or all of them."""
+    # An installed wheel is compiled, and a checkout may not be.
+    for root in ("parsers", "pipeline"):
+        compileall.compile_dir(HERE.parent / root, quiet=1)
     libraries = ", ".join(f"{n} {version(n)}" for n in ("duckdb", "pyarrow", "pandas", "polars"))
     click.echo(f"{usable_cores()} cores, Python {platform.python_version()}, {libraries}\n")
     click.echo("| Measure | Result | Target | |\n|---|---|---|---|")

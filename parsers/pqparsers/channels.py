@@ -77,7 +77,7 @@ class Channel(NamedTuple):
 
     @property
     def stored_unit(self) -> Unit:
-        if self.quantity == "voltage_harmonic" and self.order == 1:
+        if self.order == 1 and self.quantity == "voltage_harmonic":
             return "V"
         return (UNITS.get(self.quantity) or _MADE_UNITS[self.quantity])[0]
 

@@ -1,4 +1,11 @@
 from pqsurvey.cli.main import main
+from pqsurvey.tuning import tune_process
+
+
+def start() -> None:
+    tune_process()
+    main()
+
 
 if __name__ == "__main__":
-    main(prog_name="pqsurvey")
+    start()

@@ -15,6 +15,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from pqsurvey.errors import SurveyError
+from pqsurvey.tuning import tune_process
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -135,6 +136,7 @@ class Workers:
 def _start_worker() -> None:
     """Leave Ctrl+C to the main process, and end with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tune_process()
     _keep_freed_memory()
 
     def end_with(parent: Any) -> None:

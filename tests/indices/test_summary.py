@@ -123,3 +123,11 @@ def test_a_list_with_no_event_in_the_period_counts_zeros(table, tmp_path):
     assert list(quiet["count"]) == [0] * 33
     dips = table("-C", tmp_path, "summary", "--show", "events").iloc[0]
     assert list(dips[["per_week_min", "per_week_mean", "per_week_max"]]) == [0, 2 / 3, 1]
+
+
+def test_a_short_week_that_failed_is_in_the_range(table, tmp_path):
+    frame = healthy(n=1008 + 200)
+    frame.loc[frame.index[-60:], "unbalance_pct"] = 3
+    make_survey(tmp_path, {"a": frame})
+    (row,) = table("-C", tmp_path, "summary").query("clause == 'unbalance'").itertuples()
+    assert (row.value_max, row.n_weeks, row.n_weeks_left_out, row.n_sites_over) == (3, 2, 0, 1)

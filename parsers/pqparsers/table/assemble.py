@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pqparsers.decimals import rescale
 from pqparsers.download import Block, Download, Event
 from pqparsers.patterns import simplify
+from pqparsers.phrases import count_of
 from pqparsers.profile import Profile
 from pqparsers.table import labels
 from pqparsers.table.clock import Times, check_span, read_times
@@ -17,7 +18,7 @@ from pqparsers.table.crosscheck import FRACTIONAL, cross_check, with_ratios
 from pqparsers.table.events import read_events
 from pqparsers.table.grid import Samples, to_blocks
 from pqparsers.table.layout import UNKNOWN, WRONG_UNIT
-from pqparsers.table.reading import Reading, Table, count_of, quoted
+from pqparsers.table.reading import Reading, Table, quoted
 
 SettingT = TypeVar("SettingT")
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pqparsers.errors import ReadError
 from pqparsers.limits import MAX_SPAN_DAYS
-from pqparsers.table.reading import Reading, Table, Texts, count_of, quoted
+from pqparsers.phrases import count_of
+from pqparsers.table.reading import Reading, Table, Texts, quoted
 from pqparsers.table.stamps import DAY_MS, NONE, Integers, Stamps, parse_stamps
 from pqparsers.table.windows_zones import WINDOWS_ZONES
 from pqparsers.zones import (

@@ -10,11 +10,12 @@ from pqparsers.download import Event
 from pqparsers.limits import MAX_SPAN_DAYS
 from pqparsers.nominal import HIGHEST_LV_V
 from pqparsers.patterns import PHASES, UNIT_WORDS, simplify
+from pqparsers.phrases import count_of
 from pqparsers.table import labels
 from pqparsers.table.clock import Times
 from pqparsers.table.layout import EventField
 from pqparsers.table.numbers import MISSING, marks_shown, parse_number, settle_mark, split_number
-from pqparsers.table.reading import Reading, Table, count_of, quoted
+from pqparsers.table.reading import Reading, Table, quoted
 
 Kind = Literal["dip", "swell", "interruption"]
 

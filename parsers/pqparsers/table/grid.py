@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.download import Block, Column
+from pqparsers.phrases import count_of
 from pqparsers.steps import HARMLESS_SHIFT_S, USUAL_STEPS_S, as_steps_s, on_grid_s
 from pqparsers.table.clock import shown
-from pqparsers.table.reading import Reading, count_of, quoted
+from pqparsers.table.reading import Reading, quoted
 from pqparsers.table.stamps import Integers
 
 _TEN_MINUTES_S = 600

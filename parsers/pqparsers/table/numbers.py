@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.patterns import UNIT_WORDS, simplify
+from pqparsers.phrases import count_of
 from pqparsers.table.layout import Measured
-from pqparsers.table.reading import Cell, Reading, count_of, quoted
+from pqparsers.table.reading import Cell, Reading, quoted
 
 DECIMAL_OPTION = "--decimal-mark (decimal_mark in sites.csv or survey.toml)"
 MISSING = ("", "-", "--", "---", "- - -", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL")

@@ -126,7 +126,3 @@ def quoted(text: str) -> str:
     """A piece of the user's file, short and printable enough for a message."""
     shown = "".join(letter if letter.isprintable() else " " for letter in text[:60]).strip()
     return f"'{shown}{'...' if len(text) > 60 else ''}'"
-
-
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 from pqparsers.limits import MAX_SHEET_CELLS
+from pqparsers.phrases import count_of
 from pqparsers.table.labels import label_above
 from pqparsers.table.layout import Layout, with_units
 from pqparsers.table.numbers import read_columns
@@ -18,7 +19,6 @@ from pqparsers.table.reading import (
     Table,
     as_text,
     as_texts,
-    count_of,
     quoted,
 )
 

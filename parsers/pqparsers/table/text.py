@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from pqparsers.decoding import decode
 from pqparsers.limits import MAX_LINE_BYTES
+from pqparsers.phrases import count_of
 from pqparsers.table.layout import Layout, with_units
 from pqparsers.table.numbers import MISSING, marks_shown, may_group
 from pqparsers.table.reading import (
@@ -25,7 +26,6 @@ from pqparsers.table.reading import (
     Table,
     Texts,
     as_texts,
-    count_of,
     quoted,
 )
 from pqparsers.table.rows import Sheet, read_sheets

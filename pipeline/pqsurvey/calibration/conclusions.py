@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from pqparsers.phrases import count_of, first_few
 from pqsurvey.calibration.harmonic_checks import BASES, has_typed_loads
 from pqsurvey.calibration.measures import MEASURES
 from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.vdf_checks import LEAST_SITES
-from pqsurvey.compliance.wording import amount, clause_name, count_of
-from pqsurvey.phrases import first_few
+from pqsurvey.compliance.wording import amount, clause_name
 
 VDF, HARMONICS, ESTIMATES, INDEX = TOPICS = (
     "VDF against measurements",
@@ -86,7 +86,7 @@ def _of_estimates(tables: Tables) -> Iterator[str]:
         for row in fits[fits["gives_estimates"]].to_dict("records")
     ]
     if useful:
-        yield f"From the VDF, with the mean error at a site left out: {', '.join(useful)}."
+        yield f"The VDF gives estimates. Their mean error at a site left out: {', '.join(useful)}."
     else:
         yield "None from the VDF, which has not been shown to predict any level here."
     unmonitored = estimates[estimates["site"].isna()]

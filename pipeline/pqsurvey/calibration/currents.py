@@ -5,16 +5,15 @@ import math
 
 import pandas as pd
 
+from pqparsers.phrases import count_of, first_few
 from pqsurvey.calibration.feeders import describe_sites, feeders_of
 from pqsurvey.calibration.placement import Placement, place_sites
 from pqsurvey.calibration.ratios import Calibration, calibrate, log_findings
 from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import count_of
 from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.indices.queries import frame
 from pqsurvey.inputs.register import Register
-from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 

@@ -123,4 +123,6 @@ def _fit(feeders: list[Feeder]) -> dict[str, Any]:
         best + np.array([-half_width, 0, half_width]), LOWEST_EXPONENT, HIGHEST_EXPONENT
     )
     note = "no interval: it rests on one feeder" if np.isnan(half_width) else ""
+    if (low, high) == (LOWEST_EXPONENT, HIGHEST_EXPONENT):
+        note = "uncertain: the interval spans every possible value"
     return row | {"exponent": exponent, "exponent_low": low, "exponent_high": high, "note": note}

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from pqparsers.phrases import first_few
 from pqsurvey.calibration.placement import Placement
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.load_mix import stated_mix
 from pqsurvey.inputs.register import Register
 from pqsurvey.models.network import Floats, Network
 from pqsurvey.models.summation import mix_weights, standard_exponent
-from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pqparsers.phrases import first_few
 from pqsurvey.calibration.feeders import feeders_of
 from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.planning_levels import hv_over_mv, planning_levels_pct
@@ -14,7 +15,6 @@ from pqsurvey.models.harmonic_tables import capacitor_table
 from pqsurvey.models.harmonics import Prediction, Study, predict
 from pqsurvey.models.network import Network
 from pqsurvey.models.summation import MAIN_ORDERS, PAPER_RATIOS, standard_exponent
-from pqsurvey.phrases import first_few
 
 BASES = {
     "paper": "paper's ratios",

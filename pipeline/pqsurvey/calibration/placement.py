@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pqparsers.phrases import first_few
 from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.network import read_network
 from pqsurvey.inputs.settings import SETTINGS_FILE
 from pqsurvey.models.network import Floats, Network
-from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 

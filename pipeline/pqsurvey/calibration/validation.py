@@ -4,6 +4,7 @@ import logging
 
 import pandas as pd
 
+from pqparsers.phrases import first_few
 from pqsurvey.calibration.conclusions import conclusions
 from pqsurvey.calibration.currents import read_currents
 from pqsurvey.calibration.harmonic_checks import check_harmonics
@@ -17,7 +18,6 @@ from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.settings import SETTINGS_FILE
 from pqsurvey.models.vdf import vdf_table
-from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _SCREEN_ROWS = 24
 
 
-@click.command()
+@click.command(short_help="Fit each load type's harmonic currents to measurements.")
 @selection_options
 @click.option(
     "--short-weeks",

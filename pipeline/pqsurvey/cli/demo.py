@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 _MOST_NODES = 3
 
 
-@click.command()
+@click.command(short_help="Make a synthetic survey, and run all of it.")
 @click.argument(
     "folder",
     metavar="[DIR]",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _MOST_WEEKS_SHOWN = 12
 
 
-@click.command()
+@click.command(short_help="Count the dips, swells and interruptions.")
 @click.option(
     "--show",
     type=click.Choice(["counts", "list"]),

@@ -10,7 +10,7 @@ from pqsurvey.cli.model_sag import sag_options
 from pqsurvey.cli.options import format_option
 
 
-@click.command()
+@click.command(short_help="Test and size a voltage restorer.")
 @network_argument
 @show_option("outcome", "timeline")
 @sag_options

@@ -17,7 +17,7 @@ def _not_nan(
     return value
 
 
-@click.command()
+@click.command(short_help="Predict each node's harmonic current and voltage.")
 @network_argument
 @show_option("nodes", "capacitors", "sensitivity", "sweep")
 @click.option(

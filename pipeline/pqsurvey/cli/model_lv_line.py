@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from pqsurvey.models.lv_line import LvLine
 
 
-@click.command("lv-line")
+@click.command("lv-line", short_help="Find the voltages and unbalance along a four-wire line.")
 @network_argument
 @show_option("nodes", "phases", "risk", "bands")
 @click.option(

@@ -40,7 +40,7 @@ def sag_options(command: CommandT) -> CommandT:
     return command
 
 
-@click.command()
+@click.command(short_help="Find sags, the area of vulnerability, or dips a year.")
 @network_argument
 @show_option("voltages", "vulnerability", "dips")
 @sag_options

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from pqparsers.phrases import count_of, first_few
 from pqsurvey.cli.output import print_table
 from pqsurvey.cli.paragraphs import print_paragraph
-from pqsurvey.compliance.wording import clause_name, count_of
+from pqsurvey.compliance.wording import clause_name
 from pqsurvey.models.dvr import Outcome, Restorer
 from pqsurvey.models.phasors import PHASES
 from pqsurvey.models.sag import Section
-from pqsurvey.phrases import first_few
 
 _PHASE_LEGEND = (
     "Voltages are in % of nominal. Each phase is to neutral, with its angle jump. The residual "

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 _USUAL_MONITORS = 5
 
 
-@click.command()
+@click.command(short_help="Rank the nodes by their voltage disturbance figure.")
 @network_argument
 @show_option("nodes", "ranking", "contributions", "monitors")
 @click.option(

@@ -8,7 +8,7 @@ import click
 from pqsurvey.cli.options import rule_options, selection_options, worker_options
 
 
-@click.command()
+@click.command(short_help="Write the HTML report and its Excel workbooks.")
 @selection_options
 @rule_options
 @click.option(

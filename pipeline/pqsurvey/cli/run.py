@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pqparsers.phrases import count_of, first_few
 from pqsurvey.cli.options import (
     BREACH_STATUS,
     breach_option,
@@ -13,7 +14,6 @@ from pqsurvey.cli.options import (
     worker_options,
 )
 from pqsurvey.cli.store import describe_outcomes
-from pqsurvey.phrases import first_few
 
 if TYPE_CHECKING:
     from pqsurvey.api.running import Run
@@ -63,7 +63,7 @@ def run_survey(
 
 
 def _print_lines(result: "Run") -> None:
-    from pqsurvey.compliance.wording import clause_list, count_of
+    from pqsurvey.compliance.wording import clause_list
 
     summary = result.summary
     click.echo(describe_outcomes(result.outcomes))

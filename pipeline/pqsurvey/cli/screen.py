@@ -9,13 +9,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pqparsers.phrases import count_of, first_few
 from pqparsers.zones import zone
 from pqsurvey.cli.output import console
 from pqsurvey.cli.paragraphs import print_paragraph
 from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import amount, clause_list, clause_name, count_of
+from pqsurvey.compliance.wording import amount, clause_list, clause_name
 from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.phrases import first_few
 
 Row = dict[str, Any]
 

@@ -128,7 +128,7 @@ def withdraw(survey: Path, files: tuple[str, ...], site: str) -> None:
             click.echo(f"Withdrew {row['file']} from {row['site']}.")
 
 
-@click.command()
+@click.command(short_help="Read the kept originals again.")
 @sites_option
 @worker_options
 @format_option

@@ -8,7 +8,7 @@ import click
 from pqsurvey.cli.options import format_option, selection_options
 
 
-@click.command()
+@click.command(short_help="Give the whole survey's statistics.")
 @click.option(
     "--by",
     metavar="COLUMN",

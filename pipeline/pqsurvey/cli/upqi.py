@@ -8,7 +8,7 @@ import click
 from pqsurvey.cli.options import EXISTING_FILE, format_option, selection_options
 
 
-@click.command()
+@click.command(short_help="Rank the sites by the unified power-quality index.")
 @click.option(
     "--method",
     type=click.Choice(["reserve", "gosbell", "meyer"], case_sensitive=False),

@@ -4,12 +4,11 @@ import math
 
 import pandas as pd
 
+from pqparsers.phrases import count_of, first_few
 from pqsurvey.cli.output import print_table
 from pqsurvey.cli.paragraphs import print_paragraph
-from pqsurvey.compliance.wording import count_of
 from pqsurvey.indices.upqi import by_phenomenon
 from pqsurvey.inputs.thresholds import PHENOMENA
-from pqsurvey.phrases import first_few
 
 _MOST_SITES_SHOWN = 12
 _TITLES = {

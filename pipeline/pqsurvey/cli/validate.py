@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _WIDEST = 110
 
 
-@click.command()
+@click.command(short_help="Hold the models and the index against the measurements.")
 @show_option(*TABLES)
 @selection_options
 @format_option

@@ -33,11 +33,12 @@ def refresh(
         name: fingerprint(sites[name].model_dump_json(), json.dumps(ledger), shared.get(name))
         for name, ledger in ledgers.items()
     }
-    with store.reading(), results.opened(path) as database:
-        kept = results.site_fingerprints(database)
-        changed = [name for name in wanted if kept.get(name) != wanted[name]]
-        assessed = results.week_fingerprints(database, changed)
-    gone = kept.keys() - wanted.keys()
+    changed, gone, assessed = list(wanted), set[str](), set[tuple[str, str]]()
+    if path.exists():
+        with store.reading(), results.opened(path) as database:
+            kept = results.site_fingerprints(database)
+            changed = [name for name in wanted if kept.get(name) != wanted[name]]
+            gone, assessed = kept.keys() - wanted, results.week_fingerprints(database, changed)
     if not changed and not gone:
         return path
     plans = {

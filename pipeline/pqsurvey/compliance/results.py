@@ -61,12 +61,12 @@ def opened(path: Path | None, *, write: bool = False) -> Iterator[Connection]:
 
 def _attach(database: Connection, path: Path, write: bool) -> None:
     if not path.exists():
-        _create(path)
+        _create(database, path)
     mode = "" if write else "(READ_ONLY)"
     database.execute(f"ATTACH {_literal(path)} AS results {mode}; USE results")
 
 
-def _create(path: Path) -> None:
+def _create(database: Connection, path: Path) -> None:
     """Made under another name, so that a kill cannot leave a file without its tables."""
     path.parent.mkdir(exist_ok=True)
     newest_first = sorted(
@@ -77,9 +77,9 @@ def _create(path: Path) -> None:
         if not other.name.startswith(spared):
             other.unlink()
     draft = path.with_suffix(".draft")
-    with duckdb.connect(draft) as database:
-        database.execute(sql_file("results"))
-        database.execute("CHECKPOINT")  # closing does this too, but hides a failure
+    database.execute(f"ATTACH {_literal(draft)} AS draft; USE draft; {sql_file('results')}")
+    # Detaching writes a checkpoint too, but hides its failure.
+    database.execute("CHECKPOINT; USE memory; DETACH draft")
     draft.replace(path)
 
 

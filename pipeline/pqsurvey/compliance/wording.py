@@ -42,7 +42,3 @@ def amount(value: float, unit: str, limit: float | None = None) -> str:
     while limit is not None and value != limit and float(f"{value:.{digits}g}") == limit:
         digits += 1
     return f"{float(f'{value:.{digits}g}'):.15g} {unit}".rstrip()
-
-
-def count_of(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

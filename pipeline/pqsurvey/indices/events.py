@@ -5,11 +5,11 @@ import logging
 import numpy as np
 import pandas as pd
 
+from pqparsers.phrases import first_few
 from pqsurvey.compliance.results import Connection
 from pqsurvey.errors import SurveyError
 from pqsurvey.indices.queries import frame
 from pqsurvey.models import event_classes as classes
-from pqsurvey.phrases import first_few
 
 log = logging.getLogger(__name__)
 

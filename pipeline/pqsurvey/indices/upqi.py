@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.phrases import count_of
 from pqparsers.tomlfile import validate
 from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import count_of
 from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.indices.queries import frame, sql_text

@@ -15,8 +15,9 @@ from pqparsers.draft import draft_profile
 from pqparsers.errors import ReadError
 from pqparsers.parse import parse, read_bytes
 from pqparsers.patterns import simplify
+from pqparsers.phrases import count_of
 from pqparsers.profile import candidates
-from pqparsers.table.reading import UnknownFormatError, count_of
+from pqparsers.table.reading import UnknownFormatError
 
 Record = dict[str, object]
 

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from itertools import groupby
 
+from pqparsers.phrases import count_of
 from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import clause_list, count_of
+from pqsurvey.compliance.wording import clause_list
 from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.errors import SurveyError
 from pqsurvey.indices.upqi import site_ranking, weekly_index

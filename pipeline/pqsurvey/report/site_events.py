@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from pqsurvey.compliance.wording import count_of
+from pqparsers.phrases import count_of
 from pqsurvey.indices.events import INTERRUPTION_DURATIONS, UNKNOWN
 from pqsurvey.models import event_classes as classes
 from pqsurvey.report.cells import listed

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from pqsurvey.compliance.wording import clause_list, clause_name, count_of
+from pqparsers.phrases import count_of
+from pqsurvey.compliance.wording import clause_list, clause_name
 from pqsurvey.report import charts
 from pqsurvey.report.basis import basis_section, not_assessed_anywhere
 from pqsurvey.report.cells import capital, clause_label, described, listed, rounded_down

@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from pqparsers.phrases import count_of
 from pqsurvey.compliance.limits import HARMONICS
 from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import clause_name, count_of
+from pqsurvey.compliance.wording import clause_name
 from pqsurvey.compliance.workspace import Workspace
 from pqsurvey.indices.summary import summary_tables
 from pqsurvey.report.cells import capital, number
@@ -96,8 +97,7 @@ def _level_sections(levels: Sequence[Row]) -> Iterator[Section]:
         note = (
             "The value is the weekly percentile that the clause tests, and the maximum a week's "
             "highest 10-minute value. Voltage and frequency are in % from nominal. Weeks with too "
-            "little or implausible data are left out of the ranges, but count under Over if they "
-            "failed."
+            "little or implausible data are left out of the ranges, unless they failed."
         )
         for text, mark in _MARKS.items():
             note += f"{mark} {capital(text)}." * any(row["note"] == text for row in rows)

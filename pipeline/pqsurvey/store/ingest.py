@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from pqparsers.phrases import first_few
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.register import Register, Site
-from pqsurvey.phrases import first_few
 from pqsurvey.store.inbox import (
     INBOX_FOLDER,
     Arrival,

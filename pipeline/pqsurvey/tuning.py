@@ -1,0 +1,14 @@
+"""Settings for the processes that are pqsurvey's own. A caller's Python is left as it is."""
+
+import atexit
+import gc
+import os
+
+
+def tune_process() -> None:
+    """Call it before NumPy is imported."""
+    # Work is spread over processes, and BLAS's idle threads would spin on their cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for cycles among the libraries' objects slows both their import and the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
