@@ -14,8 +14,8 @@ REFERENCE = Path(__file__).parents[2] / "docs" / "commands.md"
 _INTRODUCTION = """\
 # Commands
 
-This page is generated from `--help`. Results go to standard output, and progress, assumptions and warnings
-to standard error. `--format json` gives one array of flat objects. See also the
+This page is generated from `--help`. Results go to standard output, and progress, assumptions
+and warnings to standard error. `--format json` gives one array of flat objects. See also the
 [exit statuses](scheduling.md#exit-status).
 """
 
