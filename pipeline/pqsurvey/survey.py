@@ -109,7 +109,7 @@ class Survey:
     ) -> Path:
         """Write the report into a folder, or as one .html file, and return its first page."""
         with self._open(standard, weeks) as workspace:
-            return make_report(workspace, select(sites, start, end), _path(output)).index
+            return make_report(workspace, select(sites, start, end), _path(output))
 
     def summary(
         self,

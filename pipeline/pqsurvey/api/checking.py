@@ -56,7 +56,7 @@ def checked(
             raise SurveyError(errors[0])
         yield workspace
         if report_file:
-            log.info("Report: %s", write_single_file(workspace, EVERYTHING, report_file).index)
+            log.info("Report: %s", write_single_file(workspace, EVERYTHING, report_file))
 
 
 def _site_name(paths: Sequence[Path]) -> str:

@@ -81,7 +81,7 @@ def running(workspace: Workspace) -> Iterator[Run]:
                 _rows(database.sql(query).to_arrow_table())
                 for query in (_BREACHES, _IN_BREACH, _PROBLEMS, "FROM site_verdicts")
             )
-        report = write_report(workspace, EVERYTHING, workspace.folder / REPORT_FOLDER).index
+        report = write_report(workspace, EVERYTHING, workspace.folder / REPORT_FOLDER)
         announced = _read_announced(announced_path)
         now = datetime.now(UTC)
         summary = {

@@ -11,7 +11,7 @@ from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.vdf_checks import LEAST_SITES
 from pqsurvey.compliance.wording import amount, clause_name
 
-VDF, HARMONICS, ESTIMATES, INDEX = TOPICS = (
+VDF, HARMONICS, ESTIMATES, INDEX = (
     "VDF against measurements",
     "Harmonic levels: mean error at sites left out of the fit",
     "Estimates",

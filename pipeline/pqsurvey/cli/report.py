@@ -32,4 +32,4 @@ def report(survey: Path, /, output: Path | None, **options: Any) -> None:
 
     selection = select(*(options.pop(name) for name in ("sites", "start", "end")))
     with open_survey(survey, **options) as workspace:
-        click.echo(make_report(workspace, selection, output).index)
+        click.echo(make_report(workspace, selection, output))

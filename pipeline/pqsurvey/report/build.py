@@ -7,7 +7,6 @@ import logging
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
@@ -26,14 +25,8 @@ log = logging.getLogger(__name__)
 REPORT_FOLDER = "report"
 
 
-@dataclass(frozen=True)
-class Report:
-    index: Path
-    n_sites_drawn: int
-
-
-def make_report(workspace: Workspace, selection: Selection, output: Path | None = None) -> Report:
-    """`output` is a folder or an .html file. Only a whole report goes where `run` keeps its own."""
+def make_report(workspace: Workspace, selection: Selection, output: Path | None = None) -> Path:
+    """Return the first page. Only a whole report goes where `run` keeps its own."""
     whole = workspace.folder / REPORT_FOLDER
     choices = list(_choices(workspace, selection))
     if output is None:
@@ -54,8 +47,7 @@ def make_report(workspace: Workspace, selection: Selection, output: Path | None 
     return write_report(workspace, selection, output)
 
 
-def write_report(workspace: Workspace, selection: Selection, folder: Path) -> Report:
-    n_drawn = 0
+def write_report(workspace: Workspace, selection: Selection, folder: Path) -> Path:
     # The pages must show one state of the store, and two runs must not share the folder.
     with workspace.store.writing():
         wanted = _fingerprints(workspace, selection)
@@ -63,19 +55,19 @@ def write_report(workspace: Workspace, selection: Selection, folder: Path) -> Re
         if stale := place.stale(wanted):
             from pqsurvey.report.drawing import draw_folder
 
-            n_drawn = draw_folder(workspace, selection, place, {g: wanted.get(g) for g in stale})
+            draw_folder(workspace, selection, place, {g: wanted.get(g) for g in stale})
             for path in place.unfinished():
                 log.warning("%s is in use, so it is out of date until closed and run again.", path)
-    return Report(folder / f"{INDEX}.html", n_drawn)
+    return folder / f"{INDEX}.html"
 
 
-def write_single_file(workspace: Workspace, selection: Selection, path: Path) -> Report:
+def write_single_file(workspace: Workspace, selection: Selection, path: Path) -> Path:
     """All pages in one. Of a single site, there is only its own page."""
     from pqsurvey.report.drawing import draw_single_file
 
     with workspace.store.writing():
         write_atomically(path, draw_single_file(workspace, selection))
-    return Report(path, len(workspace.register.select(selection.sites)))
+    return path
 
 
 def _choices(workspace: Workspace, selection: Selection) -> Iterator[str]:

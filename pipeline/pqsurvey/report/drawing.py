@@ -32,8 +32,8 @@ class _SiteTask:
 
 def draw_folder(
     workspace: Workspace, selection: Selection, folder: Folder, stale: Mapping[str, str | None]
-) -> int:
-    """`stale` has each group's new fingerprint, or None to remove it. Return the sites drawn."""
+) -> None:
+    """`stale` has each group's new fingerprint, or None to remove it."""
     chosen = workspace.register.select(selection.sites)
     sites = [site for site in chosen if site_page_name(site.site) in stale]
     wanted = {group: made_of for group, made_of in stale.items() if made_of}
@@ -55,7 +55,6 @@ def draw_folder(
     for group in stale.keys() - wanted.keys():
         folder.record(group, None, {})
     folder.save()
-    return len(sites)
 
 
 def draw_single_file(workspace: Workspace, selection: Selection) -> str:

@@ -1,0 +1,105 @@
+"""The quick way: pyarrow reads a table of plain numbers at once."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pqparsers.table.layout import Layout
+from pqparsers.table.lines import LINE, Head, filled_rows, line_at, split
+from pqparsers.table.numbers import MISSING, marks_shown, may_group
+from pqparsers.table.reading import (
+    LONGEST_TEXT,
+    Table,
+    Texts,
+    as_texts,
+)
+
+_ARROW_BLOCK_BYTES = 16_000_000
+_PADDED_MISSING = frozenset([*MISSING, *(w.ljust(n) for w in ("", "---") for n in range(1, 33))])
+
+
+def read_clean(data: bytes, head: Head) -> Table | None:
+    """The table, if every line after the header is a row of plain numbers."""
+    layout = head.layout
+    line = LINE.search(data, head.body_at)
+    first = split(line[0].decode(), head.separator) if line else []
+    if len(first) < len(layout.headers) or not layout.measured:
+        return None
+    mark = _mark(first, layout) or _mark([first, *islice(filled_rows(data, head), 20)][-1], layout)
+    batch = _read_with_arrow(data, head, first, mark) if mark else None
+    if batch is None:
+        return None
+    if data.find(b'"', head.body_at) >= 0 and len(batch) != _count_lines(data, head.body_at):
+        return None  # A stray quotation mark has swallowed lines.
+    count = len(layout.measured)
+    texts = {at: _as_texts(batch.column(n)) for n, at in enumerate(layout.text_positions, count)}
+    if any((texts[at] == "").any() for at in layout.stamp):
+        return None
+    values = np.asarray(batch.select(range(count)).to_tensor(null_to_nan=True, row_major=False)).T
+
+    def place(row: int) -> str:
+        line = next(islice(LINE.finditer(data, head.body_at), row, None))
+        return line_at(data, line.start())
+
+    return Table(layout, head.above, texts, values, place)
+
+
+def _read_with_arrow(data: bytes, head: Head, first: list[str], mark: str) -> pa.RecordBatch | None:
+    body = pa.py_buffer(data)[head.body_at :]
+    # Each word for "missing" costs time in every column, so the first row's are tried first.
+    for missing in (_PADDED_MISSING.intersection([*first, "", " "]), _PADDED_MISSING):
+        options = _arrow_options(head.layout, len(first), head.separator, mark, missing)
+        try:
+            batches = pyarrow.csv.read_csv(pa.BufferReader(body), *options).to_batches()
+            return batches[0] if len(batches) == 1 else pa.concat_batches(batches)
+        except pa.ArrowInvalid as error:
+            if "conversion error" not in str(error):
+                break
+    return None
+
+
+def _as_texts(column: pa.Array) -> Texts:
+    """ASCII cells of one width, as stamps and flags usually are, need no Python strings."""
+    _, offsets, content = column.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(column) + 1)
+    if 0 < (width := int(ends[1])) <= LONGEST_TEXT and (ends[1:] - ends[:-1] == width).all():
+        codes = np.frombuffer(content, np.uint8, int(ends[-1]))
+        if codes.max() < 128:
+            return np.strings.strip(codes.astype(np.uint32).view(f"U{width}"))
+    return as_texts(column.to_pylist())
+
+
+def _count_lines(data: bytes, start: int) -> int:
+    return sum(map(bool, data[start:].splitlines()))
+
+
+def _mark(row: Sequence[str], layout: Layout) -> str | None:
+    shown = (marks_shown(row[m.position : m.position + 1], may_group(m)) for m in layout.measured)
+    return next((marks.pop() for marks in shown if marks), None)
+
+
+@lru_cache(maxsize=64)
+def _arrow_options(
+    layout: Layout, width: int, separator: str, mark: str, missing: frozenset[str]
+) -> tuple[object, ...]:
+    types = {str(measured.position): pa.float64() for measured in layout.measured}
+    types |= {str(at): pa.string() for at in layout.text_positions}
+    # Cells past the last header must be empty.
+    types |= {str(at): pa.null() for at in range(layout.named_width, width)}
+    names = [str(at) for at in range(width)]
+    return (
+        pyarrow.csv.ReadOptions(
+            use_threads=False, block_size=_ARROW_BLOCK_BYTES, column_names=names
+        ),
+        pyarrow.csv.ParseOptions(delimiter=separator),
+        pyarrow.csv.ConvertOptions(
+            column_types=types,
+            include_columns=list(types),
+            null_values=list(missing),
+            decimal_point=mark,
+        ),
+    )
