@@ -129,3 +129,21 @@ def test_one_meter_cannot_be_at_two_sites(tmp_path, caplog):
 
     survey.withdraw("week.csv", site="b")
     assert list(survey.export("weeks")["verdict"]) == ["pass", "pass"]
+
+
+def test_distortion_in_fractions_does_not_pass(assess):
+    frame = healthy()
+    frame[["thd_l1_pct", "voltage_h5_l1_pct"]] *= 4 / 100
+    found = assess(frame)
+    assert {row_of(found, clause, "L1").verdict for clause in ("thd", "h5")} == {"insufficient"}
+    assert row_of(found, "thd", "L2").verdict == "pass"
+
+
+def test_a_new_meter_at_a_site_is_pointed_out_once(tmp_path, caplog):
+    survey = pqsurvey.Survey.init(tmp_path)
+    write_register(tmp_path, {"mill": {}})
+    for day, serial in enumerate(["S1", None, "S2", "S2"], start=1):
+        path = write_plain(healthy(f"2026-01-0{day}", n=6), tmp_path / f"{day}.csv", serial=serial)
+        survey.ingest(path, site="mill")
+    (warning,) = (message for message in caplog.messages if "more than one meter" in message)
+    assert "plain S2 in 3.csv, plain S1 in 1.csv" in warning

@@ -55,6 +55,11 @@ def test_one_screen_shows_the_failure(cli, exports):
         " ".join(x.split()) for x in lines
     ]
     assert "Not assessed: frequency" in result.stdout
+    assert "With the flagged intervals, these would fail: flicker (Plt) in week 1." in lines
+
+
+def test_a_whole_pass_is_not_called_partial(cli, exports):
+    assert cli("check", exports / "sonel", *OPTIONS).stdout.startswith("PASS  DabrowaTrafo")
 
 
 @pytest.mark.parametrize(

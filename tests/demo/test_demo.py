@@ -116,7 +116,7 @@ def test_the_model_reproduces_the_estimates_from_the_ratios_file(cli, demo):
 
 def test_shuffled_sites_show_no_agreement(cli, copy):
     sites = pd.read_csv(copy / "sites.csv").drop(columns=["load_type", "load_mix"])
-    sites["node"] = np.random.default_rng(0).permutation(sites["node"])
+    sites["node"] = np.random.default_rng(0).permutation(list(sites["node"]))
     sites.to_csv(copy / "sites.csv", index=False)
     result = cli("-C", copy, "validate")
     assert result.stdout.count("no agreement shown") == 5

@@ -96,3 +96,36 @@ def test_a_later_process_repeats_no_work(run, tmp_path):
     subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": "1"})
     assert len(before) > 5
     assert written() == before
+
+
+def test_a_week_that_lacks_the_failed_clause_clears_no_breach(run, cli, tmp_path):
+    deliver(failing("2026-01-05"), tmp_path / "inbox/mill/1.csv")
+    run()
+    deliver(healthy("2026-01-12").drop(columns="unbalance_pct"), tmp_path / "inbox/mill/2.csv")
+    result, summary = run("--fail-on-breach")
+    assert (result.exit_code, summary["sites_in_breach"]) == (3, ["mill"])
+    warning = "The week from 2026-01-12 passed without unbalance, which other weeks have"
+    assert [warning in one["message"] for one in summary["problems"]] == [True]
+    screen = " ".join(cli("-C", tmp_path, "assess", "--site", "mill").stdout.split())
+    assert "unbalance (missing in 1 of the weeks that passed)" in screen
+    overview, page = (
+        (tmp_path / "report" / name).read_text(encoding="utf-8")
+        for name in ("index.html", "sites/mill.html")
+    )
+    assert warning in overview
+    assert "unbalance in some weeks" in overview
+    assert "Not assessed in this week: unbalance" in page
+
+    deliver(healthy("2026-01-12")[["unbalance_pct"]], tmp_path / "inbox/mill/3.csv")
+    result, summary = run("--fail-on-breach")
+    assert (result.exit_code, summary["problems"]) == (0, [])
+
+
+def test_a_corrected_zone_makes_no_breach_new(run, tmp_path):
+    path = write_plain(failing("2026-01-05"), tmp_path / "inbox/mill/1.csv", timezone="UTC")
+    os.utime(path, (0, 0))
+    n_new = []
+    for zone in ("Europe/London", "Europe/Helsinki"):
+        write_register(tmp_path, {"mill": {"timezone": zone}})
+        n_new.append(len(run()[1]["new_breaches"]))
+    assert n_new == [1, 0]

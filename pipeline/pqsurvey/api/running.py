@@ -1,11 +1,11 @@
 """The scheduled run: ingest, assess, report, and say what needs attention."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -39,9 +39,12 @@ _BREACHES = """
     SELECT site, week_start, clause, phase, value, "limit", unit, n_exceeding, n_valid
     FROM verdict_details WHERE verdict = 'fail' ORDER BY site, week_start, position, phase
 """
+# Only a later result on the same clause and phase ends a breach. A week that lacks them does not.
 _IN_BREACH = """
-    SELECT site FROM weeks WHERE verdict IN ('pass', 'fail')
-    GROUP BY site HAVING arg_max(verdict, week_start) = 'fail' ORDER BY site
+    SELECT DISTINCT site FROM verdict_details
+    SEMI JOIN (FROM verdict_details WHERE verdict = 'fail') USING (site, position)
+    WHERE verdict IN ('pass', 'indicative', 'fail')
+    GROUP BY site, position, phase HAVING arg_max(verdict, week_start) = 'fail' ORDER BY site
 """
 _PROBLEMS = """
     SELECT site, severity, message FROM findings WHERE severity <> 'note'
@@ -91,7 +94,7 @@ def running(workspace: Workspace) -> Iterator[Run]:
             "standard": workspace.rules.standard.title,
             "sites_by_verdict": dict(sorted(Counter(row["verdict"] for row in sites).items())),
             "sites_in_breach": [row["site"] for row in in_breach],
-            "new_breaches": [row for row in breaches if _key(row) not in announced],
+            "new_breaches": _new(breaches, announced),
             "ingested_files": _files(outcomes, "ingested"),
             "refused_files": _files(outcomes, "refused"),
             "waiting_files": _files(outcomes, "waiting"),
@@ -110,6 +113,19 @@ def _rows(table: pa.Table) -> list[Row]:
 
 def _key(breach: Row) -> tuple[str, ...]:
     return breach["site"], breach["week_start"], breach["clause"], breach["phase"] or ""
+
+
+def _new(breaches: list[Row], announced: set[tuple[str, ...]]) -> list[Row]:
+    """A corrected time zone moves a week by some hours, and makes no breach new."""
+    starts: dict[tuple[str, ...], list[datetime]] = defaultdict(list)
+    for site, start, clause, phase in announced - set(map(_key, breaches)):
+        starts[site, clause, phase].append(datetime.fromisoformat(start))
+
+    def has_moved(site: str, start: str, clause: str, phase: str) -> bool:
+        now = datetime.fromisoformat(start)
+        return any(abs(now - before) < timedelta(days=1) for before in starts[site, clause, phase])
+
+    return [row for row in breaches if not (_key(row) in announced or has_moved(*_key(row)))]
 
 
 def _read_announced(path: Path) -> set[tuple[str, ...]]:

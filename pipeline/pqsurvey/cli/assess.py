@@ -26,9 +26,8 @@ _POSITIVE = click.FloatRange(min=0, min_open=True)
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=Path)
 @click.option(
     "--nominal-voltage",
-    type=float,
     metavar="V",
-    help="In volts; 230 and 400 mean the same. Default: 230, if the data fit it.",
+    help="In volts, or as 11kV; 230 and 400 mean the same. Default: 230, if the data fit it.",
 )
 @rule_options
 @read_options

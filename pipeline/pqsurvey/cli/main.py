@@ -76,7 +76,7 @@ class _StderrHandler(logging.Handler):
         self._said.add(record.getMessage())
         prefix = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         # sys.stderr is looked up each time, because a progress bar replaces it.
-        print(prefix + record.getMessage(), file=sys.stderr)
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})

@@ -3,11 +3,13 @@
 import json
 import math
 import sys
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS_SHOWN = 200
+_WIDEST_UNBROKEN = 45
+_GAP = 2
 
 
 def console() -> Console:
@@ -62,19 +66,47 @@ def _json_value(value: Any) -> Any:
 
 
 def _print_for_people(table: pa.Table, title: str | None) -> None:
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for field in table.schema:
-        numeric = pa.types.is_integer(field.type) or pa.types.is_floating(field.type)
-        grid.add_column(Text(field.name), justify="right" if numeric else "left", overflow="fold")
-    shown = with_iso_times(table.slice(0, _MOST_ROWS_SHOWN))
-    for row in zip(*(column.to_pylist() for column in shown.columns), strict=True):
-        grid.add_row(*(Text(_cell(value)) for value in row))
-    screen = console()
+    shown, screen = with_iso_times(table.slice(0, _MOST_ROWS_SHOWN)), console()
+    cells = [[_cell(value) for value in column.to_pylist()] for column in shown.columns]
+    widths = [_least_width(*column) for column in zip(table.column_names, cells, strict=True)]
     if title:
         screen.print(title, style="bold")
-    screen.print(grid)
+    for number, places in enumerate(_side_by_side(widths, screen.width)):
+        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for place in places:
+            field = table.field(place)
+            numeric = pa.types.is_integer(field.type) or pa.types.is_floating(field.type)
+            grid.add_column(
+                Text(field.name),
+                justify="right" if numeric else "left",
+                overflow="fold",
+                no_wrap=widths[place] < _WIDEST_UNBROKEN,
+            )
+        for row in zip(*(cells[place] for place in places), strict=True):
+            grid.add_row(*map(Text, row))
+        screen.print(*[""] * bool(number), grid)
     if hidden := table.num_rows - shown.num_rows:
         screen.print(f"... and {hidden:,} more rows. --format csv gives them all.")
+
+
+def _least_width(name: str, cells: list[str]) -> int:
+    return min(max(map(cell_len, [name, *cells])), _WIDEST_UNBROKEN)
+
+
+def _side_by_side(widths: list[int], available: int) -> Iterator[list[int]]:
+    """The columns in parts that fit, so that no number is folded. Each part repeats the first."""
+
+    def width_of(places: Iterable[int]) -> int:
+        return sum(widths[place] + _GAP for place in places) - _GAP
+
+    keys = [place for place in (0, 1)[: len(widths)] if width_of(range(place + 1)) < available / 2]
+    part: list[int] = []
+    for place in range(len(widths)):
+        if len(part) > len(keys) and width_of([*part, place]) > available:
+            yield part
+            part = keys.copy()
+        part.append(place)
+    yield part
 
 
 def _cell(value: Any) -> str:

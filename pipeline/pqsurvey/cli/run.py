@@ -29,7 +29,7 @@ _MOST_NAMED = 8
 def run(survey: Path, /, fail_on_breach: bool, **options: Any) -> None:
     """Ingest the inbox, assess what changed, and refresh the report. Safe to repeat.
 
-    With --fail-on-breach, a new breach counts, and so does a site whose latest verdict is a fail.
+    With --fail-on-breach, a new breach counts, and so does one that no later week has cleared.
     Each run leaves run-summary.json, with new breaches, refused files and overdue sites.
 
     \b

@@ -14,21 +14,24 @@ from pqparsers.zones import zone
 from pqsurvey.cli.output import console
 from pqsurvey.cli.paragraphs import print_paragraph
 from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import amount, clause_list, clause_name
+from pqsurvey.compliance.wording import amount, clause_list, clause_name, is_usually_assessed
 from pqsurvey.compliance.workspace import Workspace
 
 Row = dict[str, Any]
 
 _MOST_LINES = 6
 _N_CLOSEST = 3
+_PARTIAL = " (partial)"
 _STYLES = {"fail": "bold red", "pass": "green"}
 _WORST_FIRST = ("fail", "insufficient", "not_measured", "indicative", "pass")
-_NUMBERED = """
-    SELECT * FROM worst_by_clause
-    JOIN (
-        SELECT site, week_start, row_number() OVER (PARTITION BY site ORDER BY week_start) AS week
-        FROM weeks
-    ) USING (site, week_start)
+_WEEK_NUMBERS = """(
+    SELECT site, week_start, row_number() OVER (PARTITION BY site ORDER BY week_start) AS week
+    FROM weeks
+) USING (site, week_start)"""
+_NUMBERED = f"SELECT * FROM worst_by_clause JOIN {_WEEK_NUMBERS}"
+_DECIDED_BY_FLAGS = f"""
+    SELECT site, verdict = 'fail' AS failed, list(clause) AS clauses, list(DISTINCT week) AS weeks
+    FROM verdict_details JOIN {_WEEK_NUMBERS} WHERE flags_decide GROUP BY ALL ORDER BY site
 """
 
 
@@ -42,6 +45,10 @@ def print_screen(workspace: Workspace, database: Connection) -> None:
         screen.print("There are no measurements to assess.")
         return
     clocks = {s["site"]: zone(workspace.register[s["site"]].timezone or "UTC") for s in sites}
+    lacking = rows("FROM unassessed ORDER BY ALL")
+    partial = {row["site"] for row in lacking if is_usually_assessed(row["clause"])}
+    for site in sites:
+        site["is_partial"] = site["verdict"] == "pass" and site["site"] in partial
     if len(sites) == 1:
         weeks = rows("FROM weeks ORDER BY week_start")
         _print_site(screen, sites[0], weeks, standard.title, clocks[sites[0]["site"]])
@@ -49,26 +56,37 @@ def print_screen(workspace: Workspace, database: Connection) -> None:
         _print_sites(screen, sites, standard.title)
     by_share = f"{_NUMBERED} WHERE {{}} ORDER BY share_of_limit DESC, site, position"
     failed = rows(by_share.format("verdict = 'fail'"))
-    closest = rows(by_share.format("verdict <> 'fail'") + f" LIMIT {_N_CLOSEST}")
+    first = f"{by_share} LIMIT {_N_CLOSEST}"
+    closest = rows(first.format("verdict IN ('pass', 'indicative')"))
+    closest = closest or rows(first.format("verdict = 'insufficient'"))
     _print_clauses(screen, failed, closest, clocks)
     doubts = rows("SELECT DISTINCT site, doubt FROM verdict_details WHERE doubt <> '' ORDER BY ALL")
     _paragraph("Implausible", [_at(row, sites) + row["doubt"] for row in doubts])
-    decisive = rows("SELECT DISTINCT site, clause FROM verdict_details WHERE flags_decide")
-    _paragraph("Flagged intervals would change", _by_site(decisive, sites))
-    unassessed = _unassessed(rows("FROM unassessed ORDER BY ALL"), len(sites))
+    decisive = rows(_DECIDED_BY_FLAGS)
+    for label, failed_already in (("would fail", False), ("would not fail", True)):
+        found = [
+            _at(r, sites) + _in_weeks(r, sites) for r in decisive if r["failed"] == failed_already
+        ]
+        _paragraph(f"With the flagged intervals, these {label}", found)
+    unassessed = _unassessed(lacking, len(sites))
     unassessed += standard.not_assessed
     _paragraph("Not assessed", unassessed, most=len(unassessed))
     unconfirmed = rows(
         "SELECT DISTINCT clause FROM verdict_details WHERE unconfirmed AND n_valid > 0"
     )
-    _paragraph("Limits not confirmed from the standard", _by_site(unconfirmed, ()))
+    if unconfirmed:
+        _paragraph(
+            "Limits not confirmed from the standard",
+            [clause_list(row["clause"] for row in unconfirmed)],
+        )
 
 
 def _print_site(
     screen: Console, site: Row, weeks: Sequence[Row], title: str, clock: tzinfo
 ) -> None:
     level = f"{site['voltage_level'] or ''} {site['nominal_v']:g} V".strip()
-    screen.print(_verdict(site["verdict"]), f"{site['site']}: {title}, {level}", sep="  ")
+    verdict = _verdict(site["verdict"]).append(_PARTIAL * site["is_partial"], "yellow")
+    screen.print(verdict, f"{site['site']}: {title}, {level}", sep="  ")
     numbered = list(enumerate(weeks, start=1))
     shown = sorted(numbered, key=lambda one: _WORST_FIRST.index(one[1]["verdict"]))[:_MOST_LINES]
     table = _table("Week", f"From ({clock})", "Recorded", "Verdict")
@@ -85,7 +103,7 @@ def _print_site(
 def _print_sites(screen: Console, sites: Sequence[Row], title: str) -> None:
     screen.print(f"{title}, {count_of(len(sites), 'site')}: {_tally(sites)}\n", style="bold")
     for verdict in _WORST_FIRST:
-        names = [site["site"] for site in sites if site["verdict"] == verdict]
+        names = [s["site"] + _PARTIAL * s["is_partial"] for s in sites if s["verdict"] == verdict]
         _paragraph(_verdict(verdict).plain, names, separator=", ", most=2 * _MOST_LINES)
 
 
@@ -96,7 +114,8 @@ def _print_clauses(
     several = len(clocks) > 1
     where = ("Site", "Week from") if several else ("Week",)
     table = _table("", *where, "Clause", "Value", "Limit", "Exceeding")
-    for label, found in (("Failed", failed[:_MOST_LINES]), ("Closest", closest)):
+    other = "Undecided" if closest and closest[0]["verdict"] == "insufficient" else "Closest"
+    for label, found in (("Failed", failed[:_MOST_LINES]), (other, closest)):
         for index, row in enumerate(found):
             day = f"{row['week_start'].astimezone(clocks[row['site']]):%Y-%m-%d}"
             week = [row["site"], day] if several else [str(row["week"])]
@@ -133,11 +152,11 @@ def _unassessed(rows: Sequence[Row], n_sites: int) -> list[str]:
     return found
 
 
-def _by_site(rows: Sequence[Row], sites: Sequence[Row]) -> list[str]:
-    clauses: dict[str, list[str]] = defaultdict(list)
-    for row in rows:
-        clauses[_at(row, sites)].append(row["clause"])
-    return [place + clause_list(found) for place, found in sorted(clauses.items())]
+def _in_weeks(row: Row, sites: Sequence[Row]) -> str:
+    """Weeks have numbers only where the screen lists them."""
+    numbers = first_few(map(str, sorted(row["weeks"])))
+    when = f"week {numbers}" if len(sites) == 1 else count_of(len(row["weeks"]), "week")
+    return f"{clause_list(row['clauses'])} in {when}"
 
 
 def _at(row: Row, sites: Sequence[Row]) -> str:

@@ -42,3 +42,8 @@ def amount(value: float, unit: str, limit: float | None = None) -> str:
     while limit is not None and value != limit and float(f"{value:.{digits}g}") == limit:
         digits += 1
     return f"{float(f'{value:.{digits}g}'):.15g} {unit}".rstrip()
+
+
+def is_usually_assessed(clause: str) -> bool:
+    """A pass without such a clause is called partial. No 10-minute data can prove frequency."""
+    return clause != "frequency"

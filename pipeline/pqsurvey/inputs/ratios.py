@@ -1,15 +1,19 @@
 """The ratios file: a CSV table that `calibrate` writes, or that a planner types."""
 
+import logging
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 
+from pqparsers.phrases import first_few
 from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.load_mix import load_type_name
 from pqsurvey.inputs.tables import Row, read_rows
 from pqsurvey.models.summation import HIGHEST_EXPONENT, LOWEST_EXPONENT, ORDERS
 from pqsurvey.spreadsheet import write_csv
+
+log = logging.getLogger(__name__)
 
 
 def harmonic_order(row: Row) -> int:
@@ -30,6 +34,11 @@ def write_ratios(ratios: pd.DataFrame, path: Path) -> None:
 def read_ratios(path: Path, order: int) -> tuple[dict[str, float], float | None]:
     """The ratios of one order by load type, and the exponent that goes with them, if stated."""
     rows = read_rows(path, ["load_type", "order", "ratio"])
+    orders = sorted(set(map(harmonic_order, rows)))
+    if order not in orders:
+        log.warning(
+            "%s has no order %d, only %s.", path, order, first_few(map(str, orders)) or "a header"
+        )
     rows = [row for row in rows if harmonic_order(row) == order]
     ratios: dict[str, float] = {}
     for row in rows:

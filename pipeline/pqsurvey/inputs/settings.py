@@ -1,5 +1,6 @@
 """`survey.toml`: the rules of a survey, and the defaults for its sites."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -41,6 +42,13 @@ class SiteSettings(StrictModel):
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
         return "-".join(value.lower().split()) if isinstance(value, str) else value
+
+    @field_validator("nominal_voltage", mode="before")
+    @classmethod
+    def _with_unit(cls, value: Any) -> Any:
+        if isinstance(value, str) and (kv := re.fullmatch(r"(?i)(\d+([.,]\d+)?) ?kv", value)):
+            return round(1000 * float(kv[1].replace(",", ".")), 6)
+        return value.rstrip(" vV") if isinstance(value, str) else value
 
     @field_validator("nominal_voltage")
     @classmethod

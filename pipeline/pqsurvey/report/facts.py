@@ -23,7 +23,16 @@ from pqsurvey.store.matrices import StoredFile
 from pqsurvey.store.status import file_table
 from pqsurvey.times import WEEK_S, Period, overlap_s
 
-_VIEWS = ("weeks", "verdicts", "worst", "unassessed", "findings", "distributions", "excluded")
+_VIEWS = (
+    "weeks",
+    "verdicts",
+    "worst",
+    "unassessed",
+    "lapses",
+    "findings",
+    "distributions",
+    "excluded",
+)
 
 
 @dataclass(frozen=True)

@@ -215,7 +215,8 @@ def _coverage(
 ) -> Section:
     by_site: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for row in unassessed:
-        by_site[row["site"]][f" on {row['phases']}" * bool(row["phases"])].append(row["clause"])
+        where = f" on {row['phases']}" * bool(row["phases"]) + " in some weeks" * row["is_lapse"]
+        by_site[row["site"]][where].append(row["clause"])
     rows = []
     for site in sorted(sites, key=lambda site: _natural(site["site"])):
         lacking = [clause_list(some) + on for on, some in sorted(by_site[site["site"]].items())]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from pqparsers.phrases import count_of
-from pqsurvey.compliance.wording import clause_list, clause_name
+from pqsurvey.compliance.wording import clause_list, clause_name, is_usually_assessed
 from pqsurvey.report import charts
 from pqsurvey.report.basis import basis_section, not_assessed_anywhere
 from pqsurvey.report.cells import capital, clause_label, described, listed, rounded_down
@@ -78,6 +78,8 @@ def _headline(facts: SiteFacts) -> str:
         return f"The supply did not meet {title} in {when}: {listed(failed, 5, ', ')}.{rest}"
     if summary["verdict"] == "pass":
         when = f"{summary['n_weeks_passed']} of {weeks}"
+        if any(is_usually_assessed(row["clause"]) for row in facts.rows["unassessed"]):
+            rest += " This is a partial pass: see what was not assessed."
         return f"The supply met every assessed clause of {title} in {when}.{rest}"
     if summary["verdict"] == "indicative":
         return f"No limit of {title} was broken, but the data are too coarse to prove compliance."
@@ -241,14 +243,19 @@ def _weeks(facts: SiteFacts) -> Table:
     by_week: dict[float, list[Row]] = defaultdict(list)
     for row in facts.rows["verdicts"]:
         by_week[row["week_start"].timestamp()].append(row)
+    lapses: dict[float, list[str]] = defaultdict(list)
+    for row in facts.rows["lapses"]:
+        lapses[row["week_start"].timestamp()].append(row["clause"])
     rows = []
     for week in facts.rows["weeks"]:
-        verdicts = by_week[week["week_start"].timestamp()]
+        start_s = week["week_start"].timestamp()
+        verdicts, lacking = by_week[start_s], clause_list(lapses[start_s])
+        why = _why(week, verdicts, facts.rules.min_recorded_pct)
         rows.append(
             week
             | {"recorded_pct": rounded_down(week["recorded_pct"])}
             | {"n_excluded": max((row["n_excluded"] for row in verdicts), default=0)}
-            | {"why": _why(week, verdicts, facts.rules.min_recorded_pct)}
+            | {"why": f"Not assessed in this week: {lacking}" if lacking else why}
         )
     columns = {"week_start": "Week from", "verdict": "Verdict", "recorded_pct": "Recorded (%)"}
     return Table("Verdict of each week", columns | {"n_excluded": "Left out", "why": "Why"}, rows)

@@ -100,6 +100,21 @@ def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
                 yield entry, part, period
 
 
+def meters_of(ledger: Ledger) -> dict[str, str]:
+    """A file's name for each meter that gave measurements, by its make and any serial number."""
+    parts = [
+        (entry["name"], part["meter"], part["serial"])
+        for entry, part, _ in parts_in_use(ledger)
+        if part["n_events"] is None or part["to_neutral_v"] or part["line_to_line_v"]
+    ]
+    numbered = {meter for _, meter, serial in parts if serial}
+    return {
+        f"{meter} {serial}" if serial else meter: name
+        for name, meter, serial in parts
+        if serial or meter not in numbered
+    }
+
+
 def recorded_spans(ledger: Ledger) -> list[Period]:
     return joined([(a, b) for partition in ledger["partitions"] for a, b in partition["spans"]])
 

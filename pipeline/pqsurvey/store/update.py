@@ -11,10 +11,18 @@ from typing import Literal, NamedTuple
 from pqparsers.errors import ReadError
 from pqparsers.merging.prepare import Prepared
 from pqparsers.parse import read_bytes
+from pqparsers.phrases import first_few
 from pqsurvey.errors import SurveyError
 from pqsurvey.store import layout
 from pqsurvey.store.inbox import Arrival, Stamp, stamp_of
-from pqsurvey.store.ledger import FileEntry, Ledger, disagreements, parts_in_use, read_ledger
+from pqsurvey.store.ledger import (
+    FileEntry,
+    Ledger,
+    disagreements,
+    meters_of,
+    parts_in_use,
+    read_ledger,
+)
 from pqsurvey.store.partition import Source, stage_partition
 from pqsurvey.store.reading import Reader, describe_part
 from pqsurvey.store.transaction import Change
@@ -82,7 +90,7 @@ class _Update:
 
     def run(self) -> SiteResult:
         before = json.dumps(self.ledger)
-        known = set(disagreements(self.ledger["partitions"]))
+        known, meters = set(disagreements(self.ledger["partitions"])), meters_of(self.ledger)
         for entry in self.ledger["files"]:
             if entry["sha256"] in self.task.withdraw:
                 self._retire(entry)
@@ -96,6 +104,11 @@ class _Update:
         self._write_partitions()
         found = disagreements(self.ledger["partitions"])
         self.result.warnings = [one[0] for one in found if one not in known]
+        if len(now := meters_of(self.ledger)) > 1 and now.keys() - meters.keys():
+            listed = first_few(f"{meter} in {now[meter]}" for meter in reversed(now))
+            self.result.warnings.append(
+                f"The files are from more than one meter: {listed}. Check that all are this site's."
+            )
         self.ledger["files"].sort(key=lambda entry: (entry["name"], entry["sha256"]))
         after = json.dumps(self.ledger)
         if self.ledger["files"] and after != before:

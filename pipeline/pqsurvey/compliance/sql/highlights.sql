@@ -12,7 +12,7 @@ QUALIFY row_number() OVER (
     clauses ORDER BY verdict <> 'fail', verdict = 'insufficient', share_of_limit DESC, week_start, phase
 ) = 1;
 
--- Clauses that no week could pass or fail, on all phases (NULL) or on those listed.
+-- Clauses that no week could pass or fail, or that some passed week lacks, on all phases (NULL) or on those listed.
 CREATE OR REPLACE TEMP VIEW unassessed AS
 WITH by_phase AS (
     SELECT site, clause, phase, CASE
@@ -24,10 +24,20 @@ WITH by_phase AS (
     END AS reason
     FROM verdict_details
     GROUP BY ALL
+),
+lapsed AS (
+    SELECT site, clause, phase AS lapsed_phase, count(*) AS n_weeks FROM lapses GROUP BY ALL
+),
+with_lapses AS (
+    SELECT
+        by_phase.site, by_phase.clause, phase, by_phase.reason IS NULL AS is_lapse,
+        coalesce(by_phase.reason, format('missing in {} of the weeks that passed', n_weeks)) AS reason
+    FROM by_phase LEFT JOIN lapsed ON by_phase.site = lapsed.site
+        AND by_phase.clause = lapsed.clause AND phase IS NOT DISTINCT FROM lapsed_phase
 )
 SELECT
-    site, clause, reason,
+    site, clause, reason, is_lapse,
     if(count(*) = any_value(n_phases), NULL, string_agg(phase, ', ' ORDER BY phase)) AS phases
-FROM (SELECT *, count(*) OVER (PARTITION BY site, clause) AS n_phases FROM by_phase)
+FROM (SELECT *, count(*) OVER (PARTITION BY site, clause) AS n_phases FROM with_lapses)
 WHERE reason IS NOT NULL
-GROUP BY site, clause, reason;
+GROUP BY site, clause, reason, is_lapse;

@@ -38,6 +38,8 @@ WITH counted AS (
         coalesce(n_flagged, 0) AS n_flagged,
         if(is_below, limit_below, limit_above) AS "limit",
         max(cp95) FILTER (is_harmonic) OVER (PARTITION BY week_id, phase) AS highest_order_pct,
+        max(cp95) FILTER (is_harmonic OR clause = 'thd') OVER (PARTITION BY week_id, phase) AS distortion_pct,
+        bool_or(clause IN ('thd', 'h5') AND cp95 IS NOT NULL) OVER (PARTITION BY week_id, phase) AS has_main_order,
         lowest, highest, n_above, n_below, n_unusual, thd_low_share, orders_low_share
     FROM tests
     LEFT JOIN exceedances AS counts USING (test_id)
@@ -62,6 +64,8 @@ screened AS (
         CASE
             WHEN starts_with(channel, 'thd') AND thd_low_share > 0.05
                 THEN 'the meter''s THD is at times below its harmonics'
+            WHEN (is_harmonic OR clause = 'thd') AND has_main_order AND distortion_pct < 0.2
+                THEN 'all distortion is under 0.2 %, as if written in fractions'
             -- This needs no sum of the orders, which a meter with few of them does not give.
             WHEN starts_with(channel, 'thd') AND highest_order_pct > 1.25 * cp95 + 0.3
                 THEN 'the meter''s THD is below one of its harmonics'

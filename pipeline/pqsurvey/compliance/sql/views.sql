@@ -41,9 +41,34 @@ CREATE TEMP VIEW events AS
 SELECT events.* FROM kept.events AS events JOIN site_periods USING (site)
 WHERE time >= first AND time < last;
 
+-- A week can pass merely because it lacks a clause, as when the file of harmonics was forgotten.
+CREATE TEMP VIEW lapses AS
+SELECT site, week_start, week_end, clause, phase, position
+FROM kept.verdicts AS lacking
+JOIN (SELECT site, week_start, week_end FROM weeks WHERE verdict = 'pass') USING (site, week_start)
+WHERE verdict IN ('not_measured', 'indicative') AND clause <> 'frequency' AND EXISTS (
+    FROM verdict_details AS other
+    WHERE other.verdict IN ('pass', 'fail') AND other.site = lacking.site
+        AND other.position = lacking.position AND other.phase IS NOT DISTINCT FROM lacking.phase
+);
+
+CREATE TEMP VIEW lapse_findings AS
+SELECT
+    site, 'warning' AS severity, min(week_start) AS start, max(week_end) AS "end",
+    format(
+        '{} passed without {}, which other weeks have. Check that no file is missing.',
+        format(
+            if(count(DISTINCT week_start) = 1, 'The week from {1}', '{0} weeks, the last from {1},'),
+            count(DISTINCT week_start), max(week_start)::DATE::VARCHAR
+        ),
+        string_agg(DISTINCT name, ', ' ORDER BY name)
+    ) AS message
+FROM (SELECT *, regexp_replace(replace(clause, 'thd', 'THD'), '^h\d+', 'harmonics') AS name FROM lapses)
+GROUP BY site;
+
 CREATE TEMP VIEW findings AS
 SELECT found.*
-FROM (FROM kept.findings UNION ALL BY NAME FROM site_errors) AS found
+FROM (FROM kept.findings UNION ALL BY NAME FROM site_errors UNION ALL BY NAME FROM lapse_findings) AS found
 JOIN site_periods USING (site)
 WHERE start IS NULL OR ("end" > first AND start < last);
 
