@@ -59,7 +59,7 @@ def test_one_screen_shows_the_failure(cli, exports):
 
 
 def test_a_whole_pass_is_not_called_partial(cli, exports):
-    assert cli("check", exports / "sonel", *OPTIONS).stdout.startswith("PASS  DabrowaTrafo")
+    assert cli("check", exports / "sonel", *OPTIONS).stdout.startswith("PASS  sonel")
 
 
 @pytest.mark.parametrize(
