@@ -32,6 +32,8 @@ SELECT week_id, CASE
     WHEN bool_or(verdict = 'pass') THEN 'pass'
     WHEN bool_or(verdict = 'indicative') THEN 'indicative'
     ELSE 'not_measured'
-END AS verdict
+END AS verdict,
+-- The same for weeks that passed or failed the same clauses and phases.
+bit_xor(hash(position, phase)) FILTER (verdicts.verdict IN ('pass', 'fail')) AS scope
 FROM weeks LEFT JOIN verdicts USING (week_id)
 GROUP BY week_id;

@@ -5,7 +5,7 @@ FROM kept.weeks
 WHERE site IN (SELECT site FROM register)
     AND week_end > getvariable('period_start') AND week_start < getvariable('period_end');
 
-CREATE TEMP VIEW weeks AS SELECT * EXCLUDE (fingerprint) FROM all_weeks;
+CREATE TEMP VIEW weeks AS SELECT * EXCLUDE (fingerprint, scope) FROM all_weeks;
 
 CREATE TEMP VIEW verdict_details AS
 FROM kept.verdicts SEMI JOIN all_weeks USING (site, week_start);
@@ -43,11 +43,15 @@ WHERE time >= first AND time < last;
 
 -- A week can pass merely because it lacks a clause, as when the file of harmonics was forgotten.
 CREATE TEMP VIEW lapses AS
+WITH varying AS (
+    FROM verdict_details
+    WHERE site IN (SELECT site FROM all_weeks GROUP BY site HAVING min(scope) <> max(scope))
+)
 SELECT site, week_start, week_end, clause, phase, position
-FROM kept.verdicts AS lacking
+FROM varying AS lacking
 JOIN (SELECT site, week_start, week_end FROM weeks WHERE verdict = 'pass') USING (site, week_start)
 WHERE verdict IN ('not_measured', 'indicative') AND clause <> 'frequency' AND EXISTS (
-    FROM verdict_details AS other
+    FROM varying AS other
     WHERE other.verdict IN ('pass', 'fail') AND other.site = lacking.site
         AND other.position = lacking.position AND other.phase IS NOT DISTINCT FROM lacking.phase
 );
