@@ -1,6 +1,7 @@
 """The edges of the rules, each worked by hand."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -320,3 +321,9 @@ def test_the_sql_agrees_with_a_plain_count(tmp_path_factory, seed, n, high_share
         )
         assert row.value == pytest.approx(np.sort(levels)[-(-19 * len(valid) // 20) - 1])
         assert row.maximum == pytest.approx(levels.max())
+
+
+def test_aggregated_values_are_not_called_assumed(assess):
+    row = row_of(assess(healthy(n=2 * WEEK, step="5min")), "thd", "L1")
+    assert (row.verdict, row.n_valid) == ("pass", WEEK)
+    assert pd.isna(row.note)
