@@ -29,3 +29,12 @@ def test_a_wide_table_is_split_and_no_value_is_folded(monkeypatch, capsys):
     assert {*numbers, "0.001234", "0.009872", "2026-01-05T00:00:00Z"} <= set(screen.split())
     assert screen.count("remark") == 9
     assert screen.count("mill") > 1
+
+
+def test_a_verdict_says_when_its_profile_is_unconfirmed(cli, root):
+    screens = [
+        cli("check", root / "data_samples" / name).stdout
+        for name in ("memobox-synthetic.txt", "sonel-synthetic.csv", "plain-synthetic.csv")
+    ]
+    assert screens[0].endswith("Profiles not confirmed on a real export: memobox.\n")
+    assert ["Profiles not" in screen for screen in screens] == [True, False, False]

@@ -16,6 +16,7 @@ from pqsurvey.cli.paragraphs import print_paragraph
 from pqsurvey.compliance.results import Connection
 from pqsurvey.compliance.wording import amount, clause_list, clause_name, is_usually_assessed
 from pqsurvey.compliance.workspace import Workspace
+from pqsurvey.store.ledger import parts_in_use
 
 Row = dict[str, Any]
 
@@ -79,6 +80,15 @@ def print_screen(workspace: Workspace, database: Connection) -> None:
             "Limits not confirmed from the standard",
             [clause_list(row["clause"] for row in unconfirmed)],
         )
+    meters = _unconfirmed_meters(workspace, [site["site"] for site in sites if site["n_weeks"]])
+    _paragraph("Profiles not confirmed on a real export", meters, _MOST_LINES, ", ")
+
+
+def _unconfirmed_meters(workspace: Workspace, names: Sequence[str]) -> list[str]:
+    ledgers = workspace.ledgers([workspace.register[name] for name in names]).values()
+    parts = (part for ledger in ledgers for _, part, _ in parts_in_use(ledger))
+    # The plain CSV is this program's own format, so there is nothing to confirm.
+    return sorted({part["meter"] for part in parts if part["evidence"] != "real file"} - {"plain"})
 
 
 def _print_site(
