@@ -1,5 +1,6 @@
 """Verdicts on one screen: what failed, what came closest and what was not assessed."""
 
+import functools
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -13,7 +14,7 @@ from pqparsers.phrases import count_of, first_few
 from pqparsers.zones import zone
 from pqsurvey.cli.output import console
 from pqsurvey.cli.paragraphs import print_paragraph
-from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.results import Connection, rows_of
 from pqsurvey.compliance.wording import amount, clause_list, clause_name, is_usually_assessed
 from pqsurvey.compliance.workspace import Workspace
 from pqsurvey.store.ledger import parts_in_use
@@ -37,9 +38,7 @@ _DECIDED_BY_FLAGS = f"""
 
 
 def print_screen(workspace: Workspace, database: Connection) -> None:
-    def rows(query: str) -> list[Row]:
-        return list(database.sql(query).to_arrow_table().to_pylist())
-
+    rows = functools.partial(rows_of, database)
     screen, standard = console(), workspace.rules.standard
     sites = rows("FROM site_verdicts ORDER BY site")
     if not any(site["n_weeks"] for site in sites):

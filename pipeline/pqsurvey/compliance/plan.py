@@ -12,9 +12,8 @@ from pqsurvey.compliance.recorded import PLT_REACH_S
 from pqsurvey.compliance.supply import Supply, supply_of
 from pqsurvey.compliance.weeks import cut_weeks
 from pqsurvey.inputs.register import Site
-from pqsurvey.store.layout import Table, partition_path
 from pqsurvey.store.ledger import Ledger, Partition, parts_in_use, recorded_spans
-from pqsurvey.store.matrices import StoredFile
+from pqsurvey.store.matrices import stored_files
 from pqsurvey.times import WEEK_S, Period, overlap_s
 
 WEEKS_IN_A_BATCH = 64
@@ -52,18 +51,11 @@ class SitePlan:
                 site=self.site.site,
                 supply=self.supply,
                 weeks=weeks,
-                measurement_files=self._files(root, "measurements", needed),
-                event_files=self._files(root, "events", partitions),
+                measurement_files=stored_files(root, "measurements", self.site.site, needed),
+                event_files=stored_files(root, "events", self.site.site, partitions),
                 event_lists=event_lists(self.ledger),
                 doubts=_doubts(self.findings),
             )
-
-    def _files(self, root: Path, table: Table, partitions: Sequence[Partition]) -> list[StoredFile]:
-        return [
-            StoredFile(root / partition_path(table, self.site.site, one["start_s"]), checksum)
-            for one in partitions
-            if (checksum := one["checksums"].get(table)) is not None
-        ]
 
 
 def plan_site(

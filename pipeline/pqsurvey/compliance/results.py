@@ -87,6 +87,10 @@ def _literal(path: Path) -> str:
     return "'{}'".format(str(path).replace("'", "''"))
 
 
+def rows_of(database: Connection, query: str) -> list[dict[str, Any]]:
+    return list(database.sql(query).to_arrow_table().to_pylist())
+
+
 def site_fingerprints(database: Connection) -> dict[str, str]:
     table = database.sql("SELECT site, fingerprint FROM kept.sites").to_arrow_table()
     return dict(zip(table[0].to_pylist(), table[1].to_pylist(), strict=True))

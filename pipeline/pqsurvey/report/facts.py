@@ -12,14 +12,13 @@ import pyarrow.compute as pc
 from pqparsers.zones import zone
 from pqsurvey.compliance.batch import Rules
 from pqsurvey.compliance.recorded import PLT_REACH_S
-from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.results import rows_of
 from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.indices.events import chatter, event_list
 from pqsurvey.inputs.register import Site
 from pqsurvey.report.pages import Row
-from pqsurvey.store.layout import partition_path
 from pqsurvey.store.ledger import Ledger, recorded_spans
-from pqsurvey.store.matrices import StoredFile
+from pqsurvey.store.matrices import StoredFile, stored_files
 from pqsurvey.store.status import file_table
 from pqsurvey.times import WEEK_S, Period, overlap_s
 
@@ -76,10 +75,6 @@ def sql_text(name: str) -> str:
     return (Path(__file__).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")
 
 
-def rows_of(database: Connection, query: str) -> list[Row]:
-    return list(database.sql(query).to_arrow_table().to_pylist())
-
-
 def sound_ledgers(workspace: Workspace, sites: Sequence[Site]) -> dict[str, Ledger]:
     """A site whose ledger is damaged has that as a finding, and must not stop the report."""
     return workspace.ledgers([site for site in sites if site.site not in workspace.updater.errors])
@@ -121,15 +116,12 @@ def site_facts(
             period = (spans[0][0], spans[-1][1]) if spans else None
         if period:
             reach = (period[0] - PLT_REACH_S, period[1])
-            partitions = [
-                StoredFile(
-                    workspace.store.root / partition_path("measurements", name, one["start_s"]),
-                    one["checksums"]["measurements"],
-                )
+            near = (
+                one
                 for one in ledgers[name]["partitions"]
-                if "measurements" in one["checksums"]
-                and overlap_s((one["start_s"], one["start_s"] + WEEK_S), reach)
-            ]
+                if overlap_s((one["start_s"], one["start_s"] + WEEK_S), reach)
+            )
+            partitions = stored_files(workspace.store.root, "measurements", name, near)
         yield SiteFacts(
             site=site,
             rules=workspace.rules,

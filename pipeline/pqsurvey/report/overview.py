@@ -8,7 +8,7 @@ from datetime import tzinfo
 from itertools import groupby
 
 from pqparsers.phrases import count_of
-from pqsurvey.compliance.results import Connection
+from pqsurvey.compliance.results import Connection, rows_of
 from pqsurvey.compliance.wording import clause_list
 from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.errors import SurveyError
@@ -16,7 +16,7 @@ from pqsurvey.indices.upqi import site_ranking, weekly_index
 from pqsurvey.inputs.thresholds import PHENOMENA
 from pqsurvey.report.basis import not_assessed_anywhere, rule_facts
 from pqsurvey.report.cells import SIGNS, capital, described, listed, rounded_down
-from pqsurvey.report.facts import clock_of, recorded_within, rows_of, sound_ledgers, sql_text
+from pqsurvey.report.facts import clock_of, recorded_within, sound_ledgers, sql_text
 from pqsurvey.report.folder import INDEX
 from pqsurvey.report.pages import Page, Row, Section, Table
 from pqsurvey.report.site_page import VERDICT_COLUMNS

@@ -1,6 +1,7 @@
 """Reads a partition's measurements back, as a matrix of channels by intervals for each step."""
 
 import zlib
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from pqparsers.merging.grid import Floats
+from pqsurvey.store.layout import Table, partition_path
+from pqsurvey.store.ledger import Partition
 
 UNCERTAIN = ("assumed", "approximate")
 
@@ -26,6 +29,17 @@ class StoredFile(NamedTuple):
             raise OSError(f"{self.path} is damaged")
         file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=labels, pre_buffer=False)
         return file.read(columns, use_threads=False)
+
+
+def stored_files(
+    root: Path, table: Table, site: str, partitions: Iterable[Partition]
+) -> list[StoredFile]:
+    """A partition without rows in `table` has no file."""
+    return [
+        StoredFile(root / partition_path(table, site, one["start_s"]), one["checksums"][table])
+        for one in partitions
+        if table in one["checksums"]
+    ]
 
 
 class Matrix(NamedTuple):

@@ -14,6 +14,7 @@ from pqsurvey.inputs.register import Site
 from pqsurvey.store import layout
 from pqsurvey.store.inbox import read_seen
 from pqsurvey.store.ledger import SOURCE_DIGITS, FileEntry, Ledger, recorded_spans
+from pqsurvey.store.matrices import stored_files
 from pqsurvey.store.update import is_intact
 from pqsurvey.times import DAY_S, HOUR_S, instant
 
@@ -104,11 +105,7 @@ def damage(root: Path, ledger: Ledger) -> Iterator[str]:
                 "Ingest that file again by its path."
             )
     for table in layout.TABLES:
-        expected = {
-            root / layout.partition_path(table, site, one["start_s"]): one["checksums"][table]
-            for one in ledger["partitions"]
-            if table in one["checksums"]
-        }
+        expected = dict(stored_files(root, table, site, ledger["partitions"]))
         found = set((root / layout.site_folder(table, site)).glob("*.parquet"))
         for path in sorted(found | expected.keys()):
             if path not in found or zlib.crc32(path.read_bytes()) != expected.get(path):
