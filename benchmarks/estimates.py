@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pqsurvey.demo
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
 from pqsurvey.calibration.currents import with_site_facts
 from pqsurvey.calibration.harmonic_checks import check_harmonics
 from pqsurvey.calibration.placement import Placement

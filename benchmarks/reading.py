@@ -13,8 +13,7 @@ import click
 import fleet
 from python_calamine import CalamineWorkbook
 
-from pqparsers.download import ReadOptions
-from pqparsers.parse import parse
+from pqparsers.parse import ReadOptions, parse
 
 OPTIONS = ReadOptions(timezone="UTC+02:00")
 FOOTER = b"End of export;;\nRows;1008\n"

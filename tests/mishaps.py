@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from pqsurvey.cli.main import main
-from pqsurvey.files import plain
+from pqsurvey.common.files import plain
 
 # A fork server spares each process its imports. Windows has none.
 if "forkserver" in multiprocessing.get_all_start_methods():

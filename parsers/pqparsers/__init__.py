@@ -5,7 +5,7 @@ The names in `__all__` are public. The modules within the package are not.
 
 from typing import TYPE_CHECKING, Any
 
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
 
 if TYPE_CHECKING:
     from pqparsers.recording import Recording, read

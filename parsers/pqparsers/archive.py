@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
-from pqparsers.errors import ReadError
-from pqparsers.size_limits import MAX_ARCHIVE_MEMBERS, MAX_INFLATED_BYTES
+from pqparsers.common.errors import ReadError
+from pqparsers.common.size_limits import MAX_ARCHIVE_MEMBERS, MAX_INFLATED_BYTES
 
 GZIP_SIGNATURE = b"\x1f\x8b"
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")

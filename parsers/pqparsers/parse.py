@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from pqparsers.archive import GZIP_SIGNATURE, ZIP_SIGNATURES, Allowance, Zip, gunzip
-from pqparsers.download import Download, ReadOptions
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.common.size_limits import MAX_ARCHIVE_DEPTH, MAX_FILE_BYTES
+from pqparsers.common.zones import zone
 from pqparsers.meters.profile import candidates, chosen, profile_fingerprint
+from pqparsers.model.export import Download, ReadOptions
 from pqparsers.pqdif import is_pqdif, read_pqdif
-from pqparsers.size_limits import MAX_ARCHIVE_DEPTH, MAX_FILE_BYTES
 from pqparsers.table.assemble import assemble
 from pqparsers.table.file_state import Reading, UnknownFormatError
 from pqparsers.table.json_and_pql import read_json, read_pql
 from pqparsers.table.text import as_utf8, read_text
-from pqparsers.zones import zone
 
 __all__ = ["parse", "profile_fingerprint", "read_bytes"]
 

@@ -7,10 +7,10 @@ from typing import Literal
 
 import pandas as pd
 
-from pqparsers.download import ReadOptions
-from pqparsers.merging.combine import by_end, combine
-from pqparsers.merging.prepare import Installation, prepare
-from pqparsers.merging.tables import event_table, measurement_table
+from pqparsers.merge.combine import by_end, combine
+from pqparsers.merge.tables import event_table, measurement_table
+from pqparsers.model.export import ReadOptions
+from pqparsers.normalise.prepare import Installation, prepare
 from pqparsers.parse import parse, read_bytes
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pqparsers.decimals import rescale
-from pqparsers.download import Block
+from pqparsers.common.decimals import rescale
+from pqparsers.model.export import Block
 
 _FUNDAMENTAL_PCT = (85, 115)
 

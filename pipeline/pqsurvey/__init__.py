@@ -5,7 +5,7 @@ The names in `__all__` are public. The modules within the package are not.
 
 from typing import TYPE_CHECKING, Any
 
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 
 if TYPE_CHECKING:
     from pqsurvey.commands.modelling.model_result import ModelResult

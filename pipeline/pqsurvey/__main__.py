@@ -1,5 +1,5 @@
 from pqsurvey.cli.main import main
-from pqsurvey.tuning import tune_process
+from pqsurvey.common.tuning import tune_process
 
 
 def start() -> None:

@@ -16,7 +16,7 @@ from pqsurvey.commands.modelling.run_harmonics import run_harmonics
 from pqsurvey.commands.modelling.run_lv_line import run_lv_line
 from pqsurvey.commands.modelling.run_sag import run_sag
 from pqsurvey.commands.modelling.run_vdf import run_vdf
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 
 _MODELS: dict[str, Callable[..., ModelResult]] = {
     "vdf": run_vdf,

@@ -9,19 +9,19 @@ from typing import Self
 import pandas as pd
 import pyarrow as pa
 
+from pqsurvey.analysis.diagnosis.diagnosis_tables import diagnosis_table
+from pqsurvey.analysis.events import event_table
+from pqsurvey.analysis.summary import summary_table
+from pqsurvey.analysis.upqi import upqi_table
 from pqsurvey.commands import querying, renaming, storing
 from pqsurvey.commands.checking import checked
 from pqsurvey.commands.notifying import send_news, telling_of_a_stop
 from pqsurvey.commands.opening import Day, open_survey, select, start_survey
 from pqsurvey.commands.running import running
-from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.indices.diagnosis.diagnosis_tables import diagnosis_table
-from pqsurvey.indices.events import event_table
-from pqsurvey.indices.summary import summary_table
-from pqsurvey.indices.upqi import upqi_table
-from pqsurvey.plot.page import write_plot
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.report.build import make_report
+from pqsurvey.report.plot.page import write_plot
+from pqsurvey.results.workspace import EVERYTHING, Selection, Workspace
 
 Location = str | PathLike[str]
 Locations = Location | Sequence[Location]

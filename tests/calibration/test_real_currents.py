@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pqparsers.channels import TO_NEUTRAL, Channel
-from pqparsers.download import ReadOptions
+from pqparsers.model.channels import TO_NEUTRAL, Channel
+from pqparsers.model.export import ReadOptions
 from pqparsers.pqdif import read_pqdif
 from surveys import write_register
 

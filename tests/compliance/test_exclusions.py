@@ -3,9 +3,9 @@
 import pytest
 
 from pqsurvey import SurveyError
+from pqsurvey.common.times import describe
 from pqsurvey.inputs.exclusions import read_exclusions
 from pqsurvey.inputs.register import Register, Site
-from pqsurvey.times import describe
 from surveys import healthy, make_survey, row_of
 
 

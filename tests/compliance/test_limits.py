@@ -2,7 +2,7 @@ import pytest
 
 from pqparsers import ReadError
 from pqsurvey import SurveyError
-from pqsurvey.compliance.limit_files import load_standard
+from pqsurvey.standards.limit_files import load_standard
 from surveys import healthy, make_survey, row_of
 
 

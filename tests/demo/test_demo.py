@@ -10,10 +10,10 @@ import pytest
 from network_files import line, load, network_of, transformer
 from pqsurvey import Survey
 from pqsurvey.commands.opening import open_survey
-from pqsurvey.compliance.workspace import EVERYTHING
 from pqsurvey.demo.loads import PHASE_ANGLES, PLANTED_RATIOS
 from pqsurvey.demo.simulation import solve
 from pqsurvey.report.pages.planning_page import planning_page
+from pqsurvey.results.workspace import EVERYTHING
 from surveys import healthy, make_survey
 
 

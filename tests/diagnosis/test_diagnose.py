@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pqsurvey import Survey
-from pqsurvey.indices.diagnosis.timing import timing_of
+from pqsurvey.analysis.diagnosis.timing import timing_of
 from surveys import WEEK, healthy, make_survey, write_events, write_register
 
 

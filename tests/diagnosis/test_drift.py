@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pqsurvey.indices.diagnosis.drift import Weekly, drift_of
+from pqsurvey.analysis.diagnosis.drift import Weekly, drift_of
 
 SEEDS = range(300)
 

@@ -6,9 +6,9 @@ import pytest
 
 import planted
 from planted import HIDDEN_LOCAL, LOCAL, UPSTREAM, Scene
-from pqsurvey.indices.diagnosis.course import course_of
-from pqsurvey.indices.diagnosis.own_load import load_evidence
-from pqsurvey.indices.site_series import SiteSeries
+from pqsurvey.analysis.diagnosis.course import course_of
+from pqsurvey.analysis.diagnosis.own_load import load_evidence
+from pqsurvey.analysis.site_series import SiteSeries
 from surveys import healthy, make_survey
 
 LIMITS = {

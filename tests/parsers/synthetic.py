@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pqparsers.download import ReadOptions
+from pqparsers.model.export import ReadOptions
 from pqparsers.parse import parse
 from pqsurvey.demo.samples import TIMEZONE
 

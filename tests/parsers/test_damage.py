@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 from xlsxwriter import Workbook
 
 from parsers.synthetic import SAMPLES, cells, noted, read, sample, table, zipped
-from pqparsers import ReadError, size_limits
+from pqparsers import ReadError
+from pqparsers.common import size_limits
 from pqparsers.parse import read_bytes
 
 FILES = {

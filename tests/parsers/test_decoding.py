@@ -1,7 +1,7 @@
 import pytest
 
-from pqparsers.decoding import decode
-from pqparsers.errors import ReadError
+from pqparsers.common.decoding import decode
+from pqparsers.common.errors import ReadError
 
 NAMES = {
     "cp1252": "Pää 1|Ääninen|Hyvinkää|Tromsø|Næstved|Straße|Crème brûlée|Logroño|São João|Forlì|"

@@ -8,7 +8,7 @@ import pytest
 import pqparsers
 from parsers.synthetic import columns, firsts, noted, read, starts, table
 from pqparsers import ReadError
-from pqparsers.download import Event
+from pqparsers.model.export import Event
 
 AT = round(datetime(2026, 1, 19, 10, 14, 7, 250_000, UTC).timestamp() * 1000)
 

@@ -5,7 +5,7 @@ import pytest
 
 from parsers.invented_makes import RECORDING, makes
 from parsers.synthetic import columns, doubted, noted, read, table
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
 
 MAKES = makes()
 OF_A_CLAUSE = ("voltage", "thd", "pst", "plt", "unbalance", "frequency")

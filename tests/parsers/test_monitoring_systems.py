@@ -7,8 +7,8 @@ from xlsxwriter import Workbook
 
 import pqparsers
 from parsers.synthetic import doubted, firsts, table
-from pqparsers.download import ReadOptions
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.model.export import ReadOptions
 from pqparsers.parse import parse
 
 

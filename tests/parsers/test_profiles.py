@@ -10,9 +10,9 @@ import pytest
 
 from parsers.synthetic import SAMPLES, columns, firsts, read, starts, table
 from pqparsers import ReadError
-from pqparsers.channels import UNITS
-from pqparsers.download import ReadOptions
 from pqparsers.meters.profile import Clock, EventColumns, Keys, Labels, Rule, candidates
+from pqparsers.model.export import ReadOptions
+from pqparsers.model.quantities import QUANTITIES
 
 DOCS = SAMPLES.parent / "docs"
 PAGE = (DOCS / "profiles.md").read_text(encoding="utf-8")
@@ -152,7 +152,9 @@ def test_the_docs_name_every_key_and_meter():
     keys = {
         key for model in (Keys, Clock, Labels, EventColumns, Rule) for key in model.model_fields
     }
-    assert {*keys, *UNITS} <= set(re.findall(r"`\[?(\w+)\]?`", PAGE))
+    assert {*keys, *(name for name, one in QUANTITIES.items() if one.is_read)} <= set(
+        re.findall(r"`\[?(\w+)\]?`", PAGE)
+    )
     meters = (DOCS / "meters.md").read_text(encoding="utf-8").lower()
     for profile in candidates(ReadOptions()):
         if profile.name != "plain":

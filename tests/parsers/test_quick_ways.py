@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parsers.synthetic import content, doubted, read, sample, table
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
 from pqparsers.table import clean, text
 
 HEADER = "start;voltage_l1_v;thd_l1_pct"

@@ -14,7 +14,7 @@ from xlsxwriter import Workbook
 
 from parsers.synthetic import MONDAY, cells, columns, doubted, read, table, zipped
 from pqparsers import ReadError
-from pqparsers.download import UNREAD
+from pqparsers.model.export import UNREAD
 
 FILES = Path(__file__).with_name("files")
 

@@ -24,7 +24,7 @@ from parsers.synthetic import (
     zipped,
 )
 from pqparsers import ReadError
-from pqparsers.download import ReadOptions
+from pqparsers.model.export import ReadOptions
 from pqparsers.parse import parse
 
 TEXTS = sorted(

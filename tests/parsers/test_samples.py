@@ -7,7 +7,7 @@ import pytest
 import pqparsers
 import pqsurvey
 from parsers.synthetic import SAMPLES, content, read
-from pqparsers.channels import Channel
+from pqparsers.model.channels import Channel
 from pqsurvey.demo.samples import EVENTS, TIMEZONE, WEEK, recording, write_samples
 from pqsurvey.demo.writers import METERS, write_export
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pqsurvey import event_classes as classes
+from pqsurvey.common import event_classes as classes
 
 
 @pytest.mark.parametrize(

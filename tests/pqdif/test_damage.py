@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pqdif import writer as w
 from pqdif.guids import GUIDS
 from pqdif.writer import assemble, channel, observation, read, series, trend
-from pqparsers.errors import ReadError
-from pqparsers.size_limits import MAX_INFLATED_BYTES
+from pqparsers.common.errors import ReadError
+from pqparsers.common.size_limits import MAX_INFLATED_BYTES
 
 SIZE_AT, LINK_AT = 36, 40
 VALUES = series("AVG", w.VOLTS, [230, 231, 232, 233], "RMS")

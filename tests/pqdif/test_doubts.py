@@ -6,8 +6,8 @@ import pytest
 
 from pqdif import writer as w
 from pqdif.writer import channel, observation, series, table, trend
-from pqparsers.channels import Channel
-from pqparsers.download import UNREAD, ReadOptions
+from pqparsers.model.channels import Channel
+from pqparsers.model.export import UNREAD, ReadOptions
 from pqparsers.parse import parse
 
 V1 = Channel("voltage", "L1")

@@ -6,8 +6,8 @@ import pytest
 from pqdif import writer as w
 from pqdif.guids import GUIDS
 from pqdif.writer import channel, noted, observation, read_observations, series
-from pqparsers.download import Event
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.model.export import Event
 
 START_MS = w.START_S * 1000
 SAG = "SHORTDUR_INSTANT_SAG"

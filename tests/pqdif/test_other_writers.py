@@ -11,7 +11,7 @@ import pqparsers
 from pqdif import writer as w
 from pqdif.guids import GUIDS
 from pqdif.writer import channel, noted, observation, series, starts, table, trend
-from pqparsers.channels import Channel
+from pqparsers.model.channels import Channel
 
 V1 = Channel("voltage", "L1")
 VOLTS = [230, 231, 232, 233]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pqdif.writer import noted, read, table
-from pqparsers.channels import Channel
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.model.channels import Channel
 from pqparsers.pqdif import is_pqdif
 
 

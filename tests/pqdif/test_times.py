@@ -5,8 +5,8 @@ import pytest
 
 from pqdif import writer as w
 from pqdif.writer import channel, noted, observation, read_channels, series, starts, table, trend
-from pqparsers.channels import Channel
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.model.channels import Channel
 
 V1 = Channel("voltage", "L1")
 FOUR = [0, 600, 1200, 1800]

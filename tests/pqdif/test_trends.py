@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from pqdif import writer as w
 from pqdif.writer import channel, noted, read_channels, series, settings, table, times, trend
-from pqparsers.channels import Channel
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.model.channels import Channel
 
 V1 = Channel("voltage", "L1")
 H5 = Channel("voltage_harmonic", "L1", 5)

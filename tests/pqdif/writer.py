@@ -8,7 +8,7 @@ from uuid import UUID
 import numpy as np
 
 from pqdif.guids import GUIDS
-from pqparsers.download import ReadOptions
+from pqparsers.model.export import ReadOptions
 from pqparsers.pqdif import read_pqdif
 
 SIGNATURE = UUID("4a111440-e49f-11cf-9900-505144494600").bytes_le

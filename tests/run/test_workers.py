@@ -13,7 +13,8 @@ from types import SimpleNamespace
 import pytest
 
 import mishaps
-from pqsurvey import Survey, SurveyError, workers
+from pqsurvey import Survey, SurveyError
+from pqsurvey.common import workers
 from surveys import WEEK, healthy, write_plain, write_register
 
 N_SITES = 6

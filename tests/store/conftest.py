@@ -28,7 +28,7 @@ def _after_one_run(tmp_path_factory):
 @pytest.fixture
 def folder(_after_one_run, tmp_path, monkeypatch):
     """A survey in which Mill's breach has been announced, and farm passes."""
-    monkeypatch.setattr("pqsurvey.files._PAUSES_S", (0.01, 0.01))
+    monkeypatch.setattr("pqsurvey.common.files._PAUSES_S", (0.01, 0.01))
     return shutil.copytree(_after_one_run, tmp_path / "survey")
 
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from pqsurvey import Survey
-from pqsurvey.store.site_reader import Reader
+from pqsurvey.store.write.site_reader import Reader
 from surveys import healthy, write_events, write_plain, write_register
 
 

@@ -12,7 +12,7 @@ import pytest
 from filelock import FileLock
 
 from pqsurvey import Survey, SurveyError
-from pqsurvey.files import plain
+from pqsurvey.common.files import plain
 from pqsurvey.store.change import Change
 from surveys import WEEK, healthy, write_plain, write_register
 

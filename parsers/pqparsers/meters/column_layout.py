@@ -7,8 +7,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 from unicodedata import normalize
 
-from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase
-from pqparsers.download import Column
 from pqparsers.meters.header_grammar import Guess
 from pqparsers.meters.patterns import (
     PHASES,
@@ -21,6 +19,9 @@ from pqparsers.meters.patterns import (
     split_unit,
 )
 from pqparsers.meters.profile import PER_PHASE, Keys, Profile, Rule
+from pqparsers.model.channels import HIGHEST_ORDER, Channel, Phase
+from pqparsers.model.export import Column
+from pqparsers.model.quantities import QUANTITIES
 
 UNKNOWN = "not in the profile"
 WRONG_UNIT = "is not a unit of"
@@ -217,7 +218,7 @@ def measure(
     elif order is not None and not 1 <= order <= HIGHEST_ORDER:
         return f"only orders 1 to {HIGHEST_ORDER} are kept"
     stated = unit or (fields.get("unit") and look_up(UNIT_WORDS, fields["unit"]))
-    allowed = UNITS[channel.quantity]
+    allowed = QUANTITIES[channel.quantity].units
     usual = UNIT_WORDS[simplify(rule.unit)] if rule.unit else (allowed[0], 1.0)
     base, factor = UNIT_WORDS.get(stated, (stated, 1.0)) if stated else usual
     if base == "%":  # A bare percent sign does not say of what.

@@ -5,7 +5,6 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
-from pqparsers.download import Column
 from pqparsers.meters.column_layout import Layout, Measured, header_names, meaning_of
 from pqparsers.meters.inferred_layout import INFERRED
 from pqparsers.meters.patterns import (
@@ -17,6 +16,7 @@ from pqparsers.meters.patterns import (
     split_unit,
 )
 from pqparsers.meters.profile import FORMAT, Clock, Keys, Profile, Rule
+from pqparsers.model.export import Column
 
 _OPENING = """\
 # A draft, inferred from one file. Check it against the meter's manual, and then set `evidence` to

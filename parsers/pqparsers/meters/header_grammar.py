@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pqparsers.channels import HIGHEST_ORDER, LINE_TO_LINE, Channel, Phase, Quantity, Statistic
 from pqparsers.meters.patterns import UNIT_WORDS
 from pqparsers.meters.vocabulary import LETTER, NUMBER, ORDINAL, UNIT, UNKNOWN_WORD, Word
+from pqparsers.model.channels import HIGHEST_ORDER, LINE_TO_LINE, Channel, Phase, Statistic
 
-OF_CURRENT: dict[Quantity, Quantity] = {
+OF_CURRENT: dict[str, str] = {
     "voltage": "current",
     "thd": "current_thd",
     "voltage_harmonic": "current_harmonic",
@@ -19,7 +19,7 @@ NOT_MEASURED = {"other", "time", "duration", "event", "flag", "valid", "status"}
 NAMING = (UNKNOWN_WORD, "device")
 Shape = tuple[str, ...]
 
-_POWERS: dict[str, Quantity] = {
+_POWERS: dict[str, str] = {
     **dict.fromkeys(("active", "p", "W"), "active_power"),
     **dict.fromkeys(("reactive", "q", "var"), "reactive_power"),
     **dict.fromkeys(("apparent", "s", "VA"), "apparent_power"),
@@ -208,7 +208,7 @@ def _of_the_system(name: _Name) -> Guess | None:
     if is_zero and is_current:
         name.is_ruled_out = True
         return None
-    quantity: Quantity = "zero_unbalance" if is_zero else "unbalance"
+    quantity = "zero_unbalance" if is_zero else "unbalance"
     is_open = not (
         side or is_current or "voltage" in has or any(w.text == "vuf" for w in name.words)
     )
@@ -281,7 +281,7 @@ def _of_voltage_or_current(name: _Name) -> Guess | None:
     return Guess(channel, name.unit, is_open, symbol=symbol, is_of_all_phases=is_of_all)
 
 
-def _quantity(name: _Name, *, is_sided: bool) -> Quantity | None:
+def _quantity(name: _Name, *, is_sided: bool) -> str | None:
     """Of the voltage. The current's are named after them."""
     has = name.meanings
     if has & {"pst", "plt", "flicker"}:

@@ -8,10 +8,10 @@ from functools import lru_cache
 from itertools import takewhile
 from unicodedata import normalize
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL
 from pqparsers.meters.header_grammar import NAMING, Guess, Habits, Shape, guess, shape_of
 from pqparsers.meters.patterns import UNIT_WORDS, simplify
 from pqparsers.meters.vocabulary import LETTER, NUMBER, ORDINAL, UNKNOWN_WORD, Word, words_of
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL
 
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)|\{[^{}]*\}")
 _PERCENT = re.compile(r"% ?(?:fnd|h1|un|f|r)?(?![a-z])|%", re.IGNORECASE)

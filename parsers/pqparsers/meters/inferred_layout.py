@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, lru_cache
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.meters.column_layout import OF_ANOTHER, Layout, Measured, header_names, measure
 from pqparsers.meters.header_grammar import NOT_MEASURED, Guess
 from pqparsers.meters.header_guesses import guesses
 from pqparsers.meters.patterns import matches
 from pqparsers.meters.profile import PER_PHASE, Clock, Keys, Labels, Profile, Rule
 from pqparsers.meters.vocabulary import UNKNOWN_WORD, label_patterns, words_of
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 
 INFERRED = "inferred"
 NOT_KEPT, UNKNOWN_WORDS = "no quantity that is kept", "its words are not understood"

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache, lru_cache
 
-from pqparsers.channels import Phase, Statistic
+from pqparsers.model.channels import Phase, Statistic
 
 _PHASE_SPELLINGS: dict[Phase | None, str] = {
     "L1": "l1|1|a|an|l1n|l1 n",

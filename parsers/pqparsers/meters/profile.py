@@ -10,17 +10,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from pqparsers.channels import HIGHEST_ORDER, UNITS, Phase, Quantity, Statistic
-from pqparsers.download import Evidence, ReadOptions
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.common.tomlfile import StrictModel, read_toml, validate
+from pqparsers.common.zones import zone
 from pqparsers.meters.patterns import UNIT_WORDS, check_pattern, simplify
-from pqparsers.tomlfile import StrictModel, read_toml, validate
-from pqparsers.zones import zone
+from pqparsers.model.channels import HIGHEST_ORDER, Phase, Statistic
+from pqparsers.model.export import Evidence, ReadOptions
+from pqparsers.model.quantities import QUANTITIES
 
 FORMAT = 1
 """Raise it only when a key changes its meaning, and go on reading the earlier formats."""
 METER_OPTION = "--meter (meter in sites.csv or survey.toml)"
-PER_PHASE: frozenset[Quantity] = frozenset(
+PER_PHASE: frozenset[str] = frozenset(
     (
         "voltage",
         "current",
@@ -42,7 +43,7 @@ Pattern = Annotated[str, Field(max_length=300), AfterValidator(check_pattern)]
 class Rule(StrictModel):
     """What the columns that match one pattern hold."""
 
-    quantity: Quantity
+    quantity: str
     phase: Phase | None = None
     order: int | None = Field(None, ge=1, le=HIGHEST_ORDER)
     order_offset: int = 0
@@ -58,8 +59,12 @@ class Rule(StrictModel):
 
     @model_validator(mode="after")
     def _check_unit(self) -> Self:
-        if not (allowed := UNITS.get(self.quantity)):
+        if self.quantity not in QUANTITIES:
+            known = ", ".join(name for name, one in QUANTITIES.items() if one.is_read)
+            raise ValueError(f"'{self.quantity}' is not a quantity. Choose from: {known}")
+        if not QUANTITIES[self.quantity].is_read:
             raise ValueError(f"{self.quantity} is computed, and cannot be read from a file")
+        allowed = QUANTITIES[self.quantity].units
         if self.unit and UNIT_WORDS.get(simplify(self.unit), ("?",))[0] not in allowed:
             raise ValueError(f"the unit of {self.quantity} is {' or '.join(allowed) or 'left out'}")
         if not self.scale:

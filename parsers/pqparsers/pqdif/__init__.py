@@ -1,6 +1,6 @@
 """PQDIF, the power-quality data interchange format of IEEE 1159.3."""
 
-from pqparsers.download import Download, ReadOptions
+from pqparsers.model.export import Download, ReadOptions
 from pqparsers.pqdif.tags import SIGNATURE
 
 __all__ = ["is_pqdif", "read_pqdif"]

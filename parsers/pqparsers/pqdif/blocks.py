@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import Channel, Unit
-from pqparsers.download import Block, Doubt
+from pqparsers.model.channels import Channel
+from pqparsers.model.export import Block, Doubt
+from pqparsers.model.quantities import Unit
 from pqparsers.pqdif.doubts import joined
 from pqparsers.pqdif.meaning import HARMONICS
 from pqparsers.pqdif.observation import Allowance

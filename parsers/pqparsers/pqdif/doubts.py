@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pqparsers.channels import Channel
-from pqparsers.decimals import rescale
-from pqparsers.download import UNREAD, Block, Doubt
-from pqparsers.phrases import count_of, first_few
+from pqparsers.common.decimals import rescale
+from pqparsers.common.phrases import count_of, first_few
+from pqparsers.model.channels import Channel
+from pqparsers.model.export import UNREAD, Block, Doubt
 from pqparsers.pqdif.observation import Allowance, Floats
 from pqparsers.pqdif.problems import Remarks
 from pqparsers.pqdif.timing import Samples

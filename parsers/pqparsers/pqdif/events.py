@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from pqparsers.channels import Phase
-from pqparsers.download import Event
+from pqparsers.model.channels import Phase
+from pqparsers.model.export import Event
 from pqparsers.pqdif.elements import Collection
 from pqparsers.pqdif.meaning import MEANS
 from pqparsers.pqdif.meter_clock import Clock

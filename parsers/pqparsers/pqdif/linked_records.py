@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+from pqparsers.common.size_limits import MAX_INFLATED_BYTES
 from pqparsers.pqdif.elements import Body, Collection
 from pqparsers.pqdif.problems import DamageError, Remarks, UnsupportedError
 from pqparsers.pqdif.tags import SIGNATURE, Tag
-from pqparsers.size_limits import MAX_INFLATED_BYTES
 
 _HEADER = struct.Struct("<16s16sIIII")
 _UNCOMPRESSED, _EACH_RECORD, _ZLIB = 0, 2, 1

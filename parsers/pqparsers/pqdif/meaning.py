@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from pqparsers.channels import HIGHEST_ORDER, UNITS, Channel, Phase, Quantity, Statistic, Unit
-from pqparsers.download import Column
+from pqparsers.model.channels import HIGHEST_ORDER, Channel, Phase, Statistic
+from pqparsers.model.export import Column
+from pqparsers.model.quantities import QUANTITIES, Unit
 from pqparsers.pqdif.names import named_order, named_statistic
 from pqparsers.pqdif.observation import Instance, Observation, Series
 from pqparsers.pqdif.problems import UnusableError
@@ -22,7 +23,7 @@ MEANS = (
 SPECTRAL = (Is.SPECTRA, Is.HARMONIC_GROUP)
 
 _BETWEEN_ORDERS = 0.05
-_ANY_MEASURED: dict[bytes, Quantity] = {
+_ANY_MEASURED: dict[bytes, str] = {
     Is.FREQUENCY: "frequency",
     Is.PST: "pst",
     **dict.fromkeys((Is.PLT, Is.SLIDING_PLT), "plt"),
@@ -32,7 +33,7 @@ _ANY_MEASURED: dict[bytes, Quantity] = {
     **dict.fromkeys((Is.PF, Is.PF_ARITHMETIC, Is.PF_VECTOR, Is.PF_DEMAND), "power_factor"),
 }
 _DISTORTION = (Is.THD, Is.THD_OF_RMS, Is.HARMONIC_RMS)
-_BY_MEASURED: dict[int, dict[bytes, Quantity]] = {
+_BY_MEASURED: dict[int, dict[bytes, str]] = {
     Measured.VOLTAGE: {
         Is.RMS: "voltage",
         Is.NEGATIVE_UNBALANCE: "unbalance",
@@ -48,7 +49,7 @@ _BY_MEASURED: dict[int, dict[bytes, Quantity]] = {
 _QUANTITIES = {measured: _ANY_MEASURED | own for measured, own in _BY_MEASURED.items()}
 _MAY_BE_AN_ORDER = (*SPECTRAL, Is.RMS, Is.HARMONIC_RMS)
 _MAY_NAME_AN_ORDER = (*_MAY_BE_AN_ORDER, Is.NONE, Is.THD)
-_PHYSICAL_UNITS: dict[int, tuple[Unit, Quantity]] = {
+_PHYSICAL_UNITS: dict[int, tuple[Unit, str]] = {
     Units.VOLTS: ("V", "voltage"),
     Units.AMPS: ("A", "current"),
     Units.HERTZ: ("Hz", "frequency"),
@@ -135,7 +136,7 @@ def meaning(
     return Meaning(Column(header, channel, unit, assumed), factor)
 
 
-def _phase(definition: ChannelDefinition, quantity: Quantity, settings: Settings) -> Phase | None:
+def _phase(definition: ChannelDefinition, quantity: str, settings: Settings) -> Phase | None:
     if quantity in _OF_THE_SYSTEM or (definition.is_whole_system and quantity in _WITH_A_TOTAL):
         return None
     if definition.is_whole_system and settings.is_single_phase:
@@ -145,7 +146,7 @@ def _phase(definition: ChannelDefinition, quantity: Quantity, settings: Settings
     return definition.phase
 
 
-def _quantity(definition: ChannelDefinition, series: Series) -> Quantity:
+def _quantity(definition: ChannelDefinition, series: Series) -> str:
     characteristic, units = series.definition.characteristic, series.definition.units
     known = _QUANTITIES.get(definition.measured, _ANY_MEASURED)
     if characteristic in known:
@@ -155,7 +156,7 @@ def _quantity(definition: ChannelDefinition, series: Series) -> Quantity:
     raise UnusableError("not a quantity that a survey uses")
 
 
-def _harmonic(definition: ChannelDefinition, order: int) -> Quantity:
+def _harmonic(definition: ChannelDefinition, order: int) -> str:
     if not 0 <= order <= HIGHEST_ORDER:
         raise UnusableError(f"orders above {HIGHEST_ORDER} are not used")
     if definition.measured == Measured.VOLTAGE:
@@ -166,14 +167,14 @@ def _harmonic(definition: ChannelDefinition, order: int) -> Quantity:
 
 
 def _unit(
-    quantity: Quantity, series: Series, observation: Observation, definition: ChannelDefinition
+    quantity: str, series: Series, observation: Observation, definition: ChannelDefinition
 ) -> tuple[Unit, float]:
     units = series.definition.units
     if quantity in ("pst", "plt") or (quantity == "power_factor" and units == Units.NONE):
         return "", 1
-    if units in _PHYSICAL_UNITS and _PHYSICAL_UNITS[units][0] in UNITS[quantity]:
+    if units in _PHYSICAL_UNITS and _PHYSICAL_UNITS[units][0] in QUANTITIES[quantity].units:
         return _PHYSICAL_UNITS[units][0], 1
-    if units == Units.NONE and UNITS[quantity][0] == "%" and quantity not in HARMONICS:
+    if units == Units.NONE and QUANTITIES[quantity].units[0] == "%" and quantity not in HARMONICS:
         units = Units.PERCENT
     if units not in (Units.PERCENT, Units.PER_UNIT):
         raise UnusableError(f"its unit is not one of {quantity.replace('_', ' ')}")
@@ -181,13 +182,17 @@ def _unit(
     if quantity == "power_factor":
         return "", percent / 100
     # Writers repeat the nominal voltage on every series, also on those in % of the fundamental.
-    is_of_base = "%" not in UNITS[quantity] or (quantity in HARMONICS and units == Units.PER_UNIT)
+    is_of_base = "%" not in QUANTITIES[quantity].units or (
+        quantity in HARMONICS and units == Units.PER_UNIT
+    )
     if is_of_base and (base := observation.base(series)):
-        physical = next(unit for unit, _ in _PHYSICAL_UNITS.values() if unit in UNITS[quantity])
+        physical = next(
+            unit for unit, _ in _PHYSICAL_UNITS.values() if unit in QUANTITIES[quantity].units
+        )
         ratio = 1 if physical == "Hz" else observation.settings.ratio(definition)
         return physical, base * percent / 100 * ratio
     if quantity == "voltage":
         return "%nominal", percent
-    if "%" not in UNITS[quantity]:
+    if "%" not in QUANTITIES[quantity].units:
         raise UnusableError("it is relative to a base that the file does not give")
     return "%rms" if series.definition.characteristic == Is.THD_OF_RMS else "%", percent

@@ -8,11 +8,8 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import ReadOptions
-from pqparsers.errors import ReadError
-from pqparsers.pqdif.problems import Remarks, UnsupportedError
-from pqparsers.pqdif.source import Source
-from pqparsers.zones import (
+from pqparsers.common.errors import ReadError
+from pqparsers.common.zones import (
     TIMEZONE_OPTION,
     UTC_ASSUMED,
     local_to_utc,
@@ -20,6 +17,9 @@ from pqparsers.zones import (
     utc_candidates_s,
     zone,
 )
+from pqparsers.model.export import ReadOptions
+from pqparsers.pqdif.problems import Remarks, UnsupportedError
+from pqparsers.pqdif.source import Source
 
 
 @dataclass(frozen=True)

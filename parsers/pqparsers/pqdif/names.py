@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from pqparsers.channels import Statistic
+from pqparsers.model.channels import Statistic
 
 _INTERVAL = re.compile(r"\b(1|5|10|15|30)[ -]?min(ute)?s?\b")
 _PHASE = re.compile(r"\b[luvi]\d-[luvi]?\d\b|\b(phase|ph|channel|ch) ?\d\b")

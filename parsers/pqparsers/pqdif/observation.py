@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.decimals import rescale, widen
+from pqparsers.common.decimals import rescale, widen
+from pqparsers.common.size_limits import MAX_INFLATED_BYTES, MAX_PQDIF_DEPTH
 from pqparsers.pqdif.elements import TIMESTAMP, Collection, seconds_since_1970
 from pqparsers.pqdif.problems import DamageError, Remarks, UnsupportedError, UnusableError
 from pqparsers.pqdif.source import (
@@ -17,7 +18,6 @@ from pqparsers.pqdif.source import (
 )
 from pqparsers.pqdif.tags import QuantityType, Tag, Units, ValueType
 from pqparsers.pqdif.time_axis import TimeAxis
-from pqparsers.size_limits import MAX_INFLATED_BYTES, MAX_PQDIF_DEPTH
 
 Floats = NDArray[np.float64]
 

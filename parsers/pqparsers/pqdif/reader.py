@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pqparsers.download import Block, Download, ReadOptions
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SPAN_DAYS
+from pqparsers.model.export import Block, Download, ReadOptions
 from pqparsers.pqdif.blocks import build_blocks, choose, with_flags
 from pqparsers.pqdif.doubts import guessed_units
 from pqparsers.pqdif.events import Events
@@ -16,7 +17,6 @@ from pqparsers.pqdif.tags import QuantityType, Tag
 from pqparsers.pqdif.time_axis import TimeAxis
 from pqparsers.pqdif.timing import place, stamps_are_starts
 from pqparsers.pqdif.trends import Trends, logged_frequencies_hz
-from pqparsers.size_limits import MAX_COLUMNS, MAX_SPAN_DAYS
 
 _LISTS = (QuantityType.MAGNITUDE_DURATION, QuantityType.MAGNITUDE_DURATION_TIME)
 _LOGS = (QuantityType.VALUE_LOG, QuantityType.PHASOR)

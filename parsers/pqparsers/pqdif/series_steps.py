@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.common.usual_steps import JITTER, as_steps_s
 from pqparsers.pqdif.problems import UnusableError
-from pqparsers.usual_steps import JITTER, as_steps_s
 
 RUN_LENGTH = 4
 """So many evenly spaced stamps establish a step."""

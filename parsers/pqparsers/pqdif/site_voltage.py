@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from pqparsers.channels import Phase
-from pqparsers.nominal import readings
+from pqparsers.model.channels import Phase
+from pqparsers.model.nominal import readings
 
 _TOLERANCE = 0.2
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pqparsers.channels import Phase
+from pqparsers.common.size_limits import MAX_COLUMNS
+from pqparsers.model.channels import Phase
 from pqparsers.pqdif.elements import Collection
 from pqparsers.pqdif.names import named_order
 from pqparsers.pqdif.problems import DamageError, UnsupportedError
 from pqparsers.pqdif.tags import Characteristic, Measured, QuantityType, Tag, Units
-from pqparsers.size_limits import MAX_COLUMNS
 
 _PHASES: dict[int, Phase] = {1: "L1", 2: "L2", 3: "L3", 4: "N", 5: "L12", 6: "L23", 7: "L31"}
 _NO_PHASE, _TOTAL = 0, 13

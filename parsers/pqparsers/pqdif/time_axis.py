@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.common.usual_steps import JITTER
 from pqparsers.pqdif.problems import UnsupportedError, UnusableError
 from pqparsers.pqdif.series_steps import RUN_LENGTH, stretches
-from pqparsers.usual_steps import JITTER
 
 _SHORTEST_STEP_S = 0.9
 _INTERVAL_S = 600

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import Phase, Quantity
+from pqparsers.common.usual_steps import HARMLESS_SHIFT_S, as_steps_s, on_grid_s
+from pqparsers.model.channels import Phase
 from pqparsers.pqdif.meter_clock import Clock
 from pqparsers.pqdif.observation import Floats
 from pqparsers.pqdif.problems import Remarks, UnusableError
 from pqparsers.pqdif.series_steps import RUN_LENGTH, stretches
 from pqparsers.pqdif.trends import Piece, Trace
-from pqparsers.usual_steps import HARMLESS_SHIFT_S, as_steps_s, on_grid_s
 
 PST_STEP_S, PLT_STEP_S = 600, 7200
 
@@ -145,7 +145,7 @@ def _axes(utc_s: Floats, is_plt: bool, commonest_s: int, remarks: Remarks) -> li
     return axes
 
 
-def _flicker(placed: list[Samples], quantity: Quantity, step_s: int) -> _Flicker:
+def _flicker(placed: list[Samples], quantity: str, step_s: int) -> _Flicker:
     return {
         (channel.phase, stamp_s): value
         for each in placed

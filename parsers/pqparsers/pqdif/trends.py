@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import Statistic
-from pqparsers.decimals import rescale
-from pqparsers.download import Column
+from pqparsers.common.decimals import rescale
+from pqparsers.model.channels import Statistic
+from pqparsers.model.export import Column
 from pqparsers.pqdif.meaning import MEANS, Meaning, logged_order, meaning, order_at, statistics
 from pqparsers.pqdif.names import named_order
 from pqparsers.pqdif.observation import Floats, Instance, Observation, Points, Series, decoded

@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from pqparsers.download import Block, Download, Event
 from pqparsers.meters.column_layout import UNKNOWN, WRONG_UNIT
 from pqparsers.meters.profile import Profile
+from pqparsers.model.export import Block, Download, Event
 from pqparsers.table import doubts, inference, labels
 from pqparsers.table.crosscheck import FRACTIONAL, cross_check, with_ratios
 from pqparsers.table.events import read_events

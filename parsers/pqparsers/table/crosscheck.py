@@ -8,10 +8,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase, Unit
-from pqparsers.decimals import rescale
-from pqparsers.download import Block, Column
-from pqparsers.nominal import HIGHEST_LV_V
+from pqparsers.common.decimals import rescale
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
+from pqparsers.model.export import Block, Column
+from pqparsers.model.nominal import HIGHEST_LV_V
+from pqparsers.model.quantities import Unit
 from pqparsers.spectra import of_the_fundamental
 from pqparsers.table.doubts import unsettled
 from pqparsers.table.file_state import Reading, quoted

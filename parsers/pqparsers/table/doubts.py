@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.decimals import rescale
-from pqparsers.download import UNREAD, Block, Column, Doubt
-from pqparsers.phrases import count_of
+from pqparsers.common.decimals import rescale
+from pqparsers.common.phrases import count_of
+from pqparsers.model.export import UNREAD, Block, Column, Doubt
 from pqparsers.table.file_state import Reading, some_of
 from pqparsers.table.utc_times import shown
 

@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterator
 from typing import Literal
 
-from pqparsers.channels import Phase
-from pqparsers.download import Event
+from pqparsers.common.phrases import count_of
+from pqparsers.common.size_limits import MAX_SPAN_DAYS
 from pqparsers.meters.column_layout import EventField
 from pqparsers.meters.patterns import PHASES, UNIT_WORDS, simplify
-from pqparsers.nominal import HIGHEST_LV_V
-from pqparsers.phrases import count_of
-from pqparsers.size_limits import MAX_SPAN_DAYS
+from pqparsers.model.channels import Phase
+from pqparsers.model.export import Event
+from pqparsers.model.nominal import HIGHEST_LV_V
 from pqparsers.table import labels
 from pqparsers.table.file_state import Reading, Table, quoted
 from pqparsers.table.numbers import MISSING, marks_shown, parse_number, settle_mark, split_number

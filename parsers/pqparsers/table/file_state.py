@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import Doubt, ReadOptions
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
+from pqparsers.common.phrases import count_of
+from pqparsers.common.size_limits import MAX_COLUMNS
 from pqparsers.meters.column_layout import Layout
 from pqparsers.meters.profile import METER_OPTION, Profile
 from pqparsers.meters.recognition import most_knowing, named_in, recognise
-from pqparsers.phrases import count_of
-from pqparsers.size_limits import MAX_COLUMNS
+from pqparsers.model.export import Doubt, ReadOptions
 
 Cell = str | float
 Texts = NDArray[np.str_]

@@ -5,8 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.common.phrases import count_of
 from pqparsers.meters.patterns import simplify
-from pqparsers.phrases import count_of
 from pqparsers.table.file_state import Reading, Table, Texts, quoted
 from pqparsers.table.numbers import is_no_value
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pqparsers.channels import TO_NEUTRAL
-from pqparsers.download import Block, Download
 from pqparsers.meters.draft import draft_profile
 from pqparsers.meters.header_guesses import guesses
 from pqparsers.meters.inferred_layout import INFERRED, OF_A_CLAUSE, UNKNOWN_WORDS
+from pqparsers.model.channels import TO_NEUTRAL
+from pqparsers.model.export import Block, Download
 from pqparsers.table import doubts
 from pqparsers.table.clock_readings import clock_readings
 from pqparsers.table.file_state import Reading, Table, UnknownFormatError, quoted, some_of

@@ -6,9 +6,9 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
-from pqparsers.download import Download
-from pqparsers.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
+from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
+from pqparsers.model.export import Download
 from pqparsers.table.assemble import assemble
 from pqparsers.table.file_state import Cell, Reading, Row
 from pqparsers.table.rows import read_sheets

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from pqparsers.common.phrases import first_few
 from pqparsers.meters.patterns import UNIT_WORDS, matches, split_unit
 from pqparsers.meters.profile import METER_OPTION
-from pqparsers.phrases import first_few
 from pqparsers.table.file_state import Reading, Table, quoted
 from pqparsers.table.numbers import parse_number, split_number
 

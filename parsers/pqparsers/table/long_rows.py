@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
 from pqparsers.meters.inferred_layout import meanings_of
 from pqparsers.meters.patterns import PHASES, matches, simplify
 from pqparsers.meters.vocabulary import label_patterns
-from pqparsers.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
 from pqparsers.table.file_state import Cell, Reading, Row, as_text, quoted
 
 _WIDEST = 40

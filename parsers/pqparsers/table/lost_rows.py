@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import UNREAD, Block, Column, Doubt
+from pqparsers.common.usual_steps import on_grid_s
+from pqparsers.model.export import UNREAD, Block, Column, Doubt
 from pqparsers.table.doubts import doubt
 from pqparsers.table.file_state import LostRow
 from pqparsers.table.stamps import Integers
-from pqparsers.usual_steps import on_grid_s
 
 _MOST_SLOTS = 10_000
 _PLT_PERIOD_S = 7200

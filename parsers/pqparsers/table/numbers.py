@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import UNREAD
 from pqparsers.meters.column_layout import Measured
 from pqparsers.meters.patterns import UNIT_WORDS, simplify
+from pqparsers.model.export import UNREAD
 from pqparsers.table.file_state import Cell, Reading, quoted
 
 DECIMAL_OPTION = "--decimal-mark (decimal_mark in sites.csv or survey.toml)"

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import UNREAD, Block, Column
-from pqparsers.phrases import count_of
+from pqparsers.common.phrases import count_of
+from pqparsers.common.usual_steps import HARMLESS_SHIFT_S, on_grid_s
+from pqparsers.model.export import UNREAD, Block, Column
 from pqparsers.table.doubts import is_rounding
 from pqparsers.table.file_state import Reading, quoted
 from pqparsers.table.lost_rows import Span, of_lost_rows
 from pqparsers.table.stamps import Integers
 from pqparsers.table.utc_times import shown
-from pqparsers.usual_steps import HARMLESS_SHIFT_S, on_grid_s
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pqparsers.channels import Channel
 from pqparsers.meters.column_layout import Measured
 from pqparsers.meters.inferred_layout import OF_A_CLAUSE
+from pqparsers.model.channels import Channel
 from pqparsers.table.file_state import Reading, Table, quoted
 from pqparsers.table.trial import Trial
 from pqparsers.table.voltage_levels import try_voltages

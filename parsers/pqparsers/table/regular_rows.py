@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import Column
+from pqparsers.common.usual_steps import JITTER, USUAL_STEPS_S, as_steps_s
+from pqparsers.model.export import Column
 from pqparsers.table.file_state import Reading
 from pqparsers.table.one_grid import Gridded, Samples, on_one_grid
 from pqparsers.table.stamps import Integers
-from pqparsers.usual_steps import JITTER, USUAL_STEPS_S, as_steps_s
 
 _TEN_MINUTES_S = 600
 _LONGEST_STEP_S = 86_400

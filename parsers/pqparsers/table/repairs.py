@@ -3,8 +3,8 @@
 import re
 from itertools import islice
 
-from pqparsers.phrases import count_of
-from pqparsers.size_limits import MAX_LINE_BYTES
+from pqparsers.common.phrases import count_of
+from pqparsers.common.size_limits import MAX_LINE_BYTES
 from pqparsers.table.file_state import (
     Reading,
     quoted,

@@ -6,9 +6,9 @@ from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from pqparsers.common.phrases import count_of
+from pqparsers.common.size_limits import MAX_SHEET_CELLS
 from pqparsers.meters.column_layout import Layout
-from pqparsers.phrases import count_of
-from pqparsers.size_limits import MAX_SHEET_CELLS
 from pqparsers.table.file_state import (
     Cell,
     LostRow,

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.decimals import rescale
-from pqparsers.download import UNREAD
+from pqparsers.common.decimals import rescale
+from pqparsers.model.export import UNREAD
 from pqparsers.table import labels
 from pqparsers.table.file_state import LostRow, Reading, Table
 from pqparsers.table.flags import flagged_rows

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
+from pqparsers.common.phrases import count_of
 from pqparsers.meters.column_layout import Layout, with_units
 from pqparsers.meters.inferred_layout import meanings_of
-from pqparsers.phrases import count_of
 from pqparsers.table.file_state import ROWS_ABOVE_HEADER, Cell, Reading, Row, as_text, quoted
 from pqparsers.table.header_search import MOST_HEADER_ROWS, is_better, layout_above, may_be_values
 from pqparsers.table.labels import label_above

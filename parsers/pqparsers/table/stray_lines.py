@@ -5,7 +5,7 @@ from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
 from pqparsers.table.clean import read_clean
 from pqparsers.table.file_state import LostRow, Reading, Row, Table
 from pqparsers.table.lines import Head, split

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from pqparsers.decoding import decode
+from pqparsers.common.decoding import decode
+from pqparsers.common.size_limits import MAX_LINE_BYTES
 from pqparsers.meters.column_layout import with_units
-from pqparsers.size_limits import MAX_LINE_BYTES
 from pqparsers.table.clean import read_clean
 from pqparsers.table.file_state import (
     ENCODING_OPTION,

@@ -6,7 +6,8 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import LINE_TO_LINE, Channel, Quantity, Unit
+from pqparsers.model.channels import LINE_TO_LINE, Channel
+from pqparsers.model.quantities import Unit
 from pqparsers.table.file_state import Table
 
 _SAMPLE_ROWS = 500
@@ -40,12 +41,12 @@ class Trial:
     def channel(self, row: int) -> Channel:
         return self.measured[row].column.channel
 
-    def rows(self, *quantities: Quantity) -> list[int]:
+    def rows(self, *quantities: str) -> list[int]:
         """Those that still stand, of any quantity unless some are given."""
         standing = (row for row in range(len(self.measured)) if row not in self.failed)
         return [r for r in standing if not quantities or self.channel(r).quantity in quantities]
 
-    def open_rows(self, *quantities: Quantity) -> list[int]:
+    def open_rows(self, *quantities: str) -> list[int]:
         return [row for row in self.rows(*quantities) if row in self.guesses]
 
     def series(self, row: int) -> NDArray[np.float64]:

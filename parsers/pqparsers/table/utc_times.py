@@ -8,14 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.errors import ReadError
-from pqparsers.phrases import count_of
-from pqparsers.size_limits import MAX_SPAN_DAYS
-from pqparsers.table.clock_readings import clock_readings
-from pqparsers.table.file_state import Reading, Table, Texts, quoted
-from pqparsers.table.stamps import DAY_MS, NONE, Integers
-from pqparsers.table.windows_zones import WINDOWS_ZONES
-from pqparsers.zones import (
+from pqparsers.common.errors import ReadError
+from pqparsers.common.phrases import count_of
+from pqparsers.common.size_limits import MAX_SPAN_DAYS
+from pqparsers.common.zones import (
     TIMEZONE_OPTION,
     UTC_ASSUMED,
     local_to_utc,
@@ -24,6 +20,10 @@ from pqparsers.zones import (
     utc_offsets_s,
     zone,
 )
+from pqparsers.table.clock_readings import clock_readings
+from pqparsers.table.file_state import Reading, Table, Texts, quoted
+from pqparsers.table.stamps import DAY_MS, NONE, Integers
+from pqparsers.table.windows_zones import WINDOWS_ZONES
 
 _HOUR_MS = 3_600_000
 _YEAR_MS = 366 * DAY_MS

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.table.trial import Trial, typical
 
 _LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V = 45, 900_000

@@ -5,17 +5,17 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase, Quantity
 from pqparsers.meters.header_grammar import OF_CURRENT
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.table.trial import Trial, typical
 
 _HIGHEST_USUAL_PCT = 12
 _FEWEST_ORDERS = 3
-_SPECTRUM: dict[Quantity, Quantity] = {"thd": "voltage_harmonic", "voltage_harmonic": "thd"}
+_SPECTRUM: dict[str, str] = {"thd": "voltage_harmonic", "voltage_harmonic": "thd"}
 
 
 def settle_sides(trial: Trial) -> None:
-    groups: dict[tuple[Quantity, Phase | None], list[int]] = defaultdict(list)
+    groups: dict[tuple[str, Phase | None], list[int]] = defaultdict(list)
     for row in trial.open_rows():
         if trial.guesses[row].may_be_current:
             groups[trial.channel(row)[:2]].append(row)
@@ -52,7 +52,7 @@ def prove_spectra(trial: Trial) -> None:
 
 
 def _shows_voltage(
-    trial: Trial, quantity: Quantity, phase: Phase | None, rows: list[int], stated: list[int]
+    trial: Trial, quantity: str, phase: Phase | None, rows: list[int], stated: list[int]
 ) -> str | None:
     quantities = {trial.channel(row).quantity for row in stated}
     if quantity in _SPECTRUM and _sums_agree(trial, rows, stated, _SPECTRUM[quantity]):
@@ -74,7 +74,7 @@ def _shows_voltage(
     return None
 
 
-def _sums_agree(trial: Trial, rows: list[int], stated: list[int], other: Quantity) -> bool:
+def _sums_agree(trial: Trial, rows: list[int], stated: list[int], other: str) -> bool:
     """Whether one side's orders add up to the other side's THD, row by row."""
     phase = trial.channel(rows[0]).phase
     both = [*rows, *(row for row in stated if trial.channel(row)[:2] == (other, phase))]
@@ -109,8 +109,6 @@ def _unbalance_grounds(trial: Trial, row: int) -> str | None:
     return None
 
 
-def _three(
-    trial: Trial, quantity: Quantity, phases: tuple[Phase, ...]
-) -> list[NDArray[np.float64]]:
+def _three(trial: Trial, quantity: str, phases: tuple[Phase, ...]) -> list[NDArray[np.float64]]:
     rows = [trial.find(Channel(quantity, phase)) for phase in phases]
     return [] if None in rows else [trial.series(row) for row in rows if row is not None]

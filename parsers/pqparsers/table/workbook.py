@@ -10,8 +10,8 @@ from typing import Any
 from python_calamine import CalamineWorkbook
 
 from pqparsers.archive import Zip
-from pqparsers.errors import ReadError
-from pqparsers.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
+from pqparsers.common.errors import ReadError
+from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
 from pqparsers.table import xlsx_marks
 from pqparsers.table.file_state import Cell, Reading, Row, Table
 from pqparsers.table.long_rows import widened

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from pqsurvey.arrays import Floats, Indices
 from pqsurvey.calibration.intervals import student_factor
 from pqsurvey.calibration.kriging import Covariance, freedom, krige
+from pqsurvey.common.arrays import Floats, Indices
 from pqsurvey.planning.models.harmonic_flow import Flow, circuit_at
 from pqsurvey.planning.models.harmonics import (
     Study,

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats
 from pqsurvey.calibration.intervals import student_factor
+from pqsurvey.common.arrays import Floats
 
 
 def half_width(errors: Floats) -> float:

@@ -4,15 +4,15 @@ import logging
 
 import pandas as pd
 
-from pqparsers.phrases import count_of, first_few
+from pqparsers.common.phrases import count_of, first_few
+from pqsurvey.analysis.queries import frame
 from pqsurvey.calibration.feeders import describe_sites, feeders_of
 from pqsurvey.calibration.placement import Placement, place_sites
 from pqsurvey.calibration.ratios import Calibration, calibrate, demand_kva, log_findings
-from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.workspace import Selection, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.indices.queries import frame
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.register import Register
+from pqsurvey.results.cache import Connection
+from pqsurvey.results.workspace import Selection, Workspace
 
 log = logging.getLogger(__name__)
 

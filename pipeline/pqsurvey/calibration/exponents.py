@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from pqsurvey.arrays import Floats, Indices
 from pqsurvey.calibration.intervals import precision
+from pqsurvey.common.arrays import Floats, Indices
 from pqsurvey.planning.models.summation import (
     HIGHEST_EXPONENT,
     LOWEST_EXPONENT,

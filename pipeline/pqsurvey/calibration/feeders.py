@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pqparsers.phrases import first_few
-from pqsurvey.arrays import Floats
+from pqparsers.common.phrases import first_few
 from pqsurvey.calibration.placement import Placement
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.load_mix import stated_mix
 from pqsurvey.inputs.register import Register
 from pqsurvey.planning.models.harmonics import source_sizes_mva

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pqparsers.phrases import first_few
-from pqsurvey.arrays import Floats
+from pqparsers.common.phrases import first_few
 from pqsurvey.calibration.anchoring import Meters, unanchored
 from pqsurvey.calibration.bands import with_band
 from pqsurvey.calibration.feeders import feeders_of
 from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.planning_levels import hv_over_mv, planning_levels_pct
 from pqsurvey.calibration.ratios import calibrate
+from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.models.harmonic_tables import capacitor_table
 from pqsurvey.planning.models.harmonics import Study, predict
 from pqsurvey.planning.models.radial_network import RadialNetwork

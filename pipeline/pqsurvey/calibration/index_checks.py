@@ -6,15 +6,15 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats
+from pqsurvey.analysis.queries import frame
+from pqsurvey.analysis.reserves import METHODS, reserve, severity, unified_index
+from pqsurvey.analysis.upqi import by_phenomenon, weekly_index
 from pqsurvey.calibration.ranks import rank_correlation, spearman_rho
-from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import clause_list
-from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.indices.queries import frame
-from pqsurvey.indices.reserves import METHODS, reserve, severity, unified_index
-from pqsurvey.indices.upqi import by_phenomenon, weekly_index
+from pqsurvey.common.arrays import Floats
 from pqsurvey.inputs.thresholds import PHENOMENA
+from pqsurvey.results.cache import Connection
+from pqsurvey.results.workspace import Workspace
+from pqsurvey.standards.wording import clause_list
 
 N_DRAWS = 200
 # The paper's 231 thresholds span 3.1 to 6.6 % of THD and 0.9 to 3.1 % of unbalance. So many normal

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # its parts load when first used, which a report without models never does
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 
 CONFIDENCE = 0.95
 _NEGLIGIBLE = 1e-8

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 
 _METER_ERROR = 0.02
 # The band starts from parts that are the cosine of any angle, which counts as two meters.

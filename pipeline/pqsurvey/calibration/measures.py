@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pqsurvey.analysis.queries import frame
 from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.together import shared_weights
-from pqsurvey.compliance.results import Connection
-from pqsurvey.indices.queries import frame
 from pqsurvey.planning.models.summation import MAIN_ORDERS
+from pqsurvey.results.cache import Connection
 
 
 class Measure(NamedTuple):

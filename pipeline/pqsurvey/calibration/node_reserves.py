@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats
+from pqsurvey.analysis.reserves import reserve
+from pqsurvey.analysis.thresholds import limits_at, weekly_thresholds
+from pqsurvey.analysis.upqi import by_phenomenon, indexed, listed
 from pqsurvey.calibration.bands import band_columns
 from pqsurvey.calibration.measures import MEASURES
 from pqsurvey.calibration.placement import Placement
-from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.indices.reserves import reserve
-from pqsurvey.indices.thresholds import limits_at, weekly_thresholds
-from pqsurvey.indices.upqi import by_phenomenon, indexed, listed
+from pqsurvey.common.arrays import Floats
 from pqsurvey.inputs.thresholds import PHENOMENA
+from pqsurvey.results.workspace import Workspace
 
 _WEEK = pd.Timedelta(days=7)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.load_mix import stated_mix
 from pqsurvey.inputs.tables import Row, read_rows
 from pqsurvey.planning.files.ratios_file import harmonic_order

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pqparsers.phrases import first_few
-from pqsurvey.arrays import Floats
-from pqsurvey.compliance.workspace import Selection, Workspace
-from pqsurvey.errors import SurveyError
+from pqparsers.common.phrases import first_few
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.settings import SETTINGS_FILE
 from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.results.workspace import Selection, Workspace
 
 log = logging.getLogger(__name__)
 

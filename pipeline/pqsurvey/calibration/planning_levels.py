@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pqsurvey.arrays import Floats
-from pqsurvey.compliance.limit_files import load_standard
+from pqsurvey.common.arrays import Floats
+from pqsurvey.standards.limit_files import load_standard
 
 _PLANNING = "iec61000-3-6"
 _FALLBACK = "en50160-2022"

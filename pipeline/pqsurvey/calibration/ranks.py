@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 
 _MOST_FOR_ALL_ORDERS = 8
 _MOST_FOR_SHUFFLES = 200

@@ -17,9 +17,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqsurvey.arrays import Floats
 from pqsurvey.calibration.exponents import fit_exponents, whole_feeders
 from pqsurvey.calibration.intervals import precision
+from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV
 from pqsurvey.planning.models.summation import PAPER_RATIOS, mix_weights, standard_exponent
 

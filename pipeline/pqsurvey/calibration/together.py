@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 
 LEAST_DAYS = 5
 

@@ -5,7 +5,8 @@ import logging
 import numpy as np
 import pandas as pd
 
-from pqparsers.phrases import first_few
+from pqparsers.common.phrases import first_few
+from pqsurvey.analysis.upqi import weekly_index
 from pqsurvey.calibration.conclusions import conclusions
 from pqsurvey.calibration.currents import read_currents
 from pqsurvey.calibration.harmonic_checks import check_harmonics
@@ -15,12 +16,11 @@ from pqsurvey.calibration.node_reserves import node_reserves
 from pqsurvey.calibration.placement import Placement, place_sites
 from pqsurvey.calibration.table_names import INDEX_TABLES, NETWORK_TABLES, TABLES
 from pqsurvey.calibration.vdf_checks import check_vdf, estimate_levels
-from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.indices.upqi import weekly_index
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.settings import SETTINGS_FILE
 from pqsurvey.planning.models.vdf import vdf_table
+from pqsurvey.results.cache import Connection
+from pqsurvey.results.workspace import EVERYTHING, Selection, Workspace
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats
 from pqsurvey.calibration.bands import half_width, with_band
 from pqsurvey.calibration.measures import MEASURES, Measure
 from pqsurvey.calibration.placement import Placement
 from pqsurvey.calibration.ranks import rank_correlation
+from pqsurvey.common.arrays import Floats
 
 LEAST_SITES = 5  # with four, even a perfect order has p = 0.08
 SIGNIFICANT = 0.05

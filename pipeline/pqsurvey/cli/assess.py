@@ -19,7 +19,7 @@ from pqsurvey.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from pqsurvey.compliance.workspace import Selection, Workspace
+    from pqsurvey.results.workspace import Selection, Workspace
 
 _POSITIVE = click.FloatRange(min=0, min_open=True)
 
@@ -78,7 +78,7 @@ def check(
       pqsurvey check mill/*.csv --nominal-voltage 230 --timezone Europe/Helsinki
     """
     from pqsurvey.commands.checking import checked
-    from pqsurvey.compliance.workspace import EVERYTHING
+    from pqsurvey.results.workspace import EVERYTHING
 
     opening = checked(files, site_options, standard, weeks, report_file, folder)
     other_notes = None if all_notes else "--all-notes prints them"

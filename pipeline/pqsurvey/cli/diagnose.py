@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pqparsers.phrases import count_of
+from pqparsers.common.phrases import count_of
 from pqsurvey.cli.options import format_option, selection_options, worker_options
 
 if TYPE_CHECKING:
@@ -45,9 +45,9 @@ def diagnose(
       pqsurvey -C north-grid diagnose --site mill
       pqsurvey -C north-grid diagnose --show drift
     """
+    from pqsurvey.analysis.diagnosis.diagnosis_tables import diagnosis_table
     from pqsurvey.cli.output import print_table
     from pqsurvey.commands.opening import open_survey, select
-    from pqsurvey.indices.diagnosis.diagnosis_tables import diagnosis_table
 
     with open_survey(survey, jobs=jobs, scheduler=scheduler) as workspace:
         table = diagnosis_table(workspace, select(**chosen), show)
@@ -65,7 +65,7 @@ def diagnose(
 
 def _print_drifts(table: "pa.Table") -> None:
     from pqsurvey.cli.paragraphs import print_paragraph
-    from pqsurvey.compliance.wording import clause_name
+    from pqsurvey.standards.wording import clause_name
 
     for row in table.slice(0, _MOST_LISTED).to_pylist():
         level = f"{clause_name(row['clause'])} is at {row['level_pct']:.0f} % of its limit"
@@ -76,8 +76,8 @@ def _print_drifts(table: "pa.Table") -> None:
 
 def _print_findings(table: "pa.Table", explain_all: bool) -> None:
     """Each clause's worst phase. Of many sites, the worst clauses of the worst are explained."""
+    from pqsurvey.analysis.diagnosis.cases import worst_of_each_clause
     from pqsurvey.cli.paragraphs import print_paragraph
-    from pqsurvey.indices.diagnosis.cases import worst_of_each_clause
 
     rows = worst_of_each_clause(table.to_pylist(), lambda row: row)
     rest, sites = [], set[str]()
@@ -99,8 +99,8 @@ def _print_findings(table: "pa.Table", explain_all: bool) -> None:
 
 
 def _heading(row: dict[str, Any]) -> str:
-    from pqsurvey.compliance.wording import clause_name
-    from pqsurvey.indices.diagnosis.explanation import state_of
+    from pqsurvey.analysis.diagnosis.explanation import state_of
+    from pqsurvey.standards.wording import clause_name
 
     label = f"{clause_name(row['clause'])} {row['phase'] or ''}".rstrip()
     return f"{row['site']}: {label}, {state_of(row)}; origin {row['likely_origin']}"

@@ -28,10 +28,10 @@ def events(survey: Path, /, show: str, output_format: str, **chosen: Any) -> Non
     Example:
       pqsurvey -C north-grid events --site mill
     """
+    from pqsurvey.analysis.events import event_table
     from pqsurvey.cli.events_screen import print_events
     from pqsurvey.cli.output import print_table
     from pqsurvey.commands.opening import open_survey, select
-    from pqsurvey.indices.events import event_table
 
     with open_survey(survey) as workspace, workspace.database(select(**chosen)) as database:
         if output_format == "table" and show != "list":

@@ -2,13 +2,13 @@
 
 import pandas as pd
 
-from pqparsers.phrases import count_of
+from pqparsers.common.phrases import count_of
+from pqsurvey.analysis.events import cell_counts, distinct_events, event_list, log_caveats
+from pqsurvey.analysis.severity import SARFI, severity_table
 from pqsurvey.cli.output import console, print_table
 from pqsurvey.cli.paragraphs import print_paragraph
-from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.indices.events import cell_counts, distinct_events, event_list, log_caveats
-from pqsurvey.indices.severity import SARFI, severity_table
+from pqsurvey.results.cache import Connection
+from pqsurvey.results.workspace import Workspace
 
 _MOST_SITES = 5
 _KINDS = ("dip", "swell", "interruption")

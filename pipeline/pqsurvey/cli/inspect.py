@@ -28,9 +28,9 @@ def inspect(folder: Path, /, file: Path, output_format: str, **settings: Any) ->
 
     import pyarrow as pa
 
-    from pqparsers.download import ReadOptions
+    from pqparsers.model.export import ReadOptions
     from pqsurvey.cli.output import console, print_table
-    from pqsurvey.inputs import inspection
+    from pqsurvey.commands import inspecting as inspection
 
     options = ReadOptions(profile_folder=folder / "profiles", **settings)
     downloads = inspection.inspect_file(file, options)

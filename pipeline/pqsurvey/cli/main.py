@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
 from pqsurvey.cli import (
     assess,
     calibrate,
@@ -27,8 +27,8 @@ from pqsurvey.cli import (
     upqi,
     validate,
 )
-from pqsurvey.errors import FileInUseError, SurveyError
-from pqsurvey.files import plain
+from pqsurvey.common.errors import FileInUseError, SurveyError
+from pqsurvey.common.files import plain
 
 _PACKAGES = ("pqparsers", "pqsurvey")
 

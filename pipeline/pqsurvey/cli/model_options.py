@@ -8,7 +8,7 @@ import click
 
 import pqsurvey
 from pqsurvey.cli.options import NEW_FILE, CommandT
-from pqsurvey.errors import OptionConflictError
+from pqsurvey.common.errors import OptionConflictError
 
 network_argument = click.argument(
     "network_file", metavar="NETWORK.toml", type=click.Path(exists=True, path_type=Path)

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from pqparsers.phrases import count_of, first_few
+from pqparsers.common.phrases import count_of, first_few
 from pqsurvey.cli.output import print_table
 from pqsurvey.cli.paragraphs import print_paragraph
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.run_dvr import RestorerTrial
 from pqsurvey.commands.modelling.run_sag import SagVoltages
-from pqsurvey.compliance.wording import clause_name
 from pqsurvey.planning.models.phasors import PHASES
+from pqsurvey.standards.wording import clause_name
 
 _PHASE_LEGEND = (
     "Voltages are in % of nominal. Each phase is to earth, or to neutral at LV, with its angle "

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 log = logging.getLogger(__name__)
 
 _MOST_NOTES = 3
-_NOTING = ("pqsurvey.store.ingest", "pqsurvey.compliance.workspace")
+_NOTING = ("pqsurvey.store.write.ingest", "pqsurvey.results.workspace")
 # A choice that the program made comes before what it merely saw.
 _CHOICE = re.compile(r"(?i)assum|read as|was used|voltages show|hold no number")
 

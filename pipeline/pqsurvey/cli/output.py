@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pqsurvey.spreadsheet import with_iso_times, write_csv
+from pqsurvey.common.spreadsheet import with_iso_times, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -39,7 +39,7 @@ def plot(
       pqsurvey -C north-grid plot --site mill --output mill.html
     """
     from pqsurvey.commands.opening import open_survey, select
-    from pqsurvey.plot.page import write_plot
+    from pqsurvey.report.plot.page import write_plot
 
     with open_survey(survey) as workspace:
         selection = select([site], start, end)

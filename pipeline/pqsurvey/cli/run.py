@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pqparsers.phrases import count_of, first_few
+from pqparsers.common.phrases import count_of, first_few
 from pqsurvey.cli.notes import few_notes
 from pqsurvey.cli.options import (
     BREACH_STATUS,
@@ -80,7 +80,7 @@ def run_survey(
 
 
 def _print_lines(result: "Run") -> None:
-    from pqsurvey.compliance.wording import clause_list, clause_name
+    from pqsurvey.standards.wording import clause_list, clause_name
 
     summary = result.summary
     click.echo(describe_outcomes(result.outcomes))

@@ -10,20 +10,20 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pqparsers.phrases import count_of, first_few
-from pqparsers.zones import zone
+from pqparsers.common.phrases import count_of, first_few
+from pqparsers.common.zones import zone
 from pqsurvey.cli.output import console
 from pqsurvey.cli.paragraphs import print_paragraph
-from pqsurvey.compliance.bands import excursion_sentences, value_and_limit
-from pqsurvey.compliance.results import Connection, rows_of
-from pqsurvey.compliance.wording import (
+from pqsurvey.results.bands import excursion_sentences, value_and_limit
+from pqsurvey.results.cache import Connection, rows_of
+from pqsurvey.results.workspace import Workspace
+from pqsurvey.standards.wording import (
     clause_list,
     clause_name,
     duration,
     is_usually_assessed,
     remainder_sentence,
 )
-from pqsurvey.compliance.workspace import Workspace
 from pqsurvey.store.ledger import parts_in_use
 
 Row = dict[str, Any]

@@ -31,11 +31,11 @@ def summary(survey: Path, /, by: str, show: str | None, output_format: str, **ch
     Example:
       pqsurvey -C north-grid summary --by feeder --show worst
     """
+    from pqsurvey.analysis.events import log_caveats
+    from pqsurvey.analysis.summary import summary_table, tables_by_standard
     from pqsurvey.cli import summary_screen
     from pqsurvey.cli.output import print_table
     from pqsurvey.commands.opening import open_survey, select
-    from pqsurvey.indices.events import log_caveats
-    from pqsurvey.indices.summary import summary_table, tables_by_standard
 
     with open_survey(survey) as workspace:
         if output_format != "table":

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from pqparsers.phrases import count_of
+from pqparsers.common.phrases import count_of
+from pqsurvey.analysis.summary import NO_GROUP, duration_points
 from pqsurvey.cli.output import print_table
 from pqsurvey.cli.paragraphs import print_paragraph
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.wording import amount, clause_list
-from pqsurvey.indices.summary import NO_GROUP, duration_points
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import amount, clause_list
 
 _N_HARMONICS_SHOWN = 2
 _MOST_GROUPS_SHOWN = 7

@@ -56,10 +56,10 @@ def upqi(
       pqsurvey -C north-grid upqi
       pqsurvey upqi --table levels.csv --method meyer
     """
+    from pqsurvey.analysis.upqi import upqi_of_file, upqi_table
     from pqsurvey.cli.output import print_table
     from pqsurvey.cli.upqi_screen import print_overview, print_rows
     from pqsurvey.commands.opening import open_survey, select
-    from pqsurvey.indices.upqi import upqi_of_file, upqi_table
 
     planned = dict(map(_planning_level, planning_levels))
     is_overview = output_format == "table" and show is None

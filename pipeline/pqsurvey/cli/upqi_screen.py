@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
-from pqparsers.phrases import count_of, first_few
+from pqparsers.common.phrases import count_of, first_few
+from pqsurvey.analysis.upqi import by_phenomenon
 from pqsurvey.cli.output import print_table
 from pqsurvey.cli.paragraphs import print_paragraph
-from pqsurvey.indices.upqi import by_phenomenon
 from pqsurvey.inputs.thresholds import PHENOMENA
 
 _MOST_SITES_SHOWN = 12

@@ -8,16 +8,16 @@ from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
-from pqparsers.tomlfile import validate
+from pqparsers.common.tomlfile import validate
 from pqsurvey.commands import storing
 from pqsurvey.commands.opening import with_rules
-from pqsurvey.compliance.workspace import EVERYTHING, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import of_any_length, plain
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import of_any_length, plain
+from pqsurvey.common.workers import Workers
 from pqsurvey.inputs.register import REGISTER_FILE, Register, Site
 from pqsurvey.inputs.settings import Settings
 from pqsurvey.report.build import require_single_file, write_single_file
-from pqsurvey.workers import Workers
+from pqsurvey.results.workspace import EVERYTHING, Workspace
 
 log = logging.getLogger(__name__)
 

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 
-from pqparsers.errors import ReadError
-from pqparsers.phrases import count_of
+from pqparsers.common.errors import ReadError
+from pqparsers.common.phrases import count_of
 from pqsurvey.commands.delivery import addresses, deliver
 from pqsurvey.commands.running import Row, Run, new_breaches
-from pqsurvey.compliance.wording import amount, clause_name
-from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import write_atomically
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import write_atomically
+from pqsurvey.results.workspace import Workspace
+from pqsurvey.standards.wording import amount, clause_name
 from pqsurvey.store.announced import NOTIFIED_FILE
 
 log = logging.getLogger(__name__)

@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 
-from pqparsers.tomlfile import validate
-from pqsurvey.compliance.workspace import Selection, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import write_atomically
+from pqparsers.common.tomlfile import validate
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import write_atomically
+from pqsurvey.common.workers import Workers
 from pqsurvey.inputs.register import REGISTER_FILE, read_register
 from pqsurvey.inputs.settings import SETTINGS_FILE, Settings, read_settings
+from pqsurvey.results.workspace import Selection, Workspace
 from pqsurvey.store.inbox import INBOX_FOLDER, inbox_folders
-from pqsurvey.store.renaming import follow_spelling
 from pqsurvey.store.transaction import Store
-from pqsurvey.workers import Workers
+from pqsurvey.store.write.renaming import follow_spelling
 
 Day = str | date | None
 

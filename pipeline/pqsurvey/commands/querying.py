@@ -9,10 +9,10 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pqsurvey.compliance.workspace import RESULT_VIEWS, STORE_VIEWS, Selection, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import replacing
-from pqsurvey.spreadsheet import write_csv
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import replacing
+from pqsurvey.common.spreadsheet import write_csv
+from pqsurvey.results.workspace import RESULT_VIEWS, STORE_VIEWS, Selection, Workspace
 
 VIEWS = (*STORE_VIEWS, *RESULT_VIEWS)
 

@@ -5,16 +5,16 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.inputs.exclusions import EXCLUSIONS_FILE
 from pqsurvey.inputs.site_names import check_length, folded, folder_name, sites_of_folder
 from pqsurvey.inputs.table_edits import with_site_renamed
 from pqsurvey.inputs.tables import tidy
-from pqsurvey.spelling import spelling_hint
+from pqsurvey.results.workspace import Workspace
 from pqsurvey.store.change import Change
 from pqsurvey.store.inbox import INBOX_FOLDER, SEEN_FILE, inbox_folders, read_seen
-from pqsurvey.store.renaming import is_another, stage_renaming
+from pqsurvey.store.write.renaming import is_another, stage_renaming
 
 log = logging.getLogger(__name__)
 

@@ -13,10 +13,10 @@ from typing import Any
 import pyarrow as pa
 
 from pqsurvey.commands import storing
-from pqsurvey.compliance.workspace import EVERYTHING, Workspace
-from pqsurvey.files import write_atomically
+from pqsurvey.common.files import write_atomically
+from pqsurvey.common.spreadsheet import with_iso_times
 from pqsurvey.report.build import REPORT_FOLDER, write_report
-from pqsurvey.spreadsheet import with_iso_times
+from pqsurvey.results.workspace import EVERYTHING, Workspace
 from pqsurvey.store.announced import ANNOUNCED_FILE, BreachKey, announced_text, read_announced
 from pqsurvey.store.status import site_table
 

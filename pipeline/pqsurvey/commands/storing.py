@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import plain
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import plain
+from pqsurvey.results.workspace import Workspace
 from pqsurvey.store import status as ledger_status
-from pqsurvey.store.update import Outcome
+from pqsurvey.store.write.update import Outcome
 
 log = logging.getLogger(__name__)
 

@@ -10,24 +10,24 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from pqparsers.download import Event
-from pqparsers.merging.value_grid import INTERVAL_S
+from pqparsers.model.export import Event
+from pqparsers.model.value_grid import INTERVAL_S
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.times import Period, describe, instant, overlap_s
 from pqsurvey.compliance.candidates import own_interval_s
-from pqsurvey.compliance.clauses import clause_of
 from pqsurvey.compliance.faults import Fault
 from pqsurvey.compliance.polyphase import SiteEvent, site_events
 from pqsurvey.compliance.recorded import Alternative, read_alternatives, recorded_about
 from pqsurvey.compliance.sql_inputs import SiteLimits, SqlInputs
-from pqsurvey.compliance.standard import Standard
 from pqsurvey.compliance.states import Evidence, State
 from pqsurvey.compliance.supply import Supply
 from pqsurvey.compliance.week_data import WeekData, screened
-from pqsurvey.errors import SurveyError
 from pqsurvey.inputs.exclusions import Exclusion
 from pqsurvey.inputs.settings import WeekKind
-from pqsurvey.store.matrices import Matrix, StoredFile, read_matrices
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.standard import Standard
+from pqsurvey.store.read.matrices import Matrix, StoredFile, read_matrices
 from pqsurvey.store.store_paths import Table
-from pqsurvey.times import Period, describe, instant, overlap_s
 
 _FROM_SQL = ("weeks", "verdicts", "cp95", "distributions", "effects")
 WEEKLY_TABLES = (*_FROM_SQL, "excluded", "week_findings")

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from pqparsers.channels import LINE_TO_LINE, Channel, Phase, Quantity
-from pqparsers.merging.details import FINEST_STEP_S
-from pqparsers.merging.value_grid import INTERVAL_S, PLT_S
-from pqsurvey.compliance.clauses import ORDERS, Clause
+from pqparsers.model.channels import LINE_TO_LINE, Channel, Phase
+from pqparsers.model.value_grid import INTERVAL_S, PLT_S
+from pqparsers.normalise.details import FINEST_STEP_S
 from pqsurvey.compliance.derived import sum_of_orders
 from pqsurvey.compliance.series import Series, derived
-from pqsurvey.compliance.standard import Terms
 from pqsurvey.compliance.supply import Supply
 from pqsurvey.compliance.week_data import WeekData, Weekly
+from pqsurvey.standards.clauses import ORDERS, Clause
+from pqsurvey.standards.standard import Terms
 
 _UNBALANCES = ("unbalance", "zero_unbalance")
 _DERIVATIONS = {
@@ -71,13 +71,13 @@ def _candidates(
     elif clause.quantity == "tdd":
         options = list(_distortion_currents(data, phase))
     elif clause.order:
-        quantity: Quantity = "current_harmonic" if clause.is_of_current else "voltage_harmonic"
+        quantity = "current_harmonic" if clause.is_of_current else "voltage_harmonic"
         options = [(data.at_interval(Channel(quantity, phase, clause.order), interval_s), None)]
     else:
-        own = Channel(cast("Quantity", clause.quantity), phase)
+        own = Channel(clause.quantity, phase)
         options = [(data.at_interval(own, interval_s), None)]
         if note := _DERIVATIONS.get(clause.quantity):
-            other = Channel(cast("Quantity", f"derived_{clause.quantity}"), phase)
+            other = Channel(f"derived_{clause.quantity}", phase)
             options.append((data.at_interval(other, interval_s), note))
     return [Candidate(weekly, (note,) if note else ()) for weekly, note in options if weekly]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
-from pqparsers.download import UNREAD
-from pqparsers.merging.convert import root_sum_of_squares
-from pqparsers.merging.value_grid import PLT_S, Floats
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
+from pqparsers.model.export import UNREAD
+from pqparsers.model.value_grid import PLT_S, Floats
+from pqparsers.normalise.convert import root_sum_of_squares
 from pqsurvey.compliance.derived import sliding_plt
 from pqsurvey.compliance.recorded import Recorded
 from pqsurvey.compliance.series import Doubt, Mask, shifted

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pqparsers.channels import Channel
-from pqparsers.merging.aggregate import LEAST_SHARE, power_of_mean
-from pqparsers.merging.convert import root_sum_of_squares
-from pqparsers.merging.value_grid import PLT_S, Floats
+from pqparsers.model.channels import Channel
+from pqparsers.model.value_grid import PLT_S, Floats
+from pqparsers.normalise.aggregate import LEAST_SHARE, power_of_mean
+from pqparsers.normalise.convert import root_sum_of_squares
 from pqsurvey.compliance.recorded import filled
 from pqsurvey.compliance.series import Series, Slots, derived
 

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqparsers.merging.impossible import possible_range
-from pqparsers.merging.value_grid import FLAG
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.model.impossible import possible_range
+from pqparsers.model.value_grid import FLAG
+from pqsurvey.common.times import Period
 from pqsurvey.compliance.recorded import Recorded
 from pqsurvey.compliance.series import Doubt, Mask, Series
 from pqsurvey.compliance.supply import Supply
-from pqsurvey.times import Period
 
 _DERIVED_UNBALANCE = Channel("derived_unbalance")
 _UNBALANCES = ("unbalance", "derived_unbalance", "zero_unbalance")

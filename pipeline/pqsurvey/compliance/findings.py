@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
-from pqparsers.channels import channel_of
-from pqparsers.phrases import first_few
+from pqparsers.common.phrases import first_few
+from pqparsers.model.channels import channel_of
+from pqsurvey.common.times import HOUR_S, WEEK_S, Period, describe
 from pqsurvey.compliance.faults import Fault
 from pqsurvey.compliance.series import Doubt
 from pqsurvey.compliance.supply import Supply
 from pqsurvey.inputs.register import Site
 from pqsurvey.store.ledger import Ledger, disagreements, parts_in_use
-from pqsurvey.store.stretches import is_dead, site_stretches
-from pqsurvey.times import HOUR_S, WEEK_S, Period, describe
+from pqsurvey.store.stuck_values import is_dead, site_stretches
 
 _SHARED = Doubt(
     "the meter was at another site too",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqparsers.channels import Channel, Phase, Statistic
-from pqparsers.merging.value_grid import Floats
+from pqparsers.model.channels import Channel, Phase, Statistic
+from pqparsers.model.value_grid import Floats
 from pqsurvey.compliance.recorded import Recorded
 from pqsurvey.compliance.series import Mask
 from pqsurvey.compliance.supply import Supply

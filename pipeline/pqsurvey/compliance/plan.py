@@ -1,34 +1,30 @@
 """Works out from a site's ledger which weeks there are, and which of them need assessing."""
 
-import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pqparsers.zones import zone
+from pqparsers.common.zones import zone
+from pqsurvey.common.fingerprints import fingerprint
+from pqsurvey.common.times import WEEK_S, Period, overlap_s
 from pqsurvey.compliance.batch import Rules, SiteWeeks
-from pqsurvey.compliance.clauses import clause_of
 from pqsurvey.compliance.faults import Fault
 from pqsurvey.compliance.findings import Finding, site_findings
 from pqsurvey.compliance.recorded import reach_of
-from pqsurvey.compliance.standard import Standard
 from pqsurvey.compliance.supply import Fit, fit_supply, with_estimated_demand
 from pqsurvey.compliance.supply_findings import supply_findings
 from pqsurvey.compliance.weeks import cut_weeks
 from pqsurvey.inputs.exclusions import Exclusion
 from pqsurvey.inputs.register import Site
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.standard import Standard
 from pqsurvey.store.ledger import Ledger, Partition, parts_in_use, recorded_spans
-from pqsurvey.store.matrices import stored_files
+from pqsurvey.store.read.matrices import stored_files
 from pqsurvey.store.store_paths import Table
-from pqsurvey.times import WEEK_S, Period, overlap_s
 
 WEEKS_IN_A_BATCH = 64
 _WEEKLY: tuple[Table, ...] = ("measurements", "details", "alternatives")
-
-
-def fingerprint(*things: object) -> str:
-    return hashlib.sha256(repr(things).encode()).hexdigest()[:24]
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL
-from pqparsers.download import Event
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL
+from pqparsers.model.export import Event
+from pqsurvey.common.times import Period, joined
 from pqsurvey.compliance.supply import Supply
-from pqsurvey.times import Period, joined
 
 
 class _Entry(NamedTuple):

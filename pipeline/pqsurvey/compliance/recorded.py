@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pqparsers.channels import Channel, channel_of
-from pqparsers.download import UNREAD
-from pqparsers.merging.value_grid import INTERVAL_S, PLT_S, Floats
+from pqparsers.model.channels import Channel, channel_of
+from pqparsers.model.export import UNREAD
+from pqparsers.model.value_grid import INTERVAL_S, PLT_S, Floats
+from pqsurvey.common.times import HOUR_S, Period, overlap_s
 from pqsurvey.compliance.series import Doubt, Series, Slots, one_step
-from pqsurvey.store.matrices import UNCERTAIN, Matrix, StoredFile
-from pqsurvey.times import HOUR_S, Period, overlap_s
+from pqsurvey.store.read.matrices import UNCERTAIN, Matrix, StoredFile
 
 _SHORTEST_SLOT_S = 60
 

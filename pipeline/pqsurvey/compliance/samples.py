@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from pqparsers.merging.value_grid import Floats
+from pqparsers.model.value_grid import Floats
 from pqsurvey.compliance.series import Mask
 
 _SCHEMA = pa.schema({"samples_id": pa.int32(), "list": pa.list_(pa.float64())})

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.download import UNREAD
-from pqparsers.merging.value_grid import Floats
-from pqsurvey.times import Period
+from pqparsers.model.export import UNREAD
+from pqparsers.model.value_grid import Floats
+from pqsurvey.common.times import Period
 
 Mask = NDArray[np.bool_]
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqparsers.merging.value_grid import Floats
+from pqparsers.model.value_grid import Floats
 from pqsurvey.compliance.series import Doubt
-from pqsurvey.compliance.standard import Limit
 from pqsurvey.compliance.states import DOUBT_OF
 from pqsurvey.compliance.week_data import Weekly
+from pqsurvey.standards.standard import Limit
 
 
 class Settled(NamedTuple):

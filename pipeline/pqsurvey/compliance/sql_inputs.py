@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
-from pqparsers.merging.value_grid import FLAG, INTERVAL_S, PLT_S
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
+from pqparsers.model.value_grid import FLAG, INTERVAL_S, PLT_S
 from pqsurvey.compliance.candidates import Candidate, candidates_by_phase, own_interval_s
-from pqsurvey.compliance.clauses import POSITION, Clause, clause_of
 from pqsurvey.compliance.samples import Samples
 from pqsurvey.compliance.series import Doubt
 from pqsurvey.compliance.settling import settle, share_of
-from pqsurvey.compliance.standard import Limit, Standard
 from pqsurvey.compliance.supply import Supply
 from pqsurvey.compliance.week_data import WeekData, Weekly
-from pqsurvey.compliance.wording import listed, step_name
+from pqsurvey.standards.clauses import POSITION, Clause, clause_of
+from pqsurvey.standards.standard import Limit, Standard
+from pqsurvey.standards.wording import listed, step_name
 
 _CURVES = {
     "voltage": "voltage",

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pqparsers.merging.value_grid import FLAG, PLT_S, Floats
+from pqparsers.model.value_grid import FLAG, PLT_S, Floats
+from pqsurvey.common.times import HOUR_S, Period
 from pqsurvey.compliance.phase_voltages import DIP, SWELL, PhaseVoltages, phase_voltages
 from pqsurvey.compliance.polyphase import SiteEvent
 from pqsurvey.compliance.recorded import Recorded
 from pqsurvey.compliance.series import Doubt, Mask, Slots, in_runs_of, shifted
 from pqsurvey.compliance.supply import Supply
-from pqsurvey.times import HOUR_S, Period
 
 States = NDArray[np.int8]
 

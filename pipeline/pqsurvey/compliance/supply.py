@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from statistics import median
 from typing import Literal, NamedTuple
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
-from pqparsers.nominal import DEFAULT_NOMINAL_V, HIGHEST_LV_V, Nominal, readings
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
+from pqparsers.model.nominal import DEFAULT_NOMINAL_V, HIGHEST_LV_V, Nominal, readings
 from pqsurvey.compliance.wiring import Voltages, single_phase, split_legs, told_wiring
 from pqsurvey.inputs.register import Site
 from pqsurvey.inputs.settings import Wiring

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL
-from pqparsers.nominal import HIGHEST_LV_V
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL
+from pqparsers.model.nominal import HIGHEST_LV_V
 from pqsurvey.compliance.faults import Fault
 from pqsurvey.compliance.findings import Finding
 from pqsurvey.compliance.series import Doubt

@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.channels import Channel, Phase
-from pqparsers.merging.value_grid import INTERVAL_S, PLT_S, Floats
+from pqparsers.model.channels import Channel, Phase
+from pqparsers.model.value_grid import INTERVAL_S, PLT_S, Floats
+from pqsurvey.common.times import Period
 from pqsurvey.compliance import faults
 from pqsurvey.compliance.crosschecks import crosscheck
 from pqsurvey.compliance.derived import aggregated, plt_of, with_coarser
@@ -17,7 +18,6 @@ from pqsurvey.compliance.faults import Fault
 from pqsurvey.compliance.recorded import Recorded
 from pqsurvey.compliance.series import Doubt, Mask, Series, Slots
 from pqsurvey.compliance.states import Evidence, Intervals, State, States, WeekStates, intervals_of
-from pqsurvey.times import Period
 
 _Kind = Literal["of_voltage", "of_plt", "of_others"]
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta, tzinfo
 
+from pqsurvey.common.times import DAY_S, WEEK_S, Period, instant
 from pqsurvey.inputs.settings import WeekKind
-from pqsurvey.times import DAY_S, WEEK_S, Period, instant
 
 
 def cut_weeks(spans: Sequence[Period], kind: WeekKind, clock: tzinfo) -> list[Period]:

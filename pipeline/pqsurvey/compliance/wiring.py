@@ -6,9 +6,9 @@ from statistics import mean
 
 import numpy as np
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
-from pqparsers.merging.value_grid import Floats
-from pqparsers.nominal import HIGHEST_LV_V
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
+from pqparsers.model.nominal import HIGHEST_LV_V
+from pqparsers.model.value_grid import Floats
 from pqsurvey.inputs.settings import Wiring
 from pqsurvey.store.ledger import Partition
 

@@ -9,7 +9,7 @@ from datetime import timezone as fixed_zone
 import numpy as np
 import pandas as pd
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
 from pqsurvey.demo.export_tables import LABEL, Files, as_file, columns_of, flag_marks, table_lines
 from pqsurvey.demo.observation import INTERVAL, Observation
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from pqparsers.channels import Channel
+from pqparsers.model.channels import Channel
 from pqsurvey.demo.observation import Observation, Values
 
 Columns = dict[str, Values]

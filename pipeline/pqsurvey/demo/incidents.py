@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqparsers.download import Event
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.model.export import Event
 from pqsurvey.demo.observation import INTERVAL
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
 

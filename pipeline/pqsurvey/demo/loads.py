@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Complexes, Floats
+from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.planning.models.radial_network import Loads
 
 # CP95(Ih) / CP95(I1) of each type. Each load lies a little to one side of its type's.

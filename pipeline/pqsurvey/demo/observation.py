@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqparsers.channels import Channel
-from pqparsers.download import Event
-from pqparsers.nominal import Nominal
+from pqparsers.model.channels import Channel
+from pqparsers.model.export import Event
+from pqparsers.model.nominal import Nominal
 
 Values = NDArray[np.float64]
 

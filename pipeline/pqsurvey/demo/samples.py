@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqparsers.download import Event
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.model.export import Event
 from pqsurvey.demo.observation import Values
 from pqsurvey.demo.writers import METERS, write_export
 

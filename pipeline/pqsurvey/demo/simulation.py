@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqparsers.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
-from pqsurvey.arrays import Complexes, Floats
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
+from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.demo.loads import HARMONIC_ANGLES_DEG, PHASE_ANGLES, PLANTED_RATIOS, Demand, wander
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
 

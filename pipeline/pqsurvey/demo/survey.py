@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import write_atomically
 from pqsurvey.demo import incidents
 from pqsurvey.demo.observation import INTERVAL
 from pqsurvey.demo.simulation import Simulation
 from pqsurvey.demo.writers import write_export
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import write_atomically
 from pqsurvey.inputs.register import Site, read_register
 from pqsurvey.inputs.settings import read_settings
 from pqsurvey.planning.files.network_reader import read_network

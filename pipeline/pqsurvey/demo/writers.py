@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pqparsers.channels import Channel
-from pqparsers.download import Event
-from pqparsers.nominal import readings
-from pqparsers.zones import zone
+from pqparsers.common.zones import zone
+from pqparsers.model.channels import Channel
+from pqparsers.model.export import Event
+from pqparsers.model.nominal import readings
 from pqsurvey.demo import export_finnish as finnish
 from pqsurvey.demo import export_others as others
 from pqsurvey.demo.export_tables import Files

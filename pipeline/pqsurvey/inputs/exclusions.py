@@ -6,11 +6,11 @@ from datetime import datetime, timedelta, tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
-from pqparsers.zones import zone
-from pqsurvey.errors import SurveyError
+from pqparsers.common.zones import zone
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.times import Period
 from pqsurvey.inputs.register import Register, Site
 from pqsurvey.inputs.tables import Row, read_rows
-from pqsurvey.times import Period
 
 EXCLUSIONS_FILE = "exclusions.csv"
 

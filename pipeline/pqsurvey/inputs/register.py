@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic import Field
 
-from pqparsers.tomlfile import validate
-from pqsurvey.errors import SurveyError
+from pqparsers.common.tomlfile import validate
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.settings import SITE_PARTICULARS, Settings, SiteSettings
 from pqsurvey.inputs.site_names import check_length, folded, sites_of_folder
 from pqsurvey.inputs.tables import Row, half_width, read_rows

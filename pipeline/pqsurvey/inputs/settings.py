@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from pqparsers.errors import ReadError
-from pqparsers.tomlfile import StrictModel, read_toml, validate
-from pqparsers.zones import zone
-from pqsurvey.errors import SurveyError
+from pqparsers.common.errors import ReadError
+from pqparsers.common.tomlfile import StrictModel, read_toml, validate
+from pqparsers.common.zones import zone
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.tables import half_width
 
 FORMAT = 1

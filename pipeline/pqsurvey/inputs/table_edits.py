@@ -4,7 +4,7 @@ import csv
 import io
 from pathlib import Path
 
-from pqparsers.decoding import decode
+from pqparsers.common.decoding import decode
 from pqsurvey.inputs.site_names import folded
 from pqsurvey.inputs.tables import find_header
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from pqparsers.decoding import decode
-from pqsurvey.errors import SurveyError
+from pqparsers.common.decoding import decode
+from pqsurvey.common.errors import SurveyError
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.register import Register
 from pqsurvey.inputs.settings import PlanningLevels
 from pqsurvey.inputs.tables import Row, read_rows

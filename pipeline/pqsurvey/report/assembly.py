@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from pqsurvey.compliance.workspace import Selection, Workspace
 from pqsurvey.inputs.register import Site
 from pqsurvey.report.content import Page
 from pqsurvey.report.facts import SiteFacts, site_facts
@@ -19,6 +18,7 @@ from pqsurvey.report.pages.planning_page import planning_page
 from pqsurvey.report.pages.site_findings import UNREADABLE_FINDINGS
 from pqsurvey.report.pages.site_page import UNREADABLE_TRENDS, site_page
 from pqsurvey.report.pages.summary_page import summary_page
+from pqsurvey.results.workspace import Selection, Workspace
 
 # The facts of so many sites are in memory at once.
 _SITES_IN_A_BATCH = 100

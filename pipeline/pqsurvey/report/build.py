@@ -8,21 +8,20 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import timedelta
-from importlib.metadata import version
 from pathlib import Path
 
-from pqsurvey.compliance import results
-from pqsurvey.compliance.plan import fingerprint
-from pqsurvey.compliance.workspace import EVERYTHING, Selection, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import write_atomically
-from pqsurvey.indices.diagnosis.cases import peer_fingerprints
+from pqsurvey.analysis.diagnosis.cases import peer_fingerprints
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import write_atomically
+from pqsurvey.common.fingerprints import code_fingerprint, fingerprint
 from pqsurvey.inputs.settings import read_settings
 from pqsurvey.inputs.site_names import sites_of_folder
 from pqsurvey.report.file_names import INDEX, file_stem, site_page_name
 from pqsurvey.report.letterhead import read_logo
 from pqsurvey.report.output.folder import Folder
 from pqsurvey.report.output.pdf import find_browser, write_pdf
+from pqsurvey.results import cache
+from pqsurvey.results.workspace import EVERYTHING, Selection, Workspace
 from pqsurvey.store.inbox import read_seen
 
 log = logging.getLogger(__name__)
@@ -110,8 +109,8 @@ def _choices(workspace: Workspace, selection: Selection) -> Iterator[str]:
 def _fingerprints(workspace: Workspace, selection: Selection) -> dict[str, str]:
     """Of all that each site's files show, and under `INDEX`, of all that the other pages show."""
     path = workspace.assess()
-    with results.opened(workspace.store, path) as database:
-        assessed = results.site_fingerprints(database)
+    with cache.opened(workspace.store, path) as database:
+        assessed = cache.site_fingerprints(database)
     refusals: dict[str, list[tuple[str, str]]] = {}
     for relative, seen in sorted(read_seen(workspace.store.root).items()):
         if seen.refusal:
@@ -119,7 +118,9 @@ def _fingerprints(workspace: Workspace, selection: Selection) -> dict[str, str]:
                 refusals.setdefault(owner, []).append((relative, seen.refusal))
     settings = workspace.settings.model_dump(exclude={"network", "thresholds", "planning_levels"})
     logo = read_logo(workspace.folder, workspace.settings.report)
-    common = fingerprint(path.name, _method(), settings, logo, selection.start, selection.end)
+    common = fingerprint(
+        path.name, code_fingerprint(), settings, logo, selection.start, selection.end
+    )
     peers = peer_fingerprints(workspace, selection)
     sites = {
         site_page_name(site.site): fingerprint(
@@ -133,15 +134,6 @@ def _fingerprints(workspace: Workspace, selection: Selection) -> dict[str, str]:
     }
     survey = (workspace.settings, list(_side_files(workspace)), len(workspace.register), refusals)
     return sites | {INDEX: fingerprint(common, sites, survey, selection == EVERYTHING)}
-
-
-def _method() -> str:
-    """The release, and the code, queries and templates that draw."""
-    here = Path(__file__).parent
-    files = [*here.rglob("*"), *here.parent.glob("planning/charts/*")]
-    files += (here.parent / "indices").rglob("*")
-    sources = sorted(path for path in files if path.suffix in (".py", ".sql", ".html", ".css"))
-    return fingerprint(version("pqsurvey"), [path.read_bytes() for path in sources])
 
 
 def _side_files(workspace: Workspace) -> Iterator[bytes]:

@@ -6,10 +6,10 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from pqsurvey.compliance import bands
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.wording import amount, clause_name
 from pqsurvey.report.content import Row, Table
+from pqsurvey.results import bands
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import amount, clause_name
 
 SIGNS = {"fail": "✕", "insufficient": "?", "not_measured": "–", "indicative": "≈", "pass": "✓"}
 """From the worst verdict to the best. The signs tell them apart without colour."""

@@ -9,23 +9,23 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pqparsers.merging.value_grid import PLT_S
-from pqparsers.zones import zone
+from pqparsers.common.zones import zone
+from pqparsers.model.value_grid import PLT_S
+from pqsurvey.analysis.diagnosis.cases import SiteCases, site_cases
+from pqsurvey.analysis.events import chatter, distinct_events, event_list
+from pqsurvey.analysis.severity import severity_table
+from pqsurvey.common.times import WEEK_S, Period, overlap_s
 from pqsurvey.compliance.batch import Rules
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.results import rows_of
-from pqsurvey.compliance.workspace import Selection, Workspace
-from pqsurvey.indices.diagnosis.cases import SiteCases, site_cases
-from pqsurvey.indices.events import chatter, distinct_events, event_list
-from pqsurvey.indices.severity import severity_table
 from pqsurvey.inputs.register import Site
 from pqsurvey.inputs.settings import Particulars
 from pqsurvey.report.content import Row
 from pqsurvey.report.letterhead import of_site
+from pqsurvey.results.cache import rows_of
+from pqsurvey.results.workspace import Selection, Workspace
+from pqsurvey.standards.clauses import clause_of
 from pqsurvey.store.ledger import Ledger, recorded_spans
-from pqsurvey.store.matrices import StoredFile, stored_files
+from pqsurvey.store.read.matrices import StoredFile, stored_files
 from pqsurvey.store.status import file_table
-from pqsurvey.times import WEEK_S, Period, overlap_s
 
 _MOST_ORDERS = 3
 _VIEWS = (

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
-from pqsurvey.files import move, of_any_length, write_file
+from pqsurvey.common.files import move, of_any_length, write_file
 from pqsurvey.store.store_paths import site_of
 
 STAGING = "staging"

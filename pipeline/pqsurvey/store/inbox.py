@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import of_any_length, write_atomically
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import of_any_length, write_atomically
 
 INBOX_FOLDER = "inbox"
 SEEN_FILE = "seen.json"

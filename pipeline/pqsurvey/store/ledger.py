@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal, NotRequired, TypedDict
 
-from pqparsers.channels import Phase
-from pqsurvey.errors import SurveyError
+from pqparsers.model.channels import Phase
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.times import Period, describe, joined
 from pqsurvey.store.store_paths import ledger_path
-from pqsurvey.times import Period, describe, joined
 
 FORMAT = 2
 SOURCE_DIGITS = 16

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import duckdb
 
-from pqsurvey.files import patiently, plain
+from pqsurvey.common.files import patiently, plain
 from pqsurvey.store.inbox import stamp_of
 from pqsurvey.store.transaction import Store
 

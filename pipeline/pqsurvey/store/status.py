@@ -10,15 +10,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from pqparsers.merging.tables import INSTANT
+from pqparsers.merge.tables import INSTANT
+from pqsurvey.common.times import DAY_S, HOUR_S, instant
 from pqsurvey.inputs.register import Site
 from pqsurvey.inputs.site_names import sites_of_folder
 from pqsurvey.store import store_paths
 from pqsurvey.store.inbox import read_seen
 from pqsurvey.store.ledger import SOURCE_DIGITS, FileEntry, Ledger, recorded_spans
-from pqsurvey.store.matrices import stored_files
-from pqsurvey.store.update import is_intact
-from pqsurvey.times import DAY_S, HOUR_S, instant
+from pqsurvey.store.read.matrices import stored_files
+from pqsurvey.store.write.update import is_intact
 
 _TEXT, _COUNT, _NUMBER = pa.string(), pa.int64(), pa.float64()
 _SITES = pa.schema(

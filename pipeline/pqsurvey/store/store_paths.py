@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 from typing import Literal
 from urllib.parse import quote, unquote
 
-from pqsurvey.times import DAY_S, WEEK_S, Period, instant
+from pqsurvey.common.times import DAY_S, WEEK_S, Period, instant
 
 Table = Literal["measurements", "events", "details", "alternatives"]
 TABLES: tuple[Table, ...] = ("measurements", "events", "details", "alternatives")

@@ -18,8 +18,8 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from pqsurvey.errors import FileInUseError, SurveyError
-from pqsurvey.files import of_any_length, patiently, wait_for_disk, write_atomically
+from pqsurvey.common.errors import FileInUseError, SurveyError
+from pqsurvey.common.files import of_any_length, patiently, wait_for_disk, write_atomically
 from pqsurvey.store.change import STAGING, Change
 from pqsurvey.store.ledger import FORMAT
 from pqsurvey.store.store_paths import site_of

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from pqparsers.errors import ReadError
-from pqparsers.phrases import count_of
+from pqparsers.common.errors import ReadError
+from pqparsers.common.phrases import count_of
 from pqsurvey.commands.modelling.option_checks import check_number
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import replacing
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import replacing
 from pqsurvey.planning.files.importing.draft import Draft, drafts_of
 from pqsurvey.planning.files.importing.folder import NETWORK_FILE, add_sag_study, write_folder
 from pqsurvey.planning.files.importing.saved_grid import SavedGrid

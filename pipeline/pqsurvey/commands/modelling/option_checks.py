@@ -1,6 +1,6 @@
 """Refuses from Python what the command line's parser refuses."""
 
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 
 
 def check_choice(option: str, value: str, *choices: str) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice, check_whole
-from pqsurvey.errors import OptionConflictError
+from pqsurvey.common.errors import OptionConflictError
 from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.files.studies import LvLineStudy, read_study
 from pqsurvey.planning.models import lv_line

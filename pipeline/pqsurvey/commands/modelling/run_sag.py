@@ -11,7 +11,7 @@ import pandas as pd
 
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice
-from pqsurvey.errors import OptionConflictError, SurveyError
+from pqsurvey.common.errors import OptionConflictError, SurveyError
 from pqsurvey.inputs.register import read_register
 from pqsurvey.inputs.settings import read_settings
 from pqsurvey.planning.files.network_reader import read_network
@@ -161,8 +161,8 @@ def _node_of_site(folder: Path, name: str, network: RadialNetwork) -> str:
 
 def _measured_events(folder: Path, site: str) -> pd.DataFrame:
     # Imported here, as no other study needs the store or DuckDB.
+    from pqsurvey.analysis.events import event_table
     from pqsurvey.commands.opening import open_survey, select
-    from pqsurvey.indices.events import event_table
 
     with open_survey(folder.absolute()) as workspace, workspace.database(select([site])) as events:
         return event_table(workspace, events, "counts")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.charts.style import INK, RED, label
 from pqsurvey.planning.models.radial_network import RadialNetwork
 

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.charts.style import INK, label, new_figure, styled
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pqsurvey.event_classes import DIP_DURATIONS, DIP_MAGNITUDES, DIP_THRESHOLD_PCT
+from pqsurvey.common.event_classes import DIP_DURATIONS, DIP_MAGNITUDES, DIP_THRESHOLD_PCT
 from pqsurvey.planning.charts.distance_profile import (
     draw_limit,
     draw_profile,

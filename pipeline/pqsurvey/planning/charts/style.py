@@ -19,7 +19,7 @@ import matplotlib
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 
 log = logging.getLogger(__name__)
 

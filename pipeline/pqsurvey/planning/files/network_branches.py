@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pqsurvey.arrays import Floats
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.planning.files.network_schema import Branch, Earthed, Source
 from pqsurvey.planning.models.radial_network import (
     CABLE_X_OHM_PER_KM,
@@ -17,7 +18,6 @@ from pqsurvey.planning.models.radial_network import (
     OVERHEAD_X_OHM_PER_KM,
     Branches,
 )
-from pqsurvey.spelling import spelling_hint
 
 _CONDUCTIVITY_M_PER_OHM_MM2 = {"aluminium": 34.8, "copper": 56.0}
 _TEXT_FIELDS = ("name", "kind", "vector_group", "earthing")

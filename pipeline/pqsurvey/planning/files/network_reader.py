@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from pqparsers.tomlfile import ModelT, read_toml, validate
-from pqsurvey.arrays import Floats, Indices
-from pqsurvey.errors import SurveyError
+from pqparsers.common.tomlfile import ModelT, read_toml, validate
+from pqsurvey.common.arrays import Floats, Indices
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.inputs.tables import read_rows
 from pqsurvey.planning.files import network_schema as schema
 from pqsurvey.planning.files.network_branches import branch_arrays, charging_uf, grow_tree
 from pqsurvey.planning.files.network_units import warn_of_wrong_units
 from pqsurvey.planning.models.busbars import main_busbars
 from pqsurvey.planning.models.radial_network import Capacitors, Generators, Loads, RadialNetwork
-from pqsurvey.spelling import spelling_hint
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, model_validator
 
-from pqparsers.tomlfile import StrictModel
+from pqparsers.common.tomlfile import StrictModel
 from pqsurvey.inputs.load_mix import load_type_name, parse_load_mix
 from pqsurvey.planning.models.radial_network import USUAL_POWER_FACTOR
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from pqparsers.phrases import first_few
-from pqsurvey.errors import SurveyError
+from pqparsers.common.phrases import first_few
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.spreadsheet import write_csv
 from pqsurvey.inputs.load_mix import load_type_name
 from pqsurvey.inputs.tables import Row, read_rows
 from pqsurvey.planning.models.summation import HIGHEST_EXPONENT, LOWEST_EXPONENT, ORDERS
-from pqsurvey.spreadsheet import write_csv
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
-from pqparsers.tomlfile import ModelT, StrictModel, read_toml, validate
-from pqsurvey.errors import SurveyError
+from pqparsers.common.tomlfile import ModelT, StrictModel, read_toml, validate
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.files.network_schema import Name, NotNegative, Percent, Positive, Real
 from pqsurvey.planning.models import sag
 from pqsurvey.planning.models.dip_forecast import FaultShare

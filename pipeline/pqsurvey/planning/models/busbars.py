@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Indices
+from pqsurvey.common.arrays import Indices
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, HIGHEST_MV_KV, RadialNetwork
 
 _MOST_NAMED = 3

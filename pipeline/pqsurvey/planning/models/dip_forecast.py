@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats, Indices
-from pqsurvey.errors import SurveyError
-from pqsurvey.event_classes import (
+from pqsurvey.common.arrays import Floats, Indices
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.event_classes import (
     DIP_DURATIONS,
     DIP_MAGNITUDES,
     dip_duration_class,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqsurvey.arrays import Complexes, Indices
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Complexes, Indices
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models.ladder import Ladder
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, IDEAL_PU, RadialNetwork
 

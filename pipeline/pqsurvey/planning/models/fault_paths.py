@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqsurvey.arrays import Complexes
+from pqsurvey.common.arrays import Complexes
 from pqsurvey.planning.models.ladder import Ladder
 from pqsurvey.planning.models.radial_network import IDEAL_PU, RadialNetwork
 

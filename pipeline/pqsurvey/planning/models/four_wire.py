@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pqsurvey.arrays import Complexes, Floats
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Complexes, Floats
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models.radial_network import (
     HIGHEST_LV_KV,
     Branches,

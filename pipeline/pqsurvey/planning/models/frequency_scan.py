@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqsurvey.arrays import Complexes, Floats, Indices
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Complexes, Floats, Indices
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models.harmonic_shunts import shunts_pu
 from pqsurvey.planning.models.ladder import Ladder
 from pqsurvey.planning.models.radial_network import IDEAL_PU, RadialNetwork

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pqsurvey.arrays import Complexes, Floats, Indices
+from pqsurvey.common.arrays import Complexes, Floats, Indices
 from pqsurvey.planning.models.harmonic_shunts import shunts_pu
 from pqsurvey.planning.models.ladder import Ladder
 from pqsurvey.planning.models.radial_network import Number, RadialNetwork

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models.harmonics import Study, predict
 from pqsurvey.planning.models.radial_network import RadialNetwork
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pqsurvey.arrays import Complexes, Floats
+from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.planning.models.radial_network import RadialNetwork
 
 # A bank's losses in parts of its reactance. They keep an exact resonance finite.

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.models.busbars import describe_busbars
 from pqsurvey.planning.models.frequency_scan import strongest_resonances
 from pqsurvey.planning.models.harmonic_flow import is_zero_sequence

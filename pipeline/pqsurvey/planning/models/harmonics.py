@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqsurvey.arrays import Floats
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models.harmonic_flow import Flow, circuit_at, is_zero_sequence
 from pqsurvey.planning.models.harmonic_shunts import has_only_banks
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, HIGHEST_MV_KV, RadialNetwork

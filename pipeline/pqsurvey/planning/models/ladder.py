@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pqsurvey.arrays import Complexes, Floats
+from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.planning.models.radial_network import RadialNetwork
 
 

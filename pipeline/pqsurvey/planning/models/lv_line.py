@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqsurvey.arrays import Complexes, Floats
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Complexes, Floats
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models import four_wire
 from pqsurvey.planning.models.phasors import BALANCED, PHASES
 from pqsurvey.planning.models.radial_network import RadialNetwork

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.models.four_wire import with_size
 from pqsurvey.planning.models.lv_line import LvLine, Quality, quality, solve
 

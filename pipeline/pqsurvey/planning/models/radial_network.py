@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pqsurvey.arrays import Complexes, Floats, Indices, Texts
-from pqsurvey.errors import SurveyError
-from pqsurvey.spelling import spelling_hint
+from pqsurvey.common.arrays import Complexes, Floats, Indices, Texts
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.spelling import spelling_hint
 
 Number = TypeVar("Number", bound=np.number[Any])
 

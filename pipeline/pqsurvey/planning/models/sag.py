@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqsurvey.arrays import Complexes, Floats, Indices
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Complexes, Floats, Indices
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models.busbars import feeder_heads
 from pqsurvey.planning.models.earthing import EarthPath, zero_sequence
 from pqsurvey.planning.models.fault_paths import fault_paths

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pqsurvey.arrays import Floats
+from pqsurvey.common.arrays import Floats
 
 # CP95(Ih) / CP95(I1) by order and load type, as Robinson, Gosbell, Perera and Mannix adopt them.
 PAPER_RATIOS = {5: {"residential": 0.03, "commercial": 0.07, "industrial": 0.11}}

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Floats
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.models.radial_network import (
     HIGHEST_LV_KV,
     HIGHEST_MV_KV,

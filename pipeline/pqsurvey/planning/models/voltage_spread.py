@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pqsurvey.arrays import Complexes, Floats
+from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.planning.models.radial_network import USUAL_POWER_FACTOR, RadialNetwork
 from pqsurvey.planning.models.vdf import ranks
 

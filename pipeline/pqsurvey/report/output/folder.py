@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import replacing, write_atomically, write_durably
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import replacing, write_atomically, write_durably
 from pqsurvey.report.file_names import INDEX
 
 GENERATOR = "pqsurvey report"

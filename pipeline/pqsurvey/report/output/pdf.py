@@ -8,8 +8,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from pqsurvey.errors import SurveyError
-from pqsurvey.files import replacing, write_durably
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.files import replacing, write_durably
 
 BROWSER_VARIABLE = "PQSURVEY_BROWSER"
 

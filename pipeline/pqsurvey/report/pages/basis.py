@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from itertools import groupby
 
-from pqparsers.merging.value_grid import INTERVAL_S
-from pqsurvey.compliance.bands import level_text
+from pqparsers.model.value_grid import INTERVAL_S
+from pqsurvey.common.times import DAY_S
 from pqsurvey.compliance.batch import Rules
 from pqsurvey.compliance.candidates import own_interval_s
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.standard import Standard, Terms
-from pqsurvey.compliance.wording import clause_list, clause_name, listed, step_name
 from pqsurvey.report.cells import capital, family_name
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
-from pqsurvey.times import DAY_S
+from pqsurvey.results.bands import level_text
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.standard import Standard, Terms
+from pqsurvey.standards.wording import clause_list, clause_name, listed, step_name
 
 _WEEKS = {
     "survey": "A week is 168 hours from the first interval that lies in no earlier week.",

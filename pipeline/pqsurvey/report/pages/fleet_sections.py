@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from itertools import groupby
 
-from pqparsers.phrases import count_of
-from pqsurvey.compliance.results import Connection, rows_of
-from pqsurvey.indices.diagnosis.fleet import drifting_sites, weekly_compliance
-from pqsurvey.indices.diagnosis.shared_events import CLOCK_TOLERANCE_S, shared_events
+from pqparsers.common.phrases import count_of
+from pqsurvey.analysis.diagnosis.fleet import drifting_sites, weekly_compliance
+from pqsurvey.analysis.diagnosis.shared_events import CLOCK_TOLERANCE_S, shared_events
 from pqsurvey.report.cells import capital, clause_label, rounded_down
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.svg.finding_charts import compliance_chart
+from pqsurvey.results.cache import Connection, rows_of
 
 _MOST_ROWS = 12
 

@@ -8,13 +8,10 @@ from datetime import tzinfo
 from itertools import groupby
 from typing import NamedTuple
 
-from pqparsers.phrases import count_of
-from pqsurvey.compliance.results import Connection, rows_of
-from pqsurvey.compliance.standard import Standard
-from pqsurvey.compliance.wording import clause_list, listed
-from pqsurvey.compliance.workspace import Selection, Workspace
-from pqsurvey.errors import SurveyError
-from pqsurvey.indices.upqi import site_ranking, weekly_index
+from pqparsers.common.phrases import count_of
+from pqsurvey.analysis.upqi import site_ranking, weekly_index
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.times import Period, instant
 from pqsurvey.inputs.thresholds import PHENOMENA
 from pqsurvey.report.cells import (
     SIGNS,
@@ -29,8 +26,11 @@ from pqsurvey.report.facts import clock_of, recorded_within, sound_ledgers, sql_
 from pqsurvey.report.file_names import INDEX
 from pqsurvey.report.pages.basis import rule_facts
 from pqsurvey.report.pages.fleet_sections import fleet_section
+from pqsurvey.results.cache import Connection, rows_of
+from pqsurvey.results.workspace import Selection, Workspace
+from pqsurvey.standards.standard import Standard
+from pqsurvey.standards.wording import clause_list, listed
 from pqsurvey.store.status import file_table
-from pqsurvey.times import Period, instant
 
 log = logging.getLogger(__name__)
 

@@ -7,10 +7,10 @@ import io
 
 import pyarrow as pa
 
-from pqsurvey.compliance.workspace import Selection, Workspace
+from pqsurvey.common.spreadsheet import write_csv
 from pqsurvey.report.content import Page, Table
 from pqsurvey.report.file_names import PLANNING_FILES
-from pqsurvey.spreadsheet import write_csv
+from pqsurvey.results.workspace import Selection, Workspace
 
 
 def planning_page(workspace: Workspace, selection: Selection) -> Page | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from pqparsers.errors import ReadError
+from pqparsers.common.errors import ReadError
 from pqsurvey.calibration import conclusions as topics
 from pqsurvey.calibration.bands import in_words
 from pqsurvey.calibration.currents import read_currents
@@ -14,13 +14,13 @@ from pqsurvey.calibration.measures import MEASURES
 from pqsurvey.calibration.placement import Placement, place_sites
 from pqsurvey.calibration.ratios import Calibration, calibrate
 from pqsurvey.calibration.validation import Tables, index_tables, network_tables
-from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.workspace import Selection, Workspace
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.thresholds import PHENOMENA
 from pqsurvey.planning.models.summation import MAIN_ORDERS
 from pqsurvey.report.content import Section, Table
 from pqsurvey.report.file_names import ESTIMATES_TITLE, RATIOS_TITLE
+from pqsurvey.results.cache import Connection
+from pqsurvey.results.workspace import Selection, Workspace
 
 log = logging.getLogger(__name__)
 

@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.wording import clause_list
 from pqsurvey.report.cells import SIGNS, VERDICT_COLUMNS, against_limit, capital, family_name
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.result_charts import MOST_CLAUSES_DRAWN, clause_chart, spectrum_chart
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import clause_list
 
 _FEWEST_ORDERS, _MOST_ORDERS = 3, 7
 # About ten weeks. Writing a year's to the workbook would take longer than all else.

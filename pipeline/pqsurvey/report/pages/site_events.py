@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from pqparsers.phrases import count_of
-from pqsurvey import event_classes as classes
-from pqsurvey.compliance.wording import listed
-from pqsurvey.indices.events import cell_counts
-from pqsurvey.indices.severity import SARFI, YEAR_DAYS
+from pqparsers.common.phrases import count_of
+from pqsurvey.analysis.events import cell_counts
+from pqsurvey.analysis.severity import SARFI, YEAR_DAYS
+from pqsurvey.common import event_classes as classes
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.result_charts import event_chart
+from pqsurvey.standards.wording import listed
 
 _NO_LIST = "No event list was supplied, so dips, swells and interruptions were not counted."
 _MOST_LISTED = 20

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pqsurvey.indices.diagnosis import explanation as words
-from pqsurvey.indices.diagnosis.cases import SiteCases, worst_of_each_clause
-from pqsurvey.indices.diagnosis.examination import Diagnosis, examine
+from pqsurvey.analysis.diagnosis import explanation as words
+from pqsurvey.analysis.diagnosis.cases import SiteCases, worst_of_each_clause
+from pqsurvey.analysis.diagnosis.examination import Diagnosis, examine
 from pqsurvey.report.cells import capital, clause_label
 from pqsurvey.report.content import Section
 from pqsurvey.report.svg.finding_charts import day_hour_chart, load_chart

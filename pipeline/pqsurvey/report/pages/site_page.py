@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from pqsurvey.compliance.wording import listed
+from pqsurvey.common.times import instant
 from pqsurvey.report.content import Page, Section
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.file_names import site_page_name
@@ -16,7 +16,7 @@ from pqsurvey.report.pages.site_verdict import headline, verdict_sections
 from pqsurvey.report.pages.site_weeks import week_section
 from pqsurvey.report.svg.result_charts import DOTTED_LINE, duration_chart
 from pqsurvey.report.svg.trend_charts import charts_over_time
-from pqsurvey.times import instant
+from pqsurvey.standards.wording import listed
 
 UNREADABLE_TRENDS = Section(
     "Trends", "The stored measurements could not be read. Run 'pqsurvey status --verify'."

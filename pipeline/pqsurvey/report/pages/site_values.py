@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from pqsurvey.compliance import bands
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.wording import clause_name
 from pqsurvey.report.cells import capital
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
+from pqsurvey.results import bands
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import clause_name
 
 _COLUMNS = {"name": "Quantity", "phase": "Phase", "minimum": "Lowest", "cp95": "95 %"}
 _COLUMNS |= {"maximum": "Highest", "unit": "Unit"}

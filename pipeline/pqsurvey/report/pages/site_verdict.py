@@ -4,19 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from pqparsers.phrases import count_of
-from pqsurvey.compliance.bands import excursion_sentences
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.wording import (
+from pqparsers.common.phrases import count_of
+from pqsurvey.report.cells import capital, clause_label, described
+from pqsurvey.report.content import Row, Section, Table
+from pqsurvey.report.facts import SiteFacts
+from pqsurvey.results.bands import excursion_sentences
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import (
     clause_list,
     clause_name,
     duration,
     is_usually_assessed,
     listed,
 )
-from pqsurvey.report.cells import capital, clause_label, described
-from pqsurvey.report.content import Row, Section, Table
-from pqsurvey.report.facts import SiteFacts
 
 _MOST_LISTED = 6
 _WOULD = {

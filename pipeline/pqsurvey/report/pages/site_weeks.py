@@ -4,12 +4,12 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 
-from pqsurvey.compliance import bands
-from pqsurvey.compliance.wording import clause_list, remainder_sentence
 from pqsurvey.report.cells import capital, clause_label, described, rounded_down
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.result_charts import weekly_chart
+from pqsurvey.results import bands
+from pqsurvey.standards.wording import clause_list, remainder_sentence
 
 _EDGES = ("week_start", "week_end")
 _MOST_BREACHES = 24

@@ -4,14 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from pqparsers.phrases import count_of
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.results import Connection
-from pqsurvey.compliance.wording import clause_name
-from pqsurvey.compliance.workspace import Workspace
-from pqsurvey.indices.events import distinct_events, event_list
-from pqsurvey.indices.severity import SARFI, severity_table
-from pqsurvey.indices.summary import tables_by_standard
+from pqparsers.common.phrases import count_of
+from pqsurvey.analysis.events import distinct_events, event_list
+from pqsurvey.analysis.severity import SARFI, severity_table
+from pqsurvey.analysis.summary import tables_by_standard
 from pqsurvey.report.cells import capital, number
 from pqsurvey.report.content import Chart, Page, Row, Section, Table
 from pqsurvey.report.svg.result_charts import (
@@ -20,6 +16,10 @@ from pqsurvey.report.svg.result_charts import (
     duration_chart,
     range_chart,
 )
+from pqsurvey.results.cache import Connection
+from pqsurvey.results.workspace import Workspace
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import clause_name
 
 _MOST_GROUPS = 40
 _GROUPS = {

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pqparsers.merging.convert import root_sum_of_squares
-from pqparsers.merging.value_grid import INTERVAL_S, PLT_S
-from pqsurvey.arrays import Floats
-from pqsurvey.compliance.clauses import ORDERS, clause_of
+from pqparsers.model.value_grid import INTERVAL_S, PLT_S
+from pqparsers.normalise.convert import root_sum_of_squares
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.times import Period
 from pqsurvey.compliance.derived import sliding_plt
 from pqsurvey.compliance.series import Slots
 from pqsurvey.report.content import Row
-from pqsurvey.store.matrices import Matrix, StoredFile, read_matrices
-from pqsurvey.times import Period
+from pqsurvey.standards.clauses import ORDERS, clause_of
+from pqsurvey.store.read.matrices import Matrix, StoredFile, read_matrices
 
 
 class Line(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pqsurvey.analysis.upqi import by_phenomenon
 from pqsurvey.calibration.measures import MEASURES
 from pqsurvey.calibration.validation import Tables
-from pqsurvey.indices.upqi import by_phenomenon
 from pqsurvey.inputs.thresholds import PHENOMENA
 from pqsurvey.planning.charts.network_map import network_map
 from pqsurvey.planning.charts.style import to_svg

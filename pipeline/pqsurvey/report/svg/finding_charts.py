@@ -6,12 +6,12 @@ from datetime import UTC
 
 import numpy as np
 
-from pqsurvey.indices.diagnosis.examination import Diagnosis
+from pqsurvey.analysis.diagnosis.examination import Diagnosis
+from pqsurvey.common.times import DAY_S, HOUR_S, WEEK_S, instant
 from pqsurvey.report.cells import capital, clause_label
 from pqsurvey.report.content import Chart, Row
 from pqsurvey.report.svg.canvas import FULL, HALF, Axis, Plot
 from pqsurvey.report.svg.trend_charts import time_ticks
-from pqsurvey.times import DAY_S, HOUR_S, WEEK_S, instant
 
 _HEIGHT = 190
 _MOST_COLUMNS = 100

@@ -6,14 +6,14 @@ from datetime import tzinfo
 
 import numpy as np
 
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.wording import clause_list, clause_name
-from pqsurvey.indices.severity import ITIC_LOWER, ITIC_UPPER
+from pqsurvey.analysis.severity import ITIC_LOWER, ITIC_UPPER
+from pqsurvey.common.times import WEEK_S
 from pqsurvey.report.cells import SIGNS, against_limit, capital, clause_label, verdict_word
 from pqsurvey.report.content import Chart, Row
 from pqsurvey.report.svg.canvas import FULL, HALF, LETTER_WIDTH, Axis, Plot, phase_style
 from pqsurvey.report.svg.trend_charts import time_ticks
-from pqsurvey.times import WEEK_S
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import clause_list, clause_name
 
 DOTTED_LINE = "A limit applies where the curve crosses the dotted line."
 

@@ -8,16 +8,16 @@ from itertools import count, takewhile
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.merging.value_grid import INTERVAL_S, PLT_S
-from pqsurvey.compliance import bands
-from pqsurvey.compliance.clauses import clause_of
-from pqsurvey.compliance.wording import clause_name, step_name
+from pqparsers.model.value_grid import INTERVAL_S, PLT_S
+from pqsurvey.common.times import DAY_S, HOUR_S, Period, instant, joined
 from pqsurvey.report.cells import capital
 from pqsurvey.report.content import Chart, Row
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.assessed_series import Line, assessed_lines, read_channels, with_details
 from pqsurvey.report.svg.canvas import FULL, Axis, Floats, Plot, Ticks, phase_style
-from pqsurvey.times import DAY_S, HOUR_S, Period, instant, joined
+from pqsurvey.results import bands
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.wording import clause_name, step_name
 
 _MOST_TICKS = 10
 _LEFT_OUT = ("flagged", "excluded", "interrupted")

@@ -4,7 +4,8 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.planning.files.importing.branch_rows import Row, branch_row
 from pqsurvey.planning.files.importing.bus_rows import (
     capacitor_rows,
@@ -15,7 +16,6 @@ from pqsurvey.planning.files.importing.bus_rows import (
 from pqsurvey.planning.files.importing.notes import Notes
 from pqsurvey.planning.files.importing.saved_grid import Element, SavedGrid
 from pqsurvey.planning.files.importing.supplies import Supply, Wiring, find_supplies
-from pqsurvey.spelling import spelling_hint
 
 _ASSUMED_FAULT_KA = 5  # low, so that harmonics and sags err on the bad side
 _ASSUMED_R_OVER_X = 0.1

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from pqsurvey.common.spreadsheet import write_csv
 from pqsurvey.planning.files import network_schema as schema
 from pqsurvey.planning.files.importing.branch_rows import MV_TRANSFORMER, Row
 from pqsurvey.planning.files.importing.draft import Draft
 from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
-from pqsurvey.spreadsheet import write_csv
 
 NETWORK_FILE = "network.toml"
 # pandapower has none of these, so they are left for the user to fill.

@@ -1,6 +1,6 @@
 """What an import dropped or assumed, with a line for each kind of thing."""
 
-from pqparsers.phrases import first_few
+from pqparsers.common.phrases import first_few
 
 
 class Notes:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pqparsers.archive import Allowance, gunzip
-from pqsurvey.errors import SurveyError
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.tables import tidy
 
 _SAVE = "Save the network with pandapower.to_json(net, path), in version 2 or later."

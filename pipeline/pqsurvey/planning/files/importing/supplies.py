@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pqparsers.phrases import count_of, first_few
-from pqsurvey.errors import SurveyError
+from pqparsers.common.phrases import count_of, first_few
+from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.files.importing.saved_grid import Element, SavedGrid
 
 _ENDS = {

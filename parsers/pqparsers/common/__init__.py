@@ -1,0 +1,1 @@
+"""Errors, text, numbers and time zones, for every part of the package."""

@@ -1,0 +1,1 @@
+"""Chooses between two values for one interval, within a file or between files."""

@@ -1,0 +1,74 @@
+"""Values by channel and time, each with its source."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.model.channels import Channel
+from pqparsers.model.quantities import Unit
+
+INTERVAL_S = 600
+PLT_S = 12 * INTERVAL_S
+FLAG = Channel("flag")
+
+Key = tuple[Channel, Unit]
+Floats = NDArray[np.float64]
+
+
+class Origin(IntEnum):
+    """How a value came about, from the most to the least certain."""
+
+    MEASURED = 0
+    AGGREGATED = 1
+    CONVERTED = 2
+    DERIVED = 3
+    ASSUMED = 4
+    APPROXIMATE = 5
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`values`, `source` and `origin` have a row for each key and a column for each start."""
+
+    step_s: int
+    start_s: NDArray[np.int64]
+    keys: tuple[Key, ...]
+    values: Floats
+    source: NDArray[np.int32]
+    """The rank of the download behind each value. The higher rank wins."""
+    origin: NDArray[np.int8]
+
+    @cached_property
+    def row_of(self) -> dict[Key, int]:
+        return {key: row for row, key in enumerate(self.keys)}
+
+    def rows(self, chosen: Sequence[int]) -> "Grid":
+        index = list(chosen)
+        keys = tuple(self.keys[row] for row in index)
+        values, source, origin = self.values[index], self.source[index], self.origin[index]
+        return Grid(self.step_s, self.start_s, keys, values, source, origin)
+
+    def between(self, start_s: int, end_s: int) -> "Grid":
+        cut = slice(*np.searchsorted(self.start_s, [start_s, end_s]))
+        values, source, origin = self.values[:, cut], self.source[:, cut], self.origin[:, cut]
+        return Grid(self.step_s, self.start_s[cut], self.keys, values, source, origin)
+
+    def ranked(self, rank: int) -> "Grid":
+        return replace(self, source=np.broadcast_to(np.int32(rank), self.values.shape))
+
+    def series(self, channel: Channel, unit: Unit | None = None) -> Floats:
+        """One channel's values: all NaN if the grid lacks it."""
+        key = (channel, channel.stored_unit if unit is None else unit)
+        if key not in self.row_of:
+            return np.full(len(self.start_s), np.nan)
+        row: Floats = self.values[self.row_of[key]]
+        return row
+
+
+def rounded(values: Floats) -> Floats:
+    """Remove the last-digit error of arithmetic, which would lift 6 % to just over a 6 % limit."""
+    return values.round(10)

@@ -1,0 +1,1 @@
+"""Ratios, units, aggregation and derived channels."""

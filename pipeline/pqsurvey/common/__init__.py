@@ -1,0 +1,1 @@
+"""Times, files, errors and workers, for every part of the package."""

@@ -1,0 +1,1 @@
+"""The limit files and their loader."""

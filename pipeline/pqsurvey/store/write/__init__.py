@@ -1,0 +1,1 @@
+"""Puts files into the store, and keeps its Parquet files up to date."""

@@ -1,0 +1,106 @@
+"""Makes one week's Parquet files from the downloads that reach into that week."""
+
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pqparsers.merge.alternatives import alternatives
+from pqparsers.merge.combine import Combined, by_end, combine
+from pqparsers.merge.tables import alternative_table, event_table, measurement_table
+from pqparsers.model.value_grid import INTERVAL_S, Grid
+from pqparsers.normalise.prepare import Prepared
+from pqsurvey.common.times import WEEK_S, Period, joined
+from pqsurvey.store.change import Change
+from pqsurvey.store.ledger import SOURCE_DIGITS, Disagreement, Partition
+from pqsurvey.store.store_paths import Table, partition_path
+from pqsurvey.store.stuck_values import partition_stretches
+from pqsurvey.store.write.levels import highest_demand_a, voltage_levels
+
+
+class Source(NamedTuple):
+    sha256: str
+    prepared: Prepared
+
+
+def stage_partition(
+    change: Change, site: str, start_s: int, sources: Sequence[Source], nominal_v: float | None
+) -> Partition:
+    """The result depends on the sources alone, never on their order or on what was stored."""
+    ranked = sorted(sources, key=lambda source: (by_end(source.prepared), source.sha256))
+    downloads = [source.prepared for source in ranked]
+    labels = [source.sha256[:SOURCE_DIGITS] for source in ranked]
+    period = (start_s, start_s + WEEK_S)
+    combined = combine(downloads, nominal_v, period)
+    others = list(alternatives(downloads, combined, nominal_v, period))
+    tables: dict[Table, pa.Table] = {
+        "measurements": measurement_table(combined.grids, labels),
+        "events": event_table(downloads, labels, period),
+        "details": measurement_table(combined.details, labels),
+        "alternatives": alternative_table(others),
+    }
+    checksums: dict[str, int] = {}
+    for name, table in tables.items():
+        if table.num_rows:
+            data = _parquet(table, is_dense=name == "details")
+            change.write(partition_path(name, site, start_s), data)
+            checksums[name] = zlib.crc32(data)
+        else:
+            change.remove(partition_path(name, site, start_s))
+    # An interval whose every cell is unread was recorded all the same.
+    grids = [*combined.grids, *(one.grid for one in others if one.grid.step_s >= INTERVAL_S)]
+    channels = (channel for grid in combined.grids for channel, _ in grid.keys)
+    return Partition(
+        start_s=start_s,
+        checksums=checksums,
+        spans=joined([span for grid in grids for span in _spans(grid)]),
+        stretches=sorted(
+            (one for grid in combined.grids for one in partition_stretches(grid)),
+            key=lambda stretch: stretch["period"],
+        ),
+        levels=voltage_levels(combined.grids),
+        has_unbalance=any(channel.quantity == "unbalance" for channel in channels),
+        demand_a=highest_demand_a(combined.grids),
+        disagreements=_disagreements(combined, downloads),
+        notes=list(combined.notes),
+    )
+
+
+def _parquet(table: pa.Table, *, is_dense: bool) -> memoryview:
+    """A dictionary of the values, or statistics, doubles the time. It pays only for details."""
+    labels = ["channel", "origin", "source", "cause", "remedy"]
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        table,
+        sink,
+        compression="zstd" if is_dense else "snappy",
+        use_dictionary=[*labels, "value"] if is_dense else labels,
+        column_encoding=dict.fromkeys(("time", "step_s"), "DELTA_BINARY_PACKED"),
+        write_statistics=False,
+        write_batch_size=65_536,
+        store_schema=False,
+    )
+    return memoryview(sink.getvalue())
+
+
+def _spans(grid: Grid) -> list[Period]:
+    """The unbroken stretches of intervals that hold a measured value."""
+    measured = [channel.quantity != "flag" for channel, _ in grid.keys]
+    start_s = grid.start_s[~np.isnan(grid.values)[measured].all(axis=0)]
+    stretches = np.split(start_s, np.flatnonzero(np.diff(start_s) > grid.step_s) + 1)
+    return [(int(s[0]), int(s[-1]) + grid.step_s) for s in stretches if len(s)]
+
+
+def _disagreements(combined: Combined, downloads: Sequence[Prepared]) -> list[Disagreement]:
+    return [
+        Disagreement(
+            kept=downloads[clash.kept].download.name,
+            overruled=downloads[clash.overruled].download.name,
+            n_values=clash.n_values,
+            period=(clash.start_s, clash.end_s),
+        )
+        for clash in combined.all_clashes
+    ]
