@@ -9,21 +9,21 @@ from typing import Any
 import click
 
 from pqparsers.common.errors import ReadError
-from pqsurvey.cli import (
+from pqsurvey.cli import terminal
+from pqsurvey.cli.modelling.group import model
+from pqsurvey.cli.subcommands import (
     assess,
     calibrate,
     demo,
     diagnose,
     events,
     inspect,
-    model,
     plot,
     query,
     report,
     run,
     store,
     summary,
-    terminal,
     upqi,
     validate,
 )
@@ -117,7 +117,7 @@ main.add_command(demo.demo)
 main.add_command(diagnose.diagnose)
 main.add_command(events.events)
 main.add_command(inspect.inspect)
-main.add_command(model.model)
+main.add_command(model)
 main.add_command(plot.plot)
 main.add_command(query.export)
 main.add_command(query.sql)

@@ -13,7 +13,7 @@ from rich.text import Text
 from pqparsers.common.phrases import count_of, first_few
 from pqparsers.common.zones import zone
 from pqsurvey.cli.output import console
-from pqsurvey.cli.paragraphs import print_paragraph
+from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.results.bands import excursion_sentences, value_and_limit
 from pqsurvey.results.cache import Connection, rows_of
 from pqsurvey.results.workspace import Workspace

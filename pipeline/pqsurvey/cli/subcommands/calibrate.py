@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from pqsurvey.cli.model_options import show_option
+from pqsurvey.cli.modelling.options import show_option
 from pqsurvey.cli.options import EXISTING_FILE, NEW_FILE, format_option, selection_options
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from pqsurvey.cli.model_options import (
+from pqsurvey.cli.modelling.options import (
     chart_option,
     map_option,
     network_argument,
@@ -60,7 +60,7 @@ def sag(folder: Path, /, show: str, output_format: str, **options: Any) -> None:
     Example:
       pqsurvey model sag network.toml --fault-node A2 --fault-type line-to-line --map sag.png
     """
-    from pqsurvey.cli import model_screens
+    from pqsurvey.cli.modelling import screens
     from pqsurvey.cli.output import print_table
     from pqsurvey.commands.modelling.run_sag import SagVoltages
 
@@ -69,8 +69,8 @@ def sag(folder: Path, /, show: str, output_format: str, **options: Any) -> None:
     if output_format != "table" or show == "feeders":
         print_table(result.table, output_format, result.title)
     elif isinstance(result, SagVoltages):
-        model_screens.print_sag(result)
+        screens.print_sag(result)
     elif show == "vulnerability":
-        model_screens.print_vulnerability(result)
+        screens.print_vulnerability(result)
     else:
-        model_screens.print_dips(result)
+        screens.print_dips(result)

@@ -7,7 +7,7 @@ import pandas as pd
 from pqparsers.common.phrases import count_of, first_few
 from pqsurvey.analysis.upqi import by_phenomenon
 from pqsurvey.cli.output import print_table
-from pqsurvey.cli.paragraphs import print_paragraph
+from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.inputs.thresholds import PHENOMENA
 
 _MOST_SITES_SHOWN = 12

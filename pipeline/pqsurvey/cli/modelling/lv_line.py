@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from pqsurvey.cli.model_options import (
+from pqsurvey.cli.modelling.options import (
     chart_option,
     map_option,
     network_argument,
@@ -61,13 +61,13 @@ def lv_line(show: str, output_format: str, **options: Any) -> None:
     Example:
       pqsurvey model lv-line network.toml --show risk --size-mm2 50 --size-mm2 95
     """
-    from pqsurvey.cli import model_screens
+    from pqsurvey.cli.modelling import screens
     from pqsurvey.cli.output import print_table
 
     result = run_model("lv_line", show=show, **options)
     if output_format == "table" and show == "nodes":
-        model_screens.print_line(result)
+        screens.print_line(result)
     elif output_format == "table" and show == "risk":
-        model_screens.print_risk(result)
+        screens.print_risk(result)
     else:
         print_table(result.table, output_format, result.title)

@@ -33,8 +33,8 @@ def summary(survey: Path, /, by: str, show: str | None, output_format: str, **ch
     """
     from pqsurvey.analysis.events import log_caveats
     from pqsurvey.analysis.summary import summary_table, tables_by_standard
-    from pqsurvey.cli import summary_screen
     from pqsurvey.cli.output import print_table
+    from pqsurvey.cli.screens import summary_screen
     from pqsurvey.commands.opening import open_survey, select
 
     with open_survey(survey) as workspace:

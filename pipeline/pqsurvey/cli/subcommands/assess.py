@@ -116,7 +116,7 @@ def _print_verdicts(
 ) -> bool:
     """Return whether anything failed."""
     from pqsurvey.cli.output import print_table
-    from pqsurvey.cli.screen import print_screen
+    from pqsurvey.cli.screens.verdict_screen import print_screen
 
     with ExitStack() as stack:
         with few_notes(other_notes if output_format == "table" else None):

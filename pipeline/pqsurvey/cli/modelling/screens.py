@@ -7,7 +7,7 @@ import pandas as pd
 
 from pqparsers.common.phrases import count_of, first_few
 from pqsurvey.cli.output import print_table
-from pqsurvey.cli.paragraphs import print_paragraph
+from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.run_dvr import RestorerTrial
 from pqsurvey.commands.modelling.run_sag import SagVoltages

@@ -4,14 +4,14 @@ from typing import Any, cast
 
 import click
 
-from pqsurvey.cli.model_options import (
+from pqsurvey.cli.modelling.options import (
     chart_option,
     map_option,
     network_argument,
     run_model,
     show_option,
 )
-from pqsurvey.cli.model_sag import sag_options
+from pqsurvey.cli.modelling.sag import sag_options
 from pqsurvey.cli.options import format_option
 
 
@@ -32,7 +32,7 @@ def dvr(show: str, output_format: str, **options: Any) -> None:
     Example:
       pqsurvey model dvr network.toml --fault-node A1 --chart timeline.png
     """
-    from pqsurvey.cli import model_screens
+    from pqsurvey.cli.modelling import screens
     from pqsurvey.cli.output import print_table
     from pqsurvey.commands.modelling.run_dvr import RestorerTrial
 
@@ -40,6 +40,6 @@ def dvr(show: str, output_format: str, **options: Any) -> None:
     if output_format != "table":
         print_table(trial.table, output_format)
     elif show == "timeline":
-        model_screens.print_timeline(trial)
+        screens.print_timeline(trial)
     else:
-        model_screens.print_ratings(trial)
+        screens.print_ratings(trial)

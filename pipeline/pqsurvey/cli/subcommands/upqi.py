@@ -58,7 +58,7 @@ def upqi(
     """
     from pqsurvey.analysis.upqi import upqi_of_file, upqi_table
     from pqsurvey.cli.output import print_table
-    from pqsurvey.cli.upqi_screen import print_overview, print_rows
+    from pqsurvey.cli.screens.upqi_screen import print_overview, print_rows
     from pqsurvey.commands.opening import open_survey, select
 
     planned = dict(map(_planning_level, planning_levels))

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from pqsurvey.cli.model_options import (
+from pqsurvey.cli.modelling.options import (
     chart_option,
     map_option,
     network_argument,

@@ -64,7 +64,7 @@ def diagnose(
 
 
 def _print_drifts(table: "pa.Table") -> None:
-    from pqsurvey.cli.paragraphs import print_paragraph
+    from pqsurvey.cli.screens.paragraphs import print_paragraph
     from pqsurvey.standards.wording import clause_name
 
     for row in table.slice(0, _MOST_LISTED).to_pylist():
@@ -77,7 +77,7 @@ def _print_drifts(table: "pa.Table") -> None:
 def _print_findings(table: "pa.Table", explain_all: bool) -> None:
     """Each clause's worst phase. Of many sites, the worst clauses of the worst are explained."""
     from pqsurvey.analysis.diagnosis.cases import worst_of_each_clause
-    from pqsurvey.cli.paragraphs import print_paragraph
+    from pqsurvey.cli.screens.paragraphs import print_paragraph
 
     rows = worst_of_each_clause(table.to_pylist(), lambda row: row)
     rest, sites = [], set[str]()

@@ -29,8 +29,8 @@ def events(survey: Path, /, show: str, output_format: str, **chosen: Any) -> Non
       pqsurvey -C north-grid events --site mill
     """
     from pqsurvey.analysis.events import event_table
-    from pqsurvey.cli.events_screen import print_events
     from pqsurvey.cli.output import print_table
+    from pqsurvey.cli.screens.events_screen import print_events
     from pqsurvey.commands.opening import open_survey, select
 
     with open_survey(survey) as workspace, workspace.database(select(**chosen)) as database:

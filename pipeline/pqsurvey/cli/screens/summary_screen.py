@@ -9,7 +9,7 @@ import pandas as pd
 from pqparsers.common.phrases import count_of
 from pqsurvey.analysis.summary import NO_GROUP, duration_points
 from pqsurvey.cli.output import print_table
-from pqsurvey.cli.paragraphs import print_paragraph
+from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.standards.clauses import clause_of
 from pqsurvey.standards.wording import amount, clause_list
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pqsurvey.calibration.table_names import TABLES
-from pqsurvey.cli.model_options import show_option
+from pqsurvey.cli.modelling.options import show_option
 from pqsurvey.cli.options import format_option, selection_options
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from pqsurvey.cli.run import run_survey
+from pqsurvey.cli.subcommands.run import run_survey
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from pqsurvey.cli.options import (
     usable_cores,
     worker_options,
 )
-from pqsurvey.cli.store import describe_outcomes
+from pqsurvey.cli.subcommands.store import describe_outcomes
 
 if TYPE_CHECKING:
     from pqsurvey.commands.running import Run

@@ -6,7 +6,7 @@ from pqparsers.common.phrases import count_of
 from pqsurvey.analysis.events import cell_counts, distinct_events, event_list, log_caveats
 from pqsurvey.analysis.severity import SARFI, severity_table
 from pqsurvey.cli.output import console, print_table
-from pqsurvey.cli.paragraphs import print_paragraph
+from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.results.cache import Connection
 from pqsurvey.results.workspace import Workspace
 
