@@ -22,6 +22,9 @@ def test_case(cli, monkeypatch, case):
         assert first_week[name]["verdict"] in allowed.split("|"), case["why"]
     for name, n_exceeding in case.get("exceeding", {}).items():
         assert first_week[name]["n_exceeding"] == n_exceeding, case["why"]
+    if "outcome" in case:
+        screen = cli("check", *case["check"].split()).stdout
+        assert screen.split()[0].lower() in case["outcome"].split("|"), case["why"]
     if "says" in case:
         said = " ".join([result.stderr, *(row["note"] or "" for row in rows)])
         assert re.search(case["says"], said, re.IGNORECASE)

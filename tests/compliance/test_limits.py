@@ -1,8 +1,10 @@
+from pathlib import Path
+
 import pytest
 
 from pqparsers import ReadError
 from pqsurvey import SurveyError
-from pqsurvey.standards.limit_files import load_standard
+from pqsurvey.standards.limit_files import built_in_names, load_standard
 from surveys import healthy, make_survey, row_of
 
 
@@ -73,3 +75,14 @@ def test_a_faulty_limit_file_is_explained(tmp_path, text, message):
     (tmp_path / "own.toml").write_text(text, encoding="utf-8")
     with pytest.raises((SurveyError, ReadError), match=message):
         load_standard("own.toml", tmp_path)
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_each_built_in_limit_states_its_percentile(name):
+    for level in load_standard(name, Path()).levels.values():
+        unstated = [
+            clause
+            for clause, terms in level.terms.items()
+            if "percentile" not in terms.model_fields_set and not clause.endswith("_mean")
+        ]
+        assert unstated == []

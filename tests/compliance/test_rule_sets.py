@@ -39,7 +39,6 @@ def verdicts(found, clause):
         ("norway", "pst", "pst_{}", 51, 1.2),
         ("netherlands", "thd", "thd_{}_pct", 51, 8),
         ("netherlands", "thd_extreme", "thd_{}_pct", 2, 12),
-        ("netherlands", "h5_extreme", "voltage_h5_{}_pct", 2, 9),
         ("netherlands", "voltage", "voltage_{}_v", 51, 253),
         ("netherlands", "voltage_extreme", "voltage_{}_v", 1, 253),
         ("peru", "pst", "pst_{}", 51, 1),
@@ -52,6 +51,12 @@ def verdicts(found, clause):
 def test_a_limit_at_its_percentile(assess, standard, clause, column, n, limit):
     frame = two_sides(healthy(), column, n, limit, limit + 0.01)
     assert verdicts(assess(frame, standard=standard), clause) == ["pass", "fail"]
+
+
+@pytest.mark.parametrize(("clause", "n", "limit"), [("h5", 51, 6), ("h5_extreme", 2, 9)])
+def test_a_dutch_order_must_be_below_its_limit(assess, clause, n, limit):
+    frame = two_sides(healthy(), "voltage_h5_{}_pct", n, limit - 0.01, limit)
+    assert verdicts(assess(frame, standard="netherlands"), clause) == ["pass", "fail"]
 
 
 @pytest.mark.parametrize(
@@ -250,3 +255,28 @@ def test_a_register_with_any_text_for_a_current_still_opens(tmp_path, caplog, ce
     survey = make_survey(tmp_path, {}, {"a": {"short_circuit_current_a": cell}})
     assert survey.export("sites")["short_circuit_current_a"].isna().all()
     assert "is not used" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("columns", "verdict", "warning"),
+    [
+        ({"standard": "norwey"}, "insufficient", "Did you mean 'norway'?"),
+        ({"standard": "IEEE 519-2018"}, "insufficient", "Did you mean 'ieee519-20"),
+        ({"standard": "IEEE Std 519 (currents)"}, "insufficient", "Did you mean 'ieee519"),
+        ({"standard": "en50160-2001"}, "insufficient", "Did you mean 'en50160-20"),
+        ({"standard": "own-limit"}, "insufficient", "Did you mean 'own-limits.toml'?"),
+        ({"standards": "norway"}, "insufficient", "rename that column of sites.csv to 'standard'"),
+        ({"standards": "EN 50160:2022"}, "pass", "'standards' sets nothing"),
+        ({"standard": "EN 50160"}, "pass", "so EN 50160:2022 applies"),
+        ({"standard": "normal"}, "pass", "so EN 50160:2022 applies"),
+    ],
+)
+def test_a_near_miss_of_a_rule_set_cannot_pass(tmp_path, caplog, columns, verdict, warning):
+    frame = healthy()
+    frame["unbalance_pct"] += 2
+    survey = make_survey(tmp_path, {"a": frame}, {"a": columns})
+    (tmp_path / "own-limits.toml").write_text("[lv]\nthd = 2", encoding="utf-8")
+    found = survey.assess()
+    assert row_of(found, "thd", "L1").verdict == verdict
+    assert row_of(found, "unbalance").verdict == "fail"
+    assert warning in caplog.text

@@ -314,6 +314,8 @@ def test_the_sql_agrees_with_a_plain_count(tmp_path_factory, seed, n, high_share
     high = rng.random(n) < high_share
     frame.loc[high, "thd_l1_pct"] = rng.choice([7.999, 8, 8.001, 12], high.sum())
     frame.loc[high, "voltage_l1_v"] = rng.choice([200, 206.99, 207, 253, 253.01], high.sum())
+    # A low first or last value is a doubt, which has its own tests.
+    frame.loc[frame.index[[0, -1]], "voltage_l1_v"] = 230
     frame["flagged"] = (rng.random(n) < flagged_share).astype(int)
     path = write_plain(frame, tmp_path_factory.mktemp("count") / "synthetic.csv")
     found = pqsurvey.check(path, nominal_voltage=230)

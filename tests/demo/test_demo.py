@@ -7,6 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from audit import (
+    assert_charts_show_the_counts,
+    assert_diagnoses_give_the_counts,
+    assert_verdicts_can_be_recounted,
+)
 from network_files import line, load, network_of, transformer
 from pqsurvey import Survey
 from pqsurvey.commands.opening import open_survey
@@ -38,6 +43,17 @@ def copy(demo, tmp_path):
 
 def table(result):
     return pd.DataFrame(json.loads(result.stdout))
+
+
+def test_every_verdict_can_be_recounted_from_the_assessed_values(demo):
+    n_verdicts, n_with_exceedances = assert_verdicts_can_be_recounted(Survey(demo))
+    assert n_verdicts > 3000
+    assert n_with_exceedances > 50
+
+
+def test_every_chart_and_diagnosis_shows_the_counted_exceedances(demo):
+    assert assert_charts_show_the_counts(Survey(demo), demo / "report") > 0
+    assert assert_diagnoses_give_the_counts(Survey(demo)) > 0
 
 
 def test_a_single_phase_load_by_hand():

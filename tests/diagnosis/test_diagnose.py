@@ -108,10 +108,11 @@ def test_a_breach_that_only_finer_values_show(diagnose, tmp_path):
     (row,) = diagnose()
     assert (row["verdict"], row["first_exceeded"], row["likely_origin"]) == (
         "fail",
-        None,
+        "2026-01-05T12:03:00Z",
         "unknown",
     )
-    assert "The verdict rests on finer" in row["explanation"]
+    assert row["hours_exceeded"] == pytest.approx(1 / 60)
+    assert "above 253 V for 60 seconds on 1 day" in row["explanation"]
 
 
 def test_exceedances_at_random_have_no_pattern():

@@ -1,21 +1,31 @@
 """Planted causes, whose origin is known. All data are synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import planted
 from planted import HIDDEN_LOCAL, LOCAL, UPSTREAM, Scene
-from pqsurvey.analysis.diagnosis.course import course_of
+from pqparsers.model.channels import TO_NEUTRAL, channel_of
+from pqparsers.model.nominal import Nominal
 from pqsurvey.analysis.diagnosis.own_load import load_evidence
+from pqsurvey.analysis.diagnosis.time_series import time_series_of
 from pqsurvey.analysis.site_series import SiteSeries
+from pqsurvey.compliance.rules import Rules
+from pqsurvey.compliance.screening.channel_series import Series, one_step
+from pqsurvey.compliance.screening.loading import Channels
+from pqsurvey.compliance.screening.site_week import SiteWeek
+from pqsurvey.compliance.screening.states import Intervals
+from pqsurvey.compliance.screening.timeline import Timeline
+from pqsurvey.compliance.series.building import build_week
+from pqsurvey.compliance.supply.limits import limits_at_site, without_limit
+from pqsurvey.compliance.supply.supply import Supply
+from pqsurvey.results.joined_weeks import join_weeks
+from pqsurvey.standards.clauses import clause_of
+from pqsurvey.standards.limit_files import load_standard
 from surveys import healthy, make_survey
-
-LIMITS = {
-    "voltage": ("voltage_l1_v", 10),
-    "h5": ("voltage_h5_l1_pct", 6),
-    "flicker": ("derived_plt_l1", 1),
-}
 
 
 def is_put_down_to_own_load(frame, clause):
@@ -26,13 +36,25 @@ def evidence(frame, clause):
     time_s = frame.index.as_unit("s").asi8
     channels = {name: frame[name].to_numpy() for name in frame}
     series = SiteSeries(time_s, np.full(len(frame), 600), channels)
-    channel, limit = LIMITS[clause]
-    week = {"channel": channel, "nominal": 230, "limit_above": limit, "limit_below": None}
-    week |= {"start_s": time_s[0], "end_s": time_s[-1] + 600, "clause": clause}
-    week |= {"is_of_nominal": False, "doubt": None, "maximum": 0}
-    course = course_of(series, [week], np.zeros(len(frame), bool), clause)
-    assert course.exceeds.any()
-    return load_evidence(series, time_s, course, "L1")
+    week = unscreened_week(channels, time_s)
+    limits = {one.clause.name: one for one in limits_at_site(week.rules.standard, week.supply)}
+    wanted = [limits[clause], without_limit(clause_of("pst"))]
+    assessed = join_weeks(one for one in build_week(week, wanted) if one.sources)
+    trend = time_series_of(assessed, clause, "L1", series)
+    assert trend.exceeds.any()
+    return load_evidence(series, time_s, trend, "L1")
+
+
+def unscreened_week(channels, time_s):
+    """Every interval counts. Hundreds of scenes would take too long to pass through a store."""
+    timeline = Timeline(int(time_s[0]), 600, len(time_s))
+    steps_s, valid = one_step(600, timeline), np.zeros(timeline.n, np.int8)
+    series = {channel_of(name): Series(values, steps_s) for name, values in channels.items()}
+    intervals = Intervals(timeline, valid, valid, np.zeros(timeline.n), [])
+    rules = Rules(load_standard("en50160-2022", Path()), "survey", 95, 50, "never")
+    supply = Supply(Nominal(230, 400), "four-wire", TO_NEUTRAL, (), 400)
+    stored = Channels(timeline, series)
+    return SiteWeek("a", timeline.period, rules, supply, stored, {}, {}, (), intervals, intervals)
 
 
 @pytest.mark.parametrize("cause", UPSTREAM)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pqsurvey.report.cells import number
-from pqsurvey.report.svg.trend_charts import thinned
+from pqsurvey.report.svg.trend_charts import thin_out
 from surveys import WEEK, healthy, make_survey
 
 PASS, FAIL = "✓ Pass", "✕ Fail"
@@ -235,10 +235,10 @@ def test_a_number_is_never_rounded_onto_its_limit(value, limit, text):
 
 
 @given(st.lists(st.lists(st.integers(0, 9), min_size=1, max_size=6), min_size=1, max_size=6))
-def test_a_thinned_trend_keeps_every_peak(by_column):
+def test_a_thin_out_trend_keeps_every_peak(by_column):
     columns = np.repeat(range(len(by_column)), list(map(len, by_column)))
     values = np.concatenate(by_column).astype(float)
-    kept = thinned(columns, values)
+    kept = thin_out(columns, values)
     assert list(kept) == sorted(kept)
     for column, given_values in enumerate(by_column):
         drawn = values[kept][columns[kept] == column]

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 
 from pqsurvey import Survey, SurveyError
-from pqsurvey.compliance import batch
+from pqsurvey.common.fingerprints import code_fingerprint
+from pqsurvey.results import refresh
 from pqsurvey.store.write import site_reader, update
 from surveys import WEEK, healthy, make_survey, write_plain, write_register
 
@@ -148,11 +150,11 @@ def test_only_what_changed_is_assessed_again(tmp_path, monkeypatch):
     survey = make_survey(tmp_path, {"mill": healthy(n=3 * WEEK), "farm": healthy()})
     survey.assess()
     assessed = []
-    assess = batch._assess
+    assess = refresh.assess_batch
     monkeypatch.setattr(
-        batch,
-        "_assess",
-        lambda b, e: assessed.extend(w for s in b.sites for w in s.weeks) or assess(b, e),
+        refresh,
+        "assess_batch",
+        lambda batch: assessed.extend(w for site in batch for w in site.weeks) or assess(batch),
     )
     survey.assess()
     survey.ingest(write_plain(healthy("2026-01-26"), tmp_path / "new.csv"), site="mill")
@@ -202,3 +204,12 @@ def test_a_readers_own_fault_refuses_only_that_file(tmp_path, monkeypatch):
     survey = make_survey(tmp_path, {}, {"mill": {}})
     paths = [write_plain(healthy(n=n), tmp_path / f) for n, f in ((5, "good.csv"), (6, "odd.csv"))]
     assert list(survey.ingest(paths, site="mill")["status"]) == ["ingested", "refused"]
+
+
+@pytest.mark.parametrize("name", ["rule.sql", "choice.py", "quantities.py", "en50160-2022.toml"])
+def test_a_change_to_any_source_file_outdates_the_results(monkeypatch, name):
+    before, read_bytes = code_fingerprint.__wrapped__(), Path.read_bytes
+    monkeypatch.setattr(
+        Path, "read_bytes", lambda path: read_bytes(path) + b" " * (path.name == name)
+    )
+    assert code_fingerprint.__wrapped__() != before

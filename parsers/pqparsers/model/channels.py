@@ -13,6 +13,8 @@ TO_NEUTRAL: tuple[Phase, ...] = ("L1", "L2", "L3")
 LINE_TO_LINE: tuple[Phase, ...] = ("L12", "L23", "L31")
 HIGHEST_ORDER = 50
 
+PHASE_IN_NAME = r"_(l\d+|n)(_|$)"
+"""The phase within a stored name, and the character after it. SQL uses this pattern too."""
 _KEY = re.compile(
     r"(?P<stem>\w+?)(_h(?P<order>\d+))?(_(?P<statistic>min|max))?(_(?P<phase>l\d+|n))?"
     r"(_(v|a|hz|w|var|va|pct))?"

@@ -6,20 +6,17 @@ from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pqparsers.model.value_grid import PLT_S
-from pqsurvey.common.arrays import Floats
+from pqsurvey.common.arrays import Floats, Mask, Seconds
 from pqsurvey.common.times import WEEK_S, Period, instant, joined, overlap_s
 from pqsurvey.store.ledger import Ledger
 from pqsurvey.store.read.matrices import StoredFile, read_matrices, stored_files
 
-Seconds = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-
 
 @dataclass(frozen=True)
 class SiteSeries:
+    """Some stored channels, as the meter gave them and before any screening."""
+
     time_s: Seconds
     """The intervals' starts, in order. Times at which nothing was recorded may be absent."""
     step_s: Seconds
@@ -27,21 +24,17 @@ class SiteSeries:
     """By stored name, with NaN for a missing value."""
 
     def get(self, name: str) -> Floats:
+        """Return a channel's values, which are all NaN if it was not recorded."""
         return self.channels[name] if name in self.channels else np.full(len(self.time_s), np.nan)
 
     def within(self, periods: Iterable[Period]) -> Mask:
+        """Return which intervals start within any of the periods."""
         edges = np.array(joined(list(periods)), dtype=np.int64).ravel()
         return np.asarray(edges.searchsorted(self.time_s, "right") % 2 == 1)
 
-    def plt_of(self, pst: Floats) -> Floats:
-        """The cubic mean of each whole two hours, given for each of their intervals."""
-        _, block = np.unique(self.time_s // PLT_S, return_inverse=True)
-        seconds = np.where(np.isnan(pst), 0, self.step_s)
-        plt = np.cbrt(np.bincount(block, np.nan_to_num(pst) ** 3 * seconds) / PLT_S).round(9)
-        return np.where(np.bincount(block, seconds) == PLT_S, plt, np.nan)[block]
-
 
 def files_within(root: Path, site: str, ledger: Ledger, period: Period) -> list[StoredFile]:
+    """Return the site's files of measurements that reach into `period`."""
     near = (
         partition
         for partition in ledger["partitions"]
@@ -51,13 +44,13 @@ def files_within(root: Path, site: str, ledger: Ledger, period: Period) -> list[
 
 
 def read_series(files: Sequence[StoredFile], is_wanted: Callable[[str], object]) -> SiteSeries:
+    """Read the wanted channels. Where two steps overlap, the finer values are kept."""
     parts: list[tuple[Seconds, int, dict[str, Floats]]] = []
     for matrix in (matrix for file in files for matrix in read_matrices(file)):
         rows = zip(matrix.channels, matrix.values, strict=True)
         wanted = {name: values.copy() for name, values in rows if is_wanted(name)}
-        if wanted:
-            times = np.arange(matrix.first_s, matrix.end_s, matrix.step_s, dtype=np.int64)
-            parts.append((times, matrix.step_s, wanted))
+        times = np.arange(matrix.first_s, matrix.end_s, matrix.step_s, dtype=np.int64)
+        parts.append((times, matrix.step_s, wanted))
     time_s = np.unique(np.concatenate([np.empty(0, np.int64), *(part[0] for part in parts)]))
     step_s = np.zeros_like(time_s)
     channels: dict[str, Floats] = {}
@@ -73,7 +66,7 @@ def read_series(files: Sequence[StoredFile], is_wanted: Callable[[str], object])
 
 
 def on_clock(time_s: Seconds, clock: tzinfo) -> Seconds:
-    """Seconds since 1970 as a clock on the wall shows them."""
+    """Return the times as seconds since 1970, but as a clock on the wall shows them."""
     half_hours, place = np.unique(time_s // 1800 * 1800, return_inverse=True)
     offsets = [instant(start).astimezone(clock).utcoffset() for start in half_hours.tolist()]
     offsets_s = np.array([offset.total_seconds() if offset else 0 for offset in offsets])

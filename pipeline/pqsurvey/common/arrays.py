@@ -6,4 +6,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+Seconds = NDArray[np.int64]
 Texts = NDArray[np.object_]

@@ -1,1 +1,1 @@
-"""Weeks, CP95 values and verdicts."""
+"""From stored measurements to verdicts. Start reading at `assess.py`."""

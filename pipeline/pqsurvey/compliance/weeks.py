@@ -8,7 +8,10 @@ from pqsurvey.inputs.settings import WeekKind
 
 
 def cut_weeks(spans: Sequence[Period], kind: WeekKind, clock: tzinfo) -> list[Period]:
-    """The weeks that hold any of `spans`, which are in order and apart."""
+    """Return the weeks that hold any of the recorded `spans`, which are in order and apart.
+
+    EN 50160 asks for "any period of one week". Where each week starts is this project's choice.
+    """
     if kind == "sliding":
         return list(_sliding(spans))
     weeks: list[Period] = []
@@ -26,7 +29,7 @@ def _calendar(instant_s: int, clock: tzinfo) -> Period:
 
 
 def _sliding(spans: Sequence[Period]) -> Iterator[Period]:
-    """Stepped daily until a week reaches the end. After a week's silence, they start afresh."""
+    """Start a week each day until one reaches the end. After a week's gap, start afresh."""
     visits: list[Period] = []
     for start, end in spans:
         if visits and start - visits[-1][1] < WEEK_S:

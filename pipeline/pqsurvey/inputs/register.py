@@ -109,7 +109,7 @@ def read_register(folder: Path, settings: Settings, with_data: Iterable[str] = (
     if _TOTAL.fullmatch(last) and last not in map(folded, with_data):
         rows.pop()
     other_columns = [c for c in dict.fromkeys(c for r in rows for c in r.cells) if c not in COLUMNS]
-    meaningful = [*SiteSettings.model_fields, *SITE_PARTICULARS]
+    meaningful = ["standard", *SiteSettings.model_fields, *SITE_PARTICULARS]
     for column in (one for one in other_columns if one not in SITE_PARTICULARS):
         if close := difflib.get_close_matches(column, meaningful, n=1, cutoff=0.85):
             log.warning("%s: '%s' sets nothing. Did you mean '%s'?", path, column, close[0])

@@ -10,21 +10,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pqparsers.common.zones import zone
-from pqparsers.model.value_grid import PLT_S
 from pqsurvey.analysis.diagnosis.cases import SiteCases, site_cases
+from pqsurvey.analysis.diagnosis.examination import clauses_to_examine, is_channel_to_examine
 from pqsurvey.analysis.events import chatter, distinct_events, event_list
 from pqsurvey.analysis.severity import severity_table
-from pqsurvey.common.times import WEEK_S, Period, overlap_s
-from pqsurvey.compliance.batch import Rules
+from pqsurvey.analysis.site_series import SiteSeries, read_series
+from pqsurvey.common.times import Period
+from pqsurvey.compliance.assess import read_assessed_series
+from pqsurvey.compliance.rules import Rules
+from pqsurvey.compliance.screening.site_week import StoredWeeks
 from pqsurvey.inputs.register import Site
 from pqsurvey.inputs.settings import Particulars
 from pqsurvey.report.content import Row
 from pqsurvey.report.letterhead import of_site
-from pqsurvey.results.cache import rows_of
+from pqsurvey.results.joined_weeks import Joined, join_weeks
+from pqsurvey.results.site_summary import SiteSummary, read_site_summaries
 from pqsurvey.results.workspace import Selection, Workspace
 from pqsurvey.standards.clauses import clause_of
 from pqsurvey.store.ledger import Ledger, recorded_spans
-from pqsurvey.store.read.matrices import StoredFile, stored_files
 from pqsurvey.store.status import file_table
 
 _MOST_ORDERS = 3
@@ -32,8 +35,7 @@ _VIEWS = (
     "weeks",
     "verdicts",
     "worst",
-    "unassessed",
-    "lapses",
+    "missing_parameters",
     "findings",
     "distributions",
     "excluded",
@@ -46,43 +48,70 @@ _VIEWS = (
 
 @dataclass(frozen=True)
 class SiteFacts:
+    """All that one site's page shows, in a form that can be sent to a worker."""
+
     site: Site
     particulars: Particulars
     rules: Rules
-    summary: Row
-    """Its row of `site_verdicts`."""
+    summary: SiteSummary
     tables: dict[str, pa.Table]
     """Those of sql/site.sql, the events and their severity."""
     files: list[Row]
     chatter: list[str]
     period: Period | None
     """From the first to the last value in the weeks shown."""
-    partitions: list[StoredFile]
-    details: list[StoredFile]
+    stored: StoredWeeks | None
+    """The weeks shown, if there are any."""
     is_of_period: bool
     cases: SiteCases | None
 
     @property
     def clock(self) -> tzinfo:
+        """The site's time zone."""
         return clock_of(self.site)
 
     @cached_property
     def notable_orders(self) -> list[str]:
-        """Of the voltage and of the current, the few orders that failed, or else the nearest."""
+        """The few orders of voltage and current that failed, or else those nearest to a limit."""
         notable = []
-        for quantity in ("h", "i"):
-            rows = [r for r in self.rows["worst"] if clause_of(r["clause"]).quantity == quantity]
-            rows.sort(
-                key=lambda r: (
-                    r["verdict"] != "fail",
-                    r["verdict"] == "insufficient",
-                    -r["share_of_limit"],
-                )
-            )
+        for stem in ("h", "i"):
+            rows = [r for r in self.rows["worst"] if clause_of(r["clause"]).stem == stem]
+            rows.sort(key=lambda row: row["badness"], reverse=True)
             chosen = [row for row in rows if row["verdict"] == "fail"] or rows[:1]
             bases = dict.fromkeys(clause_of(row["clause"]).base for row in chosen)
             notable += list(bases)[:_MOST_ORDERS]
         return notable
+
+    @cached_property
+    def drawn_clauses(self) -> list[str]:
+        """The first clause of each measured quantity. Of the orders, only the notable ones."""
+        first: dict[str, str] = {}
+        for row in sorted(self.rows["verdicts"], key=lambda row: row["position"]):
+            clause = clause_of(row["clause"])
+            if row["channel"] and (not clause.order or clause.base in self.notable_orders):
+                first.setdefault(clause.base, clause.name)
+        return list(first.values())
+
+    @cached_property
+    def exceeded_clauses(self) -> set[str]:
+        """The clauses with a counted value beyond their limit."""
+        return {row["clause"] for row in self.rows["verdicts"] if row["n_exceeding"]}
+
+    @cached_property
+    def assessed(self) -> Joined:
+        """The assessed values that the page needs. Reading them may raise OSError."""
+        clauses = {*self.drawn_clauses, *self.exceeded_clauses}
+        clauses |= clauses_to_examine(self.cases) if self.cases else set()
+        return join_weeks(read_assessed_series(self.stored, clauses)) if self.stored else {}
+
+    @cached_property
+    def measurements(self) -> SiteSeries:
+        """The stored channels that the page needs. Reading them may raise OSError."""
+        shown = {row["channel"] for row in self.rows["channels"]}
+        return read_series(
+            self.stored.files["measurements"] if self.stored else [],
+            lambda name: name in shown or (self.cases and is_channel_to_examine(name)),
+        )
 
     @cached_property
     def rows(self) -> dict[str, list[Row]]:
@@ -103,31 +132,35 @@ class SiteFacts:
 
 
 def sql_text(name: str) -> str:
+    """Return the text of one of the report's SQL files."""
     return (Path(__file__).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")
 
 
 def sound_ledgers(workspace: Workspace, sites: Sequence[Site]) -> dict[str, Ledger]:
-    """A site whose ledger is damaged has that as a finding, and must not stop the report."""
+    """Read the ledgers that are not damaged. A damaged one is a finding, and stops no report."""
     return workspace.ledgers([site for site in sites if site.site not in workspace.updater.errors])
 
 
 def recorded_within(ledger: Ledger, start_s: float, end_s: float) -> list[Period]:
+    """Return the periods between two times in which the site has measurements."""
     spans = ((max(a, int(start_s)), min(b, int(end_s))) for a, b in recorded_spans(ledger))
     return [(start, end) for start, end in spans if start < end]
 
 
 def clock_of(site: Site) -> tzinfo:
+    """Return the site's time zone, or UTC if it has none."""
     return zone(site.timezone or "UTC")
 
 
 def site_facts(
     workspace: Workspace, selection: Selection, sites: Sequence[Site]
 ) -> Iterator[SiteFacts]:
+    """Yield the facts of each site, which one pass over the results gathers for all."""
     chosen = replace(selection, sites=[site.site for site in sites])
     with workspace.database(chosen) as database:
         database.execute(sql_text("site"))
         tables = {name: database.sql(f"FROM shown_{name}").to_arrow_table() for name in _VIEWS}
-        summaries = {row["site"]: row for row in rows_of(database, "FROM site_verdicts")}
+        summaries = read_site_summaries(database, workspace.standards)
         events = event_list(database)
         once = distinct_events(events)
         severity = severity_table(workspace, database, once)
@@ -142,18 +175,9 @@ def site_facts(
         files[row["site"]].append(row)
     for site in sites:
         name = site.site
-        weeks, period, near = found["weeks"][name], None, []
-        if weeks.num_rows:
-            start, end = weeks["week_start"][0].as_py(), weeks["week_end"][-1].as_py()
-            spans = recorded_within(ledgers[name], start.timestamp(), end.timestamp())
-            period = (spans[0][0], spans[-1][1]) if spans else None
-        if period:
-            reach = (period[0] - PLT_S, period[1])
-            near = [
-                one
-                for one in ledgers[name]["partitions"]
-                if overlap_s((one["start_s"], one["start_s"] + WEEK_S), reach)
-            ]
+        edges = (found["weeks"][name][key].to_pylist() for key in ("week_start", "week_end"))
+        weeks = [(int(a.timestamp()), int(b.timestamp())) for a, b in zip(*edges, strict=True)]
+        spans = recorded_within(ledgers[name], weeks[0][0], weeks[-1][1]) if weeks else []
         yield SiteFacts(
             site=site,
             particulars=of_site(workspace.settings.report, site),
@@ -162,9 +186,8 @@ def site_facts(
             tables={key: by_site[name] for key, by_site in found.items()},
             files=files[name],
             chatter=list(hovering["message"][hovering["site"] == name]),
-            period=period,
-            partitions=stored_files(workspace.store.root, "measurements", name, near),
-            details=stored_files(workspace.store.root, "details", name, near),
+            period=(spans[0][0], spans[-1][1]) if spans else None,
+            stored=workspace.stored_weeks(name, weeks) if weeks else None,
             is_of_period=bool(selection.start or selection.end),
             cases=cases.get(name),
         )

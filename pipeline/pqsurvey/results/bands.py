@@ -7,36 +7,38 @@ from pqsurvey.standards.clauses import clause_of
 from pqsurvey.standards.wording import amount, duration
 
 Row = Mapping[str, Any]
-"""Of `verdict_details`."""
+"""A row of the view `verdict_details`."""
 
 _DIGITS = 4
 _WHOLE_WEEK_SHARE = 0.95
 
 
 def is_band(row: Row) -> bool:
+    """Return whether the row's clause limits a deviation from nominal."""
     return clause_of(row["clause"]).is_band
 
 
 def unit_of(row: Row) -> str:
-    if clause_of(row["clause"]).quantity == "frequency":
+    """Return the unit in which a band's levels are shown: V, kV or Hz."""
+    if clause_of(row["clause"]).stem == "frequency":
         return "Hz"
     return "kV" if row["nominal"] > 1000 else "V"
 
 
 def level_at(row: Row, percent: float) -> float:
-    """In `unit_of(row)`."""
+    """Return the level at a deviation from nominal, in `unit_of(row)`."""
     nominal = row["nominal"] / 1000 if unit_of(row) == "kV" else row["nominal"]
     return float(round(nominal * (1 + percent / 100), 6))
 
 
 def level_text(row: Row, percent: float, limit_pct: float | None = None) -> str:
-    """With digits enough to tell it from the limit."""
+    """Write the level at a deviation, with enough digits to tell it from the limit."""
     limit = None if limit_pct is None else level_at(row, limit_pct)
     return amount(level_at(row, percent), unit_of(row), limit, _DIGITS)
 
 
 def value_and_limit(row: Row) -> tuple[str, str]:
-    """Of any clause: "7.25 %" and "6 %", or "204.4 V" and "207 V"."""
+    """Write any clause's value and limit: "7.25 %" and "6 %", or "204.4 V" and "207 V"."""
     if not is_band(row):
         limit = amount(row["limit"], row["unit"], digits=_DIGITS)
         return amount(row["value"], row["unit"], row["limit"]), limit
@@ -45,7 +47,7 @@ def value_and_limit(row: Row) -> tuple[str, str]:
 
 
 def excursion(row: Row) -> str:
-    """As "below 207 V for 7.1 % of the week, down to 194.3 V"."""
+    """Return a text such as "below 207 V for 7.1 % of the week, down to 194.3 V"."""
     sides = (
         ("below", -row["limit_below"], row["n_below"], "down to", row["lowest"]),
         ("above", row["limit_above"], row["n_above"], "up to", row["highest"]),
@@ -59,10 +61,10 @@ def excursion(row: Row) -> str:
 
 
 def excursion_sentences(failed: Iterable[Row]) -> Iterator[str]:
-    """One for the voltage and one for the frequency, each from its first clause that failed."""
+    """Yield a sentence for the voltage and one for the frequency, from the first failed clause."""
     said = set()
     for row in sorted(filter(is_band, failed), key=lambda row: row["position"]):
-        quantity = clause_of(row["clause"]).quantity
+        quantity = clause_of(row["clause"]).stem
         if quantity not in said and not row["is_yearly"]:
             said.add(quantity)
             start = "In the worst week, the" if row["n_weeks_failed"] > 1 else "The"

@@ -12,10 +12,12 @@ import pyarrow as pa
 
 from pqparsers.merge.tables import EVENTS, MEASUREMENTS
 from pqsurvey.common.errors import FileInUseError
+from pqsurvey.common.times import Period
 from pqsurvey.common.workers import Workers
-from pqsurvey.compliance.batch import Rules, sql_file
-from pqsurvey.compliance.findings import shared_findings
-from pqsurvey.compliance.plan import SiteInputs
+from pqsurvey.compliance.findings.of_data import shared_findings
+from pqsurvey.compliance.plan import SiteInputs, SitePlan, plan_site
+from pqsurvey.compliance.rules import Rules
+from pqsurvey.compliance.screening.site_week import StoredWeeks
 from pqsurvey.inputs.exclusions import Exclusion, read_exclusions
 from pqsurvey.inputs.register import Register, Site
 from pqsurvey.inputs.register_table import register_table
@@ -23,7 +25,7 @@ from pqsurvey.inputs.settings import Settings
 from pqsurvey.results import cache
 from pqsurvey.results.refresh import refresh
 from pqsurvey.standards.limit_files import load_standard
-from pqsurvey.standards.site_standards import SiteStandards, site_standards
+from pqsurvey.standards.site_standards import SiteStandard, site_standards
 from pqsurvey.standards.standard import Standard
 from pqsurvey.store import status, store_paths
 from pqsurvey.store.ledger import Ledger
@@ -67,6 +69,8 @@ EVERYTHING = Selection()
 
 
 class Workspace:
+    """An open survey. Every command works through one."""
+
     def __init__(
         self, folder: Path, settings: Settings, register: Register, workers: Workers
     ) -> None:
@@ -79,9 +83,12 @@ class Workspace:
         self.overrides_standards = False
         """Whether the survey's standard was chosen for this run, and so holds for all sites."""
         self._results: Path | None = None
+        self._inputs: dict[str, SiteInputs] = {}
+        self._plans: dict[str, SitePlan] = {}
 
     @cached_property
     def rules(self) -> Rules:
+        """The survey's rules, with the rule set of the sites that name none."""
         settings = self.settings
         return Rules(
             load_standard(settings.standard, self.folder),
@@ -92,31 +99,34 @@ class Workspace:
         )
 
     @cached_property
-    def _site_standards(self) -> SiteStandards:
+    def _site_standards(self) -> dict[str, SiteStandard]:
         if self.overrides_standards:
-            return SiteStandards(dict.fromkeys(self.register, self.rules.standard), {})
+            return dict.fromkeys(self.register, SiteStandard(self.rules.standard))
         return site_standards(self.register, self.rules.standard, self.folder)
 
-    @property
+    @cached_property
     def standards(self) -> dict[str, Standard]:
         """The rule set of each site."""
-        return self._site_standards.standards
+        return {site: one.standard for site, one in self._site_standards.items()}
 
     @cached_property
     def exclusions(self) -> dict[str, list[Exclusion]]:
+        """The lines of `exclusions.csv`, by site."""
         return read_exclusions(self.folder, self.register, self.settings.encoding)
 
     def rules_of(self, site: str) -> Rules:
+        """Return the survey's rules with this site's rule set."""
         return replace(self.rules, standard=self.standards[site])
 
     def ledgers(self, sites: Sequence[Site]) -> dict[str, Ledger]:
+        """Read the ledgers of these sites."""
         with self.store.reading():
             return {site.site: self.updater.ledger(site.site) for site in sites}
 
     def assess(self) -> Path:
         """Bring the results up to date, once, and return their database's path."""
         if self._results is None:
-            rules, standards, excluded = self.rules, self.standards, self.exclusions
+            rules, standards, excluded = self.rules, self._site_standards, self.exclusions
             with self.store.writing():
                 self.updater.follow_settings()
                 for message in self.unregistered_sites().values():
@@ -134,8 +144,19 @@ class Workspace:
                     )
                     for name, ledger in ledgers.items()
                 }
-                self._results = self._refresh(sites, rules)
+                self._results, self._inputs = self._refresh(sites, rules), sites
         return self._results
+
+    def plan_of(self, site: str) -> SitePlan:
+        """Return the plan by which a site that has results was assessed."""
+        self.assess()
+        if site not in self._plans:
+            self._plans[site] = plan_site(self._inputs[site], self.rules)
+        return self._plans[site]
+
+    def stored_weeks(self, site: str, weeks: Sequence[Period]) -> StoredWeeks:
+        """Return what `read_assessed_series` needs for some of a site's assessed weeks."""
+        return self.plan_of(site).stored_weeks(self.store.root, weeks)
 
     def _refresh(self, sites: dict[str, SiteInputs], rules: Rules) -> Path:
         """A site with a file that another program keeps to itself is left out."""
@@ -151,7 +172,7 @@ class Workspace:
     def database(
         self, selection: Selection = EVERYTHING, views: Collection[str] = RESULT_VIEWS
     ) -> Iterator[cache.Connection]:
-        """A connection with `sites` and at least the named `views`, cut to `selection`.
+        """Yield a connection with `sites` and at least the named `views`, cut to `selection`.
 
         The store is held for reading meanwhile, so keep it short.
         """
@@ -162,7 +183,7 @@ class Workspace:
             end = selection.end or datetime(9000, 1, 1, tzinfo=UTC)
             database.execute("SET VARIABLE period_start = ?::TIMESTAMPTZ", [start.isoformat()])
             database.execute("SET VARIABLE period_end = ?::TIMESTAMPTZ", [end.isoformat()])
-            database.execute(sql_file("channels"))
+            cache.define_channel_macros(database)
             database.register("register", register_table(sites))
             database.execute("CREATE TEMP VIEW sites AS FROM register")
             if path:
@@ -178,6 +199,7 @@ class Workspace:
             yield database
 
     def log_findings(self, database: cache.Connection) -> None:
+        """Log the gravest findings. A message that several sites share is logged once."""
         query = """
             SELECT severity, message, min(site) AS site, count(*) - 1 AS n_others FROM findings
             GROUP BY severity, message
@@ -197,7 +219,8 @@ class Workspace:
         return pa.table({name: pa.array(cells, pa.string()) for name, cells in columns.items()})
 
     def _error_table(self) -> pa.Table:
-        errors, warnings = self.updater.errors, self._site_standards.warnings
+        errors = self.updater.errors
+        warnings = {site: one.warning for site, one in self._site_standards.items() if one.warning}
         columns = {
             "site": [*errors, *warnings],
             "severity": ["error"] * len(errors) + ["warning"] * len(warnings),
@@ -224,7 +247,7 @@ class Workspace:
         )
 
     def unregistered_sites(self) -> dict[str, str]:
-        """A message for each site with stored data that the register lacks."""
+        """Return a message for each site with stored data that the register lacks."""
         return {
             name: f"The store holds site '{name}', which {self.register.path.name} lacks. Its data "
             "are kept but not assessed. Add its row, or use 'pqsurvey rename' if it has a new name."

@@ -39,6 +39,8 @@ class _Heading(StrictModel):
     source: str | None = None
     interruption_below_pct: Annotated[float, Field(gt=0, lt=90)] = 5.0
     harmonics_relative_to: Literal["fundamental", "nominal"] = "fundamental"
+    distortion_to_neutral: bool = False
+    thd_to_order: Literal[40, 50] = 40
     not_assessed: tuple[str, ...] = ()
 
 
@@ -50,10 +52,12 @@ class _LevelHeading(StrictModel):
 
 @cache
 def built_in_names() -> tuple[str, ...]:
+    """Return the names of the rule sets that come with the program."""
     return tuple(sorted(path.stem for path in _BUILT_IN.glob("*.toml")))
 
 
 def names_a_standard(name: str, folder: Path) -> bool:
+    """Return whether `name` is a built-in rule set, or is meant as the path of a limit file."""
     return (
         name.lower() in built_in_names()
         or name.lower().endswith(".toml")
@@ -62,7 +66,7 @@ def names_a_standard(name: str, folder: Path) -> bool:
 
 
 def load_standard(name: str, folder: Path, _children: tuple[Path, ...] = ()) -> Standard:
-    """A built-in standard by name, or a limit file by its path from `folder`."""
+    """Load a built-in rule set by its name, or a limit file by its path from `folder`."""
     if name.lower() in built_in_names():
         return _built_in(name.lower())
     if not (folder / name).is_file():
@@ -164,7 +168,7 @@ def _clauses_named(key: str, place: str) -> list[str]:
 def _terms(name: str, given: Any, inherited: Terms | None, place: str) -> Terms:
     if isinstance(given, bool):
         raise SurveyError(f"{place}: true is no limit. Give a number, or false for none.")
-    kept = inherited.model_dump(exclude={"unconfirmed"}) if inherited else {}
+    kept = inherited.model_dump(exclude={"unconfirmed"}, exclude_unset=True) if inherited else {}
     if not isinstance(given, dict):
         # A bare number is the whole limit, so it replaces both sides of a band.
         given, kept = {"limit": given}, {key: kept[key] for key in kept if key not in _SIZES}
@@ -174,7 +178,7 @@ def _terms(name: str, given: Any, inherited: Terms | None, place: str) -> Terms:
     if not clause.is_band and (terms.limit_below or terms.usual):
         raise SurveyError(f"{place}: {name} has an upper limit only. Give just 'limit'.")
     for key, quantities in _ONLY_FOR.items():
-        if getattr(terms, key) and clause.quantity not in quantities:
+        if getattr(terms, key) and clause.stem not in quantities:
             raise SurveyError(
                 f"{place}: '{key}' is only for {' and '.join(quantities)}. Remove it."
             )
@@ -182,7 +186,7 @@ def _terms(name: str, given: Any, inherited: Terms | None, place: str) -> Terms:
         raise SurveyError(f"{place}: give both highest_v and lowest_v.")
     if not (terms.limit or terms.highest_v or (clause.suffix and terms.times != 1)):
         raise SurveyError(f"{place}: {name} has no limit yet. Give 'limit'.")
-    if clause.suffix == "_mean" and terms.window == "year":
+    if clause.is_of_mean and terms.window == "year":
         raise SurveyError(f"{place}: a mean is of one week. Remove 'window'.")
     return terms
 

@@ -1,28 +1,36 @@
 """A rule set: its voltage levels, and the limit that each clause has at a site."""
 
-import hashlib
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, field_validator
 
 from pqparsers.common.tomlfile import StrictModel
 from pqparsers.model.nominal import DEFAULT_NOMINAL_V
+from pqsurvey.common.arrays import Floats, Mask
+from pqsurvey.common.fingerprints import fingerprint
 from pqsurvey.inputs.settings import Percent, Positive
 from pqsurvey.standards.clauses import CLAUSES, clause_of
 
 ISLAND = "island_"
 
+_LOWEST_PERCENTILE = 50
+
 
 class Terms(StrictModel):
-    """How a clause is judged, as a limit file has it."""
+    """How a clause is judged, as a limit file states it. `docs/standards.md` explains each key."""
 
     limit: Positive | tuple[Positive, ...] | None = None
-    """Several stand for the level's short-circuit ratios. None is the plain clause's limit."""
+    """A list has one limit for each range of short-circuit ratios. None takes the base clause's."""
     times: Positive = 1.0
     percentile: Percent = 95.0
+    """Every built-in file states it. The default serves users' files that give a bare number."""
+    strict: bool = False
+    """A value that equals the limit exceeds it."""
     limit_below: Positive | None = None
     highest_v: Positive | None = None
     lowest_v: Positive | None = None
@@ -39,9 +47,19 @@ class Terms(StrictModel):
     island_note: str | None = None
     unconfirmed: bool = False
 
+    @field_validator("percentile")
+    @classmethod
+    def _at_least_the_median(cls, percentile: float) -> float:
+        if percentile < _LOWEST_PERCENTILE:
+            raise ValueError(
+                f"a percentile of {percentile:g} lets most values exceed the limit. Give the "
+                "share that must comply in %, such as 95"
+            )
+        return percentile
+
 
 class Limit(NamedTuple):
-    """A clause's limit at one site."""
+    """A clause's limit at one site, in the clause's unit. Both sides are positive numbers."""
 
     limit: float
     limit_below: float
@@ -49,11 +67,32 @@ class Limit(NamedTuple):
 
     @property
     def percentile(self) -> float:
+        """The share of the values that must comply, in %."""
         return self.terms.percentile
+
+    @property
+    def upper(self) -> float:
+        """The highest value that complies."""
+        return math.nextafter(self.limit, 0) if self.terms.strict else self.limit
+
+    @property
+    def lower(self) -> float:
+        """The lowest value that complies. Only a band's values can be negative."""
+        return -(math.nextafter(self.limit_below, 0) if self.terms.strict else self.limit_below)
+
+    def is_exceeded_by(self, values: Floats) -> Mask:
+        """Return which values lie beyond the limit. A missing value does not."""
+        return (values > self.upper) | (values < self.lower)
+
+    def share_of(self, values: Floats) -> Floats:
+        """Return each value divided by the limit on its side, to tell which of two is worse."""
+        return np.maximum(values / self.limit, -values / self.limit_below)
 
 
 @dataclass(frozen=True)
 class Level:
+    """A voltage level of a rule set, with the terms of each clause that applies there."""
+
     name: str
     up_to_kv: float
     short_circuit_ratios: tuple[float, ...]
@@ -61,12 +100,16 @@ class Level:
 
     @cached_property
     def limits(self) -> dict[str, Limit]:
+        """The limits at a site of 230 V on the main grid, with the strictest current limits."""
         return self.limits_at()
 
     def limits_at(
         self, *, island: bool = False, ratio: float = 0, to_neutral_v: float = DEFAULT_NOMINAL_V
     ) -> dict[str, Limit]:
-        """In the order of `CLAUSES`. `ratio` is the short-circuit over the demand current."""
+        """Return each clause's limit at one site, in the order of `CLAUSES`.
+
+        `ratio` is the site's short-circuit current divided by its demand current.
+        """
         column = bisect_right(self.short_circuit_ratios, ratio)
         limits: dict[str, Limit] = {}
         for clause in CLAUSES:
@@ -97,19 +140,24 @@ def _limit(terms: Terms, plain: Limit | None, column: int, to_neutral_v: float) 
 
 @dataclass(frozen=True)
 class Standard:
+    """A rule set, as loaded from a limit file and the files that it extends."""
+
     title: str
     source: str | None
     interruption_below_pct: float
     harmonics_relative_to: str
+    distortion_to_neutral: bool
+    thd_to_order: int
     not_assessed: tuple[str, ...]
     levels: dict[str, Level]
 
     @cached_property
     def fingerprint(self) -> str:
-        return hashlib.sha256(repr(self).encode()).hexdigest()[:24]
+        """A hash of everything in the rule set."""
+        return fingerprint(self)
 
     def level_at(self, line_to_line_v: float) -> Level | None:
-        """The level whose limits apply, if the standard has any for that voltage."""
+        """Return the level for that voltage, or None if the rule set has no limits there."""
         above = [level for level in self.levels.values() if line_to_line_v <= 1000 * level.up_to_kv]
         level = min(above, key=lambda level: level.up_to_kv, default=None)
         return level if level and level.terms else None

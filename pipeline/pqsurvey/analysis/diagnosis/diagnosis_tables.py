@@ -2,16 +2,24 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pyarrow as pa
 
 from pqsurvey.analysis.diagnosis import explanation as words
-from pqsurvey.analysis.diagnosis.cases import Row, SiteCases, site_cases
-from pqsurvey.analysis.diagnosis.examination import Diagnosis, examine
+from pqsurvey.analysis.diagnosis.cases import SiteCases, site_cases
+from pqsurvey.analysis.diagnosis.examination import (
+    Diagnosis,
+    clauses_to_examine,
+    examine,
+    is_channel_to_examine,
+)
 from pqsurvey.analysis.diagnosis.fleet import drifting_sites, weekly_compliance
 from pqsurvey.analysis.diagnosis.shared_events import shared_events
+from pqsurvey.analysis.site_series import read_series
 from pqsurvey.common.errors import SurveyError
-from pqsurvey.common.times import instant
+from pqsurvey.common.times import HOUR_S, instant
+from pqsurvey.compliance.assess import read_assessed_series
+from pqsurvey.results.joined_weeks import join_weeks
+from pqsurvey.results.refresh import explaining_damage
 from pqsurvey.results.workspace import Selection, Workspace
 
 _SECONDS_A_SITE = 0.1
@@ -26,7 +34,10 @@ _FINDINGS = pa.schema(
 )
 
 
-def diagnosis_table(workspace: Workspace, selection: Selection, show: str) -> pa.Table:
+def diagnosis_table(
+    workspace: Workspace, selection: Selection, show: str, *, with_badness: bool = False
+) -> pa.Table:
+    """Return one of the tables of `diagnose`. `with_badness` adds that column to the findings."""
     if show not in ("findings", "events", "weeks", "drift"):
         raise SurveyError(f"Cannot show '{show}'. Choose findings, events, weeks or drift.")
     sites = workspace.register.select(selection.sites)
@@ -35,7 +46,8 @@ def diagnosis_table(workspace: Workspace, selection: Selection, show: str) -> pa
         estimate_s = _SECONDS_A_SITE * len(subjects)
         by_site = dict(workspace.workers.map(_site_rows, subjects, "Diagnosing", estimate_s))
         rows = [row for name in sorted(by_site) for row in by_site[name]]
-        return pa.Table.from_pylist(rows, _FINDINGS)
+        badness = pa.field("badness", pa.list_(pa.float64()))
+        return pa.Table.from_pylist(rows, _FINDINGS.append(badness) if with_badness else _FINDINGS)
     if show == "weeks":
         with workspace.database(selection) as database:
             return weekly_compliance(database)
@@ -44,15 +56,16 @@ def diagnosis_table(workspace: Workspace, selection: Selection, show: str) -> pa
         return table_of(database, {site.site for site in sites})
 
 
-def finding_row(found: Diagnosis) -> Row:
-    exceeded_s = found.time_s[np.flatnonzero(found.course.exceeds)].tolist()
-    onset = found.timing.onset
-    return found.case.worst | {
-        "first_exceeded": instant(exceeded_s[0]) if exceeded_s else None,
-        "last_exceeded": instant(exceeded_s[-1]) if exceeded_s else None,
+def _finding_row(found: Diagnosis) -> dict[str, object]:
+    assessed, onset = found.trend.assessed, found.timing.onset
+    starts_s = assessed.starts_s[assessed.exceeds].tolist()
+    times_s = assessed.time_s[assessed.exceeds].tolist()
+    return found.case.worst._asdict() | {
+        "first_exceeded": instant(starts_s[0]) if starts_s else None,
+        "last_exceeded": instant(times_s[-1]) if times_s else None,
         "likely_origin": found.origin,
         "explanation": words.explanation(found),
-        "hours_exceeded": words.hours_exceeded(found),
+        "hours_exceeded": assessed.seconds_of(assessed.exceeds) / HOUR_S,
         "onset": None if onset is None else instant(int(found.time_s[onset])),
         "hours": words.hours_text(found.timing) or None,
         "weekdays": words.weekdays_text(found.timing) or None,
@@ -62,5 +75,8 @@ def finding_row(found: Diagnosis) -> Row:
     }
 
 
-def _site_rows(subject: SiteCases) -> tuple[str, list[Row]]:
-    return subject.site.site, [finding_row(found) for found in examine(subject)]
+def _site_rows(subject: SiteCases) -> tuple[str, list[dict[str, object]]]:
+    with explaining_damage():
+        assessed = join_weeks(read_assessed_series(subject.stored, clauses_to_examine(subject)))
+        series = read_series(subject.stored.files["measurements"], is_channel_to_examine)
+        return subject.site.site, [_finding_row(one) for one in examine(subject, assessed, series)]

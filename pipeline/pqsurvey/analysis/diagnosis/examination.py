@@ -3,24 +3,29 @@
 import re
 from dataclasses import dataclass
 from datetime import tzinfo
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Literal
 
 from pqparsers.common.zones import zone
-from pqsurvey.analysis.diagnosis.cases import Case, Peer, SiteCases
-from pqsurvey.analysis.diagnosis.company import PeerEvidence, other_orders, peer_evidence
-from pqsurvey.analysis.diagnosis.course import Course, course_of
-from pqsurvey.analysis.diagnosis.measure import Measure
+from pqparsers.model.channels import Phase
+from pqsurvey.analysis.diagnosis.cases import Case, SiteCases
+from pqsurvey.analysis.diagnosis.correlated import (
+    PeerEvidence,
+    PeerReader,
+    other_orders,
+    peer_evidence,
+)
 from pqsurvey.analysis.diagnosis.own_load import LOAD_CHANNELS, LoadEvidence, load_evidence
+from pqsurvey.analysis.diagnosis.time_series import TimeSeries, clauses_needed_for, time_series_of
 from pqsurvey.analysis.diagnosis.timing import Timing, timing_of
-from pqsurvey.analysis.site_series import Seconds, SiteSeries, on_clock, read_series
-from pqsurvey.standards.clauses import clause_of
-from pqsurvey.store.read.matrices import StoredFile
+from pqsurvey.analysis.site_series import SiteSeries, on_clock
+from pqsurvey.common.arrays import Seconds
+from pqsurvey.results.joined_weeks import Joined
 
 Origin = Literal["local", "upstream", "unknown"]
-Ground = Literal["own load", "other sites", "not own load", "grid", "conflict", "none"]
+Reason = Literal["own load", "other sites", "not own load", "grid", "conflict", "none"]
 
-_ORIGINS: dict[Ground, Origin] = {
+_ORIGINS: dict[Reason, Origin] = {
     "own load": "local",
     "other sites": "upstream",
     "not own load": "upstream",
@@ -31,23 +36,24 @@ _VOLTAGE_HARMONICS = re.compile(r"voltage_h\d+_\w+_pct")
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """When one clause was exceeded or nearly so, and what else changed at those times."""
+
     case: Case
     clock: tzinfo
     is_island: bool
     time_s: Seconds
     local_s: Seconds
-    step_s: Seconds
-    course: Course
-    phases_exceeding: dict[str | None, bool]
+    trend: TimeSeries
+    phases_exceeding: dict[Phase | None, bool]
     timing: Timing
     orders: list[int]
     loads: list[LoadEvidence]
     peers: list[PeerEvidence]
 
     @cached_property
-    def ground(self) -> Ground:
+    def reason(self) -> Reason:
         """What the likely origin rests on."""
-        if self.course.quantity == "frequency":
+        if self.trend.clause.stem == "frequency":
             return "none" if self.is_island else "grid"
         sharing = [peer for peer in self.peers if peer.sees_as_much]
         if any(load.explains for load in self.loads):
@@ -57,50 +63,40 @@ class Diagnosis:
         if any(is_cleared or peer.is_linked or peer.keeps_step for peer in sharing):
             return "none" if has_part else "other sites"
         # Only a large load can move the voltage, but a small one can distort it.
-        return "not own load" if is_cleared and self.course.quantity == "voltage" else "none"
+        return "not own load" if is_cleared and self.trend.clause.stem == "voltage" else "none"
 
     @property
     def unit(self) -> str:
-        """Of `course.as_measured`."""
-        own = self.case.worst["unit"] or ""
-        return {"voltage": "V", "frequency": "Hz"}.get(self.course.quantity, own)
+        """The unit of `trend.as_measured`."""
+        clause = self.trend.clause
+        return clause.quantity.stored_unit if clause.is_band else clause.unit
 
     @property
     def origin(self) -> Origin:
-        return _ORIGINS.get(self.ground, "unknown")
+        """Where the cause probably lies."""
+        return _ORIGINS.get(self.reason, "unknown")
 
 
-def examine(subject: SiteCases) -> list[Diagnosis]:
-    series = _read_own(subject)
+def clauses_to_examine(subject: SiteCases) -> set[str]:
+    """Return the clauses whose assessed series `examine` needs."""
+    return {name for case in subject.cases for name in clauses_needed_for(case.worst.clause)}
+
+
+def is_channel_to_examine(name: str) -> bool:
+    """Return whether `examine` compares a stored channel with the assessed values."""
+    return bool(LOAD_CHANNELS.fullmatch(name) or _VOLTAGE_HARMONICS.fullmatch(name))
+
+
+def examine(subject: SiteCases, assessed: Joined, series: SiteSeries) -> list[Diagnosis]:
+    """Return a diagnosis for each case, from the site's assessed values and stored channels."""
     clock = zone(subject.site.timezone or "UTC")
     local_s = on_clock(series.time_s, clock)
-    left_out = {
-        key: series.within((row["start_s"], row["end_s"]) for row in subject.exclusions if row[key])
-        for key in ("for_voltage", "for_others")
-    }
-    weeks = {case.worst["clause"]: case.weeks for case in subject.cases}
-    peers = [peer for case in subject.cases for peer in case.peers]
-    peer_channels = {name for peer in peers for one in peer.measures for name in one.inputs}
-
-    @cache
-    def course_on(clause: str, phase: str | None) -> Course:
-        key = "for_voltage" if clause_of(clause).quantity == "voltage" else "for_others"
-        own_weeks = [week for week in weeks[clause] if week["phase"] == phase]
-        return course_of(series, own_weeks, left_out[key], clause)
-
-    @cache
-    def read_files(files: tuple[StoredFile, ...]) -> SiteSeries:
-        return read_series(files, peer_channels.__contains__)
-
-    def read_peer(peer: Peer) -> SiteSeries:
-        return read_files(peer.files)
-
+    peers = PeerReader(subject.cases)
     found = []
     for case in subject.cases:
-        clause, phase = case.worst["clause"], case.worst["phase"]
-        course = course_on(clause, phase)
-        phases = dict.fromkeys(week["phase"] for week in case.weeks)
-        is_of_supply = course.quantity not in ("i", "tdd", "frequency")
+        clause, phase = case.worst.clause, case.worst.phase
+        trend = time_series_of(assessed, clause, phase, series)
+        is_of_supply = trend.clause.quantity.measured_on in ("voltage", "three phases")
         found.append(
             Diagnosis(
                 case,
@@ -108,27 +104,12 @@ def examine(subject: SiteCases) -> list[Diagnosis]:
                 subject.site.island,
                 series.time_s,
                 local_s,
-                series.step_s,
-                course,
-                {one: bool(course_on(clause, one).exceeds.any()) for one in phases},
-                timing_of(local_s, course.is_valid, course.is_high),
-                other_orders(series, course, phase),
-                load_evidence(series, local_s, course, phase),
-                peer_evidence(case, series, local_s, course, read_peer) if is_of_supply else [],
+                trend,
+                {one: bool(weeks.exceeds.any()) for one, weeks in assessed[clause].items()},
+                timing_of(local_s, trend.is_valid, trend.is_high),
+                other_orders(series, trend, phase),
+                load_evidence(series, local_s, trend, phase),
+                peer_evidence(case, series, local_s, trend, peers) if is_of_supply else [],
             )
         )
     return found
-
-
-def _read_own(subject: SiteCases) -> SiteSeries:
-    measures = {Measure.of(week) for case in subject.cases for week in case.weeks}
-    assessed = {name for measure in measures for name in measure.inputs}
-    needs_orders = any(measure.clause.quantity in ("h", "thd") for measure in measures)
-    return read_series(
-        subject.files,
-        lambda name: (
-            name in assessed
-            or LOAD_CHANNELS.fullmatch(name)
-            or (needs_orders and _VOLTAGE_HARMONICS.fullmatch(name))
-        ),
-    )

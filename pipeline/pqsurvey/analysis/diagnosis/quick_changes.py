@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqsurvey.analysis.site_series import Mask, Seconds
-from pqsurvey.common.arrays import Floats
+from pqsurvey.common.arrays import Floats, Mask, Seconds
 from pqsurvey.common.times import DAY_S, HOUR_S
 
 _FEWEST_DAYS, _ENOUGH_DAYS = 3, 7

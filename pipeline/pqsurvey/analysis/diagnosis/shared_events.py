@@ -1,10 +1,10 @@
 """Events that several sites saw at once, each matched as one."""
 
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import pyarrow as pa
 
-from pqsurvey.analysis.diagnosis.cases import Row
 from pqsurvey.results.cache import Connection, rows_of
 
 CLOCK_TOLERANCE_S = 10
@@ -46,9 +46,9 @@ def shared_events(database: Connection, sites: Collection[str]) -> pa.Table:
     return pa.Table.from_pylist(rows, _SCHEMA)
 
 
-def _simultaneous(events: list[Row]) -> Iterator[list[Row]]:
+def _simultaneous(events: list[dict[str, Any]]) -> Iterator[list[dict[str, Any]]]:
     """Measured from a group's first event, so that a chattering site cannot chain groups."""
-    group: list[Row] = []
+    group: list[dict[str, Any]] = []
     for event in events:
         if group and (event["time"] - group[0]["time"]).total_seconds() > CLOCK_TOLERANCE_S:
             yield group
@@ -57,6 +57,6 @@ def _simultaneous(events: list[Row]) -> Iterator[list[Row]]:
     yield group
 
 
-def _severity(event: Row) -> tuple[bool, float, float]:
+def _severity(event: dict[str, Any]) -> tuple[bool, float, float]:
     depth = 0 if event["magnitude_pct"] is None else abs(event["magnitude_pct"] - 100)
     return event["kind"] == "interruption", depth, event["duration_s"] or 0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pqsurvey.analysis.site_series import Mask, Seconds
+from pqsurvey.common.arrays import Mask, Seconds
 from pqsurvey.common.times import DAY_S, HOUR_S
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")

@@ -6,7 +6,7 @@ SELECT
     site, week_start, weeks.verdict, standard,
     date_trunc('week', week_start + INTERVAL 84 HOURS) AS monday
 FROM marked_weeks AS weeks JOIN site_verdicts USING (site)
-WHERE NOT is_remainder
+WHERE NOT is_partial
 QUALIFY row_number() OVER (
     PARTITION BY site, monday ORDER BY abs(epoch(week_start) - epoch(monday)), week_start
 ) = 1;

@@ -18,10 +18,8 @@ WITH judged AS (
     SELECT
         site, week_start, clause, unit, percentile, limit_above, limit_below, value, maximum,
         if(unconfirmed, 'limit unconfirmed', NULL) AS note, verdict = 'fail' AS failed,
-        failed OR ((verdict <> 'insufficient' OR is_yearly AND n_valid > 0) AND is_short IS NULL) AS is_fit
+        failed OR ((verdict <> 'insufficient' OR is_yearly AND n_valid > 0) AND covered) AS is_fit
     FROM verdict_details
-    LEFT JOIN (SELECT site, week_start, channel, true AS is_short FROM cp95 WHERE NOT covered)
-        USING (site, week_start, channel)
     WHERE verdict <> 'not_measured'
 ),
 suggested AS (

@@ -1,8 +1,8 @@
 """Verdicts on one screen: what failed, what came closest and what was not assessed."""
 
 import functools
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from typing import Any
 
@@ -16,13 +16,17 @@ from pqsurvey.cli.output import console
 from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.results.bands import excursion_sentences, value_and_limit
 from pqsurvey.results.cache import Connection, rows_of
+from pqsurvey.results.site_summary import (
+    SiteSummary,
+    describe_partial_weeks,
+    list_not_assessed,
+    read_site_summaries,
+)
 from pqsurvey.results.workspace import Workspace
 from pqsurvey.standards.wording import (
     clause_list,
     clause_name,
     duration,
-    is_usually_assessed,
-    remainder_sentence,
 )
 from pqsurvey.store.ledger import parts_in_use
 
@@ -36,7 +40,7 @@ _STYLES = {"fail": "bold red", "pass": "green"}
 _WORST_FIRST = ("fail", "insufficient", "not_measured", "indicative", "pass")
 _WEEKS = """(
     SELECT *,
-        count(*) FILTER (NOT is_remainder) OVER (PARTITION BY site ORDER BY week_start) AS week
+        count(*) FILTER (NOT is_partial) OVER (PARTITION BY site ORDER BY week_start) AS week
     FROM marked_weeks
 )"""
 _WEEK_NUMBERS = f"(SELECT site, week_start, week FROM {_WEEKS}) USING (site, week_start)"
@@ -45,25 +49,24 @@ _DECIDED_BY_FLAGS = f"""
     SELECT site, verdict = 'fail' AS failed, list(clause) AS clauses, list(DISTINCT week) AS weeks
     FROM verdict_details JOIN {_WEEK_NUMBERS} WHERE flags_decide GROUP BY ALL
 """
-_DOUBTS = "SELECT site, doubt, remedy, list(clause) AS clauses FROM doubts GROUP BY ALL"
 _OUTAGES = "FROM outages WHERE off_s > 0"
 _DECISIVE_EXCLUSIONS = "FROM exclusions WHERE changed_verdict"
 
 
 def print_screen(workspace: Workspace, database: Connection) -> None:
-    """Each rule set has a part of its own, as their results cannot be compared."""
-    sites = rows_of(database, "FROM site_verdicts ORDER BY site")
-    if not any(site["n_weeks"] for site in sites):
+    """Print the verdicts. Each rule set has its own part, as their results cannot be compared."""
+    sites = list(read_site_summaries(database, workspace.standards).values())
+    if not any(site.n_weeks for site in sites):
         console().print("There are no measurements to assess.")
         return
-    titles = [title for title, _ in Counter(site["standard"] for site in sites).most_common()]
+    titles = [title for title, _ in Counter(site.standard.title for site in sites).most_common()]
     for title in titles:
         if title != titles[0]:
             console().print()
         database.execute("SET VARIABLE shown_standard = ?", [title])
-        members = [site for site in sites if site["standard"] == title]
+        members = [site for site in sites if site.standard.title == title]
         _print_rule_set(workspace, database, members, is_alone=len(titles) == 1)
-    meters = _unconfirmed_meters(workspace, [site["site"] for site in sites if site["n_weeks"]])
+    meters = _unconfirmed_meters(workspace, [site.site for site in sites if site.n_weeks])
     profiles = [meter for meter in meters if meter != "inferred"]
     _paragraph("Profiles not confirmed on a real export", profiles, _MOST_LINES, ", ")
     if "inferred" in meters:
@@ -77,18 +80,14 @@ def _rows(database: Connection, query: str, order: str = "ALL") -> list[Row]:
 
 
 def _print_rule_set(
-    workspace: Workspace, database: Connection, sites: Sequence[Row], *, is_alone: bool
+    workspace: Workspace, database: Connection, sites: Sequence[SiteSummary], *, is_alone: bool
 ) -> None:
     rows, screen = functools.partial(_rows, database), console()
-    clocks = {s["site"]: zone(workspace.register[s["site"]].timezone or "UTC") for s in sites}
-    lacking = rows("FROM unassessed")
-    partial = {row["site"] for row in lacking if is_usually_assessed(row["clause"])}
-    for site in sites:
-        site["is_partial"] = site["verdict"] == "pass" and site["site"] in partial
+    clocks = {s.site: zone(workspace.register[s.site].timezone or "UTC") for s in sites}
     worst = functools.partial(_worst_clauses, database)
     failed = worst("'fail'")
     if is_one_site := is_alone and len(sites) == 1:
-        _print_site(screen, sites[0], failed, rows(f"FROM {_WEEKS}"), clocks[sites[0]["site"]])
+        _print_site(screen, sites[0], failed, rows(f"FROM {_WEEKS}"), clocks[sites[0].site])
     else:
         _print_sites(screen, sites)
     closest = []
@@ -96,11 +95,8 @@ def _print_rule_set(
         closest = worst("'pass', 'indicative'", _N_CLOSEST) or worst("'insufficient'", _N_CLOSEST)
     _print_clauses(screen, failed, closest, clocks, several=not is_one_site)
     _print_caveats(database, sites, is_one_site)
-    unassessed = [
-        *_unassessed(lacking, len(sites)),
-        *workspace.standards[sites[0]["site"]].not_assessed,
-    ]
-    _paragraph("Not assessed", unassessed, most=len(unassessed))
+    not_assessed = list_not_assessed(sites)
+    _paragraph("Not assessed", not_assessed, most=len(not_assessed))
     marked = rows(
         "SELECT DISTINCT site, clause FROM verdict_details WHERE unconfirmed AND n_valid > 0"
     )
@@ -116,21 +112,26 @@ def _worst_clauses(database: Connection, verdicts: str, most: int | None = None)
     return _rows(database, f"{_NUMBERED} WHERE verdict IN ({verdicts})", order)
 
 
-def _print_caveats(database: Connection, sites: Sequence[Row], is_one_site: bool) -> None:
+def _print_caveats(database: Connection, sites: Sequence[SiteSummary], is_one_site: bool) -> None:
     rows = functools.partial(_rows, database)
-    for row in (doubts := rows(_DOUBTS))[:_MOST_DOUBTS]:
-        clauses = _at(row, sites) + clause_list(row["clauses"])
-        print_paragraph(f"In doubt: {clauses}: {row['doubt']}. To settle it, {row['remedy']}.")
+    doubts = [(site.site, doubt) for site in sites for doubt in site.doubts]
+    for name, doubt in doubts[:_MOST_DOUBTS]:
+        clauses = _at(name, sites) + clause_list(doubt.clauses)
+        print_paragraph(f"In doubt: {clauses}: {doubt.cause}. To settle it, {doubt.remedy}.")
     if n_hidden := len(doubts[_MOST_DOUBTS:]):
         print_paragraph(f"{count_of(n_hidden, 'more doubt')}: see the notes of --format csv.")
-    outages = [_at(r, sites) + duration(r["off_s"]) for r in rows(_OUTAGES, "off_s DESC, site")]
+    outages = [
+        _at(r["site"], sites) + duration(r["off_s"]) for r in rows(_OUTAGES, "off_s DESC, site")
+    ]
     _paragraph("The supply was off for about", outages)
-    changed = [f"{_at(r, sites)}{r['reason']} ({r['changes']})" for r in rows(_DECISIVE_EXCLUSIONS)]
+    changed = [
+        f"{_at(r['site'], sites)}{r['reason']} ({r['changes']})" for r in rows(_DECISIVE_EXCLUSIONS)
+    ]
     _paragraph("Exclusions that changed a verdict", changed)
     decisive = rows(_DECIDED_BY_FLAGS)
     for label, failed_already in (("would fail", False), ("would not fail", True)):
         alike = (row for row in decisive if row["failed"] == failed_already)
-        found = [_at(row, sites) + _in_weeks(row, is_one_site) for row in alike]
+        found = [_at(row["site"], sites) + _in_weeks(row, is_one_site) for row in alike]
         _paragraph(f"With the flagged intervals, these {label}", found)
 
 
@@ -142,14 +143,14 @@ def _unconfirmed_meters(workspace: Workspace, names: Sequence[str]) -> list[str]
 
 
 def _print_site(
-    screen: Console, site: Row, failed: Sequence[Row], weeks: Sequence[Row], clock: tzinfo
+    screen: Console, site: SiteSummary, failed: Sequence[Row], weeks: Sequence[Row], clock: tzinfo
 ) -> None:
-    level = f"{site['voltage_level'] or ''} {site['nominal_v']:g} V".strip()
-    verdict = _verdict(site["verdict"]).append(_PARTIAL * site["is_partial"], "yellow")
-    screen.print(verdict, f"{site['site']}: {site['standard']}, {level}", sep="  ")
+    level = f"{site.voltage_level or ''} {site.nominal_v:g} V".strip()
+    verdict = _verdict(site.verdict).append(_PARTIAL * site.is_partial_pass, "yellow")
+    screen.print(verdict, f"{site.site}: {site.standard.title}, {level}", sep="  ")
     for sentence in excursion_sentences(failed):
         print_paragraph(sentence)
-    whole = [week for week in weeks if not week["is_remainder"]]
+    whole = [week for week in weeks if not week["is_partial"]]
     shown = sorted(whole, key=lambda week: _WORST_FIRST.index(week["verdict"]))[:_MOST_LINES]
     table = _table("Week", f"From ({clock})", "Recorded", "Verdict")
     for week in sorted(shown, key=lambda week: week["week"]):
@@ -158,16 +159,19 @@ def _print_site(
         table.add_row(str(week["week"]), start, recorded, _verdict(week["verdict"]))
     screen.print("", table)
     if len(whole) > len(shown):
-        screen.print(f"In all: {_tally(whole)}.")
-    if remainder := remainder_sentence(weeks):
-        screen.print(remainder)
+        screen.print(f"In all: {_tally(week['verdict'] for week in whole)}.")
+    if partial_weeks := describe_partial_weeks(weeks):
+        screen.print(partial_weeks)
 
 
-def _print_sites(screen: Console, sites: Sequence[Row]) -> None:
-    title = sites[0]["standard"]
-    screen.print(f"{title}, {count_of(len(sites), 'site')}: {_tally(sites)}", style="bold")
+def _print_sites(screen: Console, sites: Sequence[SiteSummary]) -> None:
+    title = sites[0].standard.title
+    screen.print(
+        f"{title}, {count_of(len(sites), 'site')}: {_tally(site.verdict for site in sites)}",
+        style="bold",
+    )
     for verdict in _WORST_FIRST:
-        names = [s["site"] + _PARTIAL * s["is_partial"] for s in sites if s["verdict"] == verdict]
+        names = [s.site + _PARTIAL * s.is_partial_pass for s in sites if s.verdict == verdict]
         _paragraph(_verdict(verdict).plain, names, separator=", ", most=2 * _MOST_LINES)
 
 
@@ -210,20 +214,6 @@ def _print_clauses(
     screen.print()
 
 
-def _unassessed(rows: Sequence[Row], n_sites: int) -> list[str]:
-    """Clauses by reason. Among several sites, a clause is listed if any of them lacks it."""
-    groups: dict[str, list[Row]] = defaultdict(list)
-    for row in rows:
-        on_phases = f" on {row['phases']}" if row["phases"] and n_sites == 1 else ""
-        groups[row["reason"] + on_phases].append(row)
-    found = []
-    for reason, group in groups.items():
-        n_lacking = len({row["site"] for row in group})
-        share = f" at {count_of(n_lacking, 'site')}" if n_sites > 1 else ""
-        found.append(f"{clause_list(row['clause'] for row in group)} ({reason}{share})")
-    return found
-
-
 def _in_weeks(row: Row, is_one_site: bool) -> str:
     """Weeks have numbers only where the screen lists them."""
     numbers = first_few(map(str, sorted(row["weeks"])))
@@ -231,8 +221,8 @@ def _in_weeks(row: Row, is_one_site: bool) -> str:
     return f"{clause_list(row['clauses'])} in {when}"
 
 
-def _at(row: Row, sites: Sequence[Row]) -> str:
-    return f"{row['site']}: " if len(sites) > 1 else ""
+def _at(site: str, sites: Sequence[SiteSummary]) -> str:
+    return f"{site}: " if len(sites) > 1 else ""
 
 
 def _paragraph(label: str, items: Sequence[str], most: int = 3, separator: str = "; ") -> None:
@@ -240,8 +230,8 @@ def _paragraph(label: str, items: Sequence[str], most: int = 3, separator: str =
         print_paragraph(f"{label}: {first_few(items, most, separator)}.")
 
 
-def _tally(rows: Sequence[Row]) -> str:
-    counts = Counter(row["verdict"] for row in rows)
+def _tally(verdicts: Iterable[str]) -> str:
+    counts = Counter(verdicts)
     return ", ".join(f"{counts[v]} {v.replace('_', ' ')}" for v in _WORST_FIRST if counts[v])
 
 

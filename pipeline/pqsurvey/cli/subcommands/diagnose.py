@@ -50,7 +50,9 @@ def diagnose(
     from pqsurvey.commands.opening import open_survey, select
 
     with open_survey(survey, jobs=jobs, scheduler=scheduler) as workspace:
-        table = diagnosis_table(workspace, select(**chosen), show)
+        table = diagnosis_table(
+            workspace, select(**chosen), show, with_badness=output_format == "table"
+        )
     if output_format != "table":
         print_table(table, output_format)
     elif not table.num_rows:
@@ -75,11 +77,13 @@ def _print_drifts(table: "pa.Table") -> None:
 
 
 def _print_findings(table: "pa.Table", explain_all: bool) -> None:
-    """Each clause's worst phase. Of many sites, the worst clauses of the worst are explained."""
-    from pqsurvey.analysis.diagnosis.cases import worst_of_each_clause
+    """Print each clause's worst phase. Among many sites, only the worst findings are explained."""
     from pqsurvey.cli.screens.paragraphs import print_paragraph
 
-    rows = worst_of_each_clause(table.to_pylist(), lambda row: row)
+    worst: dict[tuple[str, str], dict[str, Any]] = {}
+    for row in sorted(table.to_pylist(), key=lambda row: row["badness"], reverse=True):
+        worst.setdefault((row["site"], row["clause"]), row)
+    rows = list(worst.values())
     rest, sites = [], set[str]()
     for row in rows:
         has_room = row["site"] not in sites and len(sites) < _MOST_EXPLAINED
@@ -103,4 +107,4 @@ def _heading(row: dict[str, Any]) -> str:
     from pqsurvey.standards.wording import clause_name
 
     label = f"{clause_name(row['clause'])} {row['phase'] or ''}".rstrip()
-    return f"{row['site']}: {label}, {state_of(row)}; origin {row['likely_origin']}"
+    return f"{row['site']}: {label}, {state_of(row['verdict'])}; origin {row['likely_origin']}"

@@ -16,11 +16,12 @@ def sql(survey: Path, query: str, output_format: str) -> None:
     """Run a DuckDB query.
 
     The tables are sites, files, measurements, event_entries, verdicts, site_verdicts, weeks,
-    cp95, events, excluded and findings.
+    assessed_values, cp95, events, excluded, exclusions, doubts and findings.
 
     \b
     Example:
       pqsurvey -C north-grid sql "SELECT * FROM cp95 WHERE quantity = 'current_h5_a'"
+      pqsurvey -C north-grid sql "FROM assessed_values WHERE site = 'mill' AND exceeds"
     """
     from pqsurvey.cli.output import print_table
     from pqsurvey.commands import querying

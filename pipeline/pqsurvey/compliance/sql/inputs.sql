@@ -1,48 +1,47 @@
--- What the program hands to the other files. The values come as `samples`: an ascending list for
--- each `samples_id`, of equal slots of time, so that counts of them are counts of time.
+-- The tables that `judge.py` fills. It also provides the values themselves, a portion at a time:
+--   assessed_values (check_id, value, worst_value, state)
+--   channel_values (channel_id, value)
+
+-- A check is one clause on one phase in one week. Its values comply from `lower` to `upper`.
+-- Most other columns come from the limit file or from `AssessedSeries`, which explain them.
+CREATE TABLE checks (
+    check_id INTEGER, week_id INTEGER, position INTEGER, clause VARCHAR, phase VARCHAR,
+    lower DOUBLE, upper DOUBLE, upper_at_worst DOUBLE, percentile DOUBLE,
+    form VARCHAR, is_band BOOLEAN, is_yearly BOOLEAN, usual DOUBLE,
+    n_expected BIGINT, n_unproven BIGINT, row_s INTEGER, step_s INTEGER,
+    cannot_pass BOOLEAN, cannot_fail BOOLEAN, lacks_values BOOLEAN,
+    strictest_limit DOUBLE, loosest_limit DOUBLE, limit_below DOUBLE, unit VARCHAR, nominal DOUBLE,
+    is_of_nominal BOOLEAN, unconfirmed BOOLEAN,
+    channel VARCHAR, doubt VARCHAR, remedy VARCHAR, methods VARCHAR[]
+);
+
+CREATE TABLE channels (
+    channel_id INTEGER, week_id INTEGER, channel VARCHAR, n_excluded BIGINT, n_expected BIGINT,
+    rows_a_step DOUBLE, has_spread BOOLEAN, doubt VARCHAR
+);
 
 CREATE TABLE weeks (week_id INTEGER);
 
--- `samples_id` holds the valid values, and `curve_id` those for the duration curves.
-CREATE TABLE channels (
-    week_id INTEGER, channel VARCHAR, samples_id INTEGER, n_excluded BIGINT, n_expected BIGINT,
-    slots_a_step DOUBLE, has_spread BOOLEAN, doubt VARCHAR, curve VARCHAR, curve_id INTEGER
-);
+-- A what-if run judges a week once more without one of its exclusions, or (NULL) without all.
+-- Its checks have the `what_if_id` as their `week_id`.
+CREATE TABLE what_ifs (what_if_id INTEGER, week_id INTEGER, exclusion VARCHAR);
 
--- A clause on one phase in one week, with one of the series that can answer it.
-CREATE TABLE tests (
-    test_id INTEGER, week_id INTEGER, position INTEGER, clause VARCHAR, phase VARCHAR,
-    preference INTEGER, channel VARCHAR, unit VARCHAR, nominal DOUBLE,
-    limit_above DOUBLE, limit_below DOUBLE, percentile DOUBLE, usual DOUBLE,
-    is_band BOOLEAN, of_mean BOOLEAN, is_yearly BOOLEAN, each_side BOOLEAN,
-    ranked_from_below BOOLEAN, unconfirmed BOOLEAN,
-    n_expected BIGINT, slots_a_step DOUBLE, slot_s INTEGER,
-    cannot_pass BOOLEAN, cannot_fail BOOLEAN, is_voided BOOLEAN,
-    doubt VARCHAR, remedy VARCHAR, note VARCHAR
-);
--- Those that no series can answer.
-CREATE TABLE unmeasured AS FROM tests;
-
--- A test's values with every doubt settled in the supply's 'favour'. Where it would differ, also
--- with every doubt settled 'against' it, and with the 'flagged' values let in. An unread value is
--- infinite when settled against. In favour, it is one of `n_open` that comply without a value.
+-- `counts.sql`, `other_forms.sql` and `channel_statistics.sql` add to these for each portion.
 CREATE TABLE counts (
-    test_id INTEGER, settled VARCHAR, samples_id INTEGER, n_excluded BIGINT, n_open BIGINT,
-    limit_above DOUBLE, limit_below DOUBLE
+    check_id INTEGER, n_recorded BIGINT, n_valid BIGINT, n_exceeding BIGINT, n_uncertain BIGINT,
+    n_exceeding_at_worst BIGINT, cp95 DOUBLE, lowest DOUBLE, highest DOUBLE
 );
-
--- A week that is judged once more without an exclusion, or (NULL) without all of them.
-CREATE TABLE trials (trial_id INTEGER, week_id INTEGER, exclusion VARCHAR);
-
--- ceil(p n) in whole numbers, so that no rounding decides a rank or a verdict.
-CREATE MACRO nearest_rank(n, percentile) AS
-    (n * round(percentile * 10000)::BIGINT + 999999) // 1000000;
-CREATE MACRO n_allowed(n, percentile) AS n - nearest_rank(n, percentile);
-CREATE MACRO n_allowed_below(n, percentile, ranked_from_below) AS
-    if(ranked_from_below, greatest(nearest_rank(n, 100 - percentile) - 1, 0), n_allowed(n, percentile));
-
-CREATE MACRO is_covered(n_valid, n_excluded, n_expected) AS
-    100 * (n_valid + n_excluded) >= getvariable('min_recorded_pct') * n_expected
-    AND 100 * n_valid >= getvariable('min_valid_pct') * n_expected;
-
-CREATE MACRO in_steps(n_slots, slots_a_step) AS round(n_slots / slots_a_step)::BIGINT;
+CREATE TABLE left_out_counts (
+    check_id INTEGER, n_unknown BIGINT, n_uncertain_complying BIGINT, n_flagged BIGINT,
+    n_more_with_flagged BIGINT, n_more_exceeding_with_flagged BIGINT
+);
+CREATE TYPE details AS STRUCT(n_above BIGINT, n_below BIGINT, total DOUBLE, upper DOUBLE);
+CREATE TABLE other_counts (
+    check_id INTEGER, details details, details_at_worst details, details_with_flagged details,
+    n_unusual BIGINT
+);
+CREATE TABLE other_values (check_id INTEGER, tested_value DOUBLE, is_below BOOLEAN);
+CREATE TABLE channel_statistics (
+    channel_id INTEGER, n_valid BIGINT, cp95 DOUBLE, minimum DOUBLE, maximum DOUBLE
+);
+CREATE TABLE channel_spreads (channel_id INTEGER, mean DOUBLE, std DOUBLE);

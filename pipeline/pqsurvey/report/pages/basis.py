@@ -1,6 +1,5 @@
 """What a verdict rests on: the rules, the limits, the program and the source files."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from importlib.metadata import version
@@ -8,8 +7,8 @@ from itertools import groupby
 
 from pqparsers.model.value_grid import INTERVAL_S
 from pqsurvey.common.times import DAY_S
-from pqsurvey.compliance.batch import Rules
-from pqsurvey.compliance.candidates import own_interval_s
+from pqsurvey.compliance.rules import Rules
+from pqsurvey.compliance.supply.limits import interval_of_clause_s
 from pqsurvey.report.cells import capital, family_name
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
@@ -36,9 +35,6 @@ _EVIDENCE = {
     "inferred": "the columns' meaning is inferred from their headers and data",
 }
 _MOST_NOTES = 8
-_OF_METHOD = re.compile(
-    r"derived|assumed|was recorded|-(minute|second)|converted|in % of|lower bound|by one source"
-)
 
 
 def _standard_fact(standard: Standard) -> tuple[str, str]:
@@ -47,6 +43,7 @@ def _standard_fact(standard: Standard) -> tuple[str, str]:
 
 
 def rule_facts(rules: Rules, standards: Sequence[Standard]) -> list[tuple[str, str]]:
+    """Return the rules of the assessment, as terms with their texts."""
     lost = " or ".join(dict.fromkeys(f"{one.interruption_below_pct:g}" for one in standards))
     return [
         *map(_standard_fact, standards),
@@ -55,7 +52,7 @@ def rule_facts(rules: Rules, standards: Sequence[Standard]) -> list[tuple[str, s
             "Values",
             "A clause's value is the percentile that it tests, by nearest rank, or else the mean. "
             "It is of the valid 10-minute values, unless the limit names another interval. A "
-            "value equal to its limit complies.",
+            "value equal to its limit complies, unless the limit says otherwise.",
         ),
         (
             "Left out",
@@ -70,14 +67,15 @@ def rule_facts(rules: Rules, standards: Sequence[Standard]) -> list[tuple[str, s
         ),
         (
             "Doubts",
-            "Where the data leave a value open, a pass holds even if it goes against the supply, "
-            "and a fail even if it goes in its favour.",
+            "Where the data leave a value uncertain, a clause passes only if it passes in the "
+            "worst case. It fails only if it fails in the best case.",
         ),
         ("Program", f"pqsurvey {version('pqsurvey')}"),
     ]
 
 
 def basis_section(facts: SiteFacts) -> Section:
+    """Return the last section of a site's page, with which an auditor can repeat the work."""
     notes = [row["message"] for row in facts.rows["findings"] if row["severity"] == "note"]
     findings = {"severity": "Severity", "message": "Finding"}
     return Section(
@@ -98,9 +96,9 @@ def basis_section(facts: SiteFacts) -> Section:
 
 def _methods(verdicts: Sequence[Row]) -> Iterator[str]:
     clauses: dict[str, set[str]] = defaultdict(set)
-    for clause, note in dict.fromkeys((r["clause"], r["note"]) for r in verdicts if not r["doubt"]):
-        for part in filter(_OF_METHOD.search, (note or "").split("; ")):
-            clauses[part].add(clause)
+    for row in verdicts:
+        for method in row["methods"] or ():
+            clauses[method].add(row["clause"])
     parts: dict[str, list[str]] = defaultdict(list)
     for part, some in clauses.items():
         parts[clause_list(some)].append(part)
@@ -109,10 +107,10 @@ def _methods(verdicts: Sequence[Row]) -> Iterator[str]:
 
 def _site(facts: SiteFacts) -> Iterator[str]:
     site, summary = facts.site, facts.summary
-    if summary["nominal_v"]:
-        phases = summary["phases"].replace(" ", ", ")
-        yield f"{summary['nominal_v']:g} V on {phases}, {summary['nominal_frequency_hz']:g} Hz"
-        yield summary["wiring"]
+    if summary.nominal_v:
+        phases = ", ".join(summary.phases)
+        yield f"{summary.nominal_v:g} V on {phases}, {summary.nominal_frequency_hz:g} Hz"
+        yield summary.wiring or ""
     if any(clause_of(row["clause"]).is_of_current for row in facts.rows["verdicts"]):
         for name, amperes in (
             ("short-circuit", site.short_circuit_current_a),
@@ -129,7 +127,7 @@ def _site(facts: SiteFacts) -> Iterator[str]:
 def _limits(facts: SiteFacts) -> Table:
     by_clause = {row["clause"]: row for row in facts.rows["verdicts"]}
     levels = {name.upper(): level for name, level in facts.rules.standard.levels.items()}
-    level = levels.get(facts.summary["voltage_level"])
+    level = levels.get(facts.summary.voltage_level or "")
     terms = {
         name: limit.terms
         for name, limit in (level.limits_at(island=facts.site.island) if level else {}).items()
@@ -146,13 +144,14 @@ def _limits(facts: SiteFacts) -> Table:
 def _heading(row: Row, terms: Terms) -> tuple[str, str]:
     clause, family = clause_of(row["clause"]), family_name(row["clause"])
     name = f"{capital(family)} (%)" if family else capital(clause_name(row["clause"]))
-    if clause.suffix == "_mean":
+    if clause.is_of_mean:
         return name, "the week's mean"
-    step_s = own_interval_s(clause, terms)
+    step_s = interval_of_clause_s(clause, terms)
     values = "values" if step_s == INTERVAL_S else f"{step_name(step_s)} values"
     share = "all" if row["percentile"] == 100 else f"{row['percentile']:g} % of"
     notes = [", sliding" * terms.sliding, ", in a year" * row["is_yearly"]]
     notes.append(", on each side" * (terms.each_side and row["percentile"] < 100))
+    notes.append(", not equal to the limit" * terms.strict)
     return name, f"{share} {values}{''.join(notes)}"
 
 

@@ -68,6 +68,7 @@ class _RuleSet(NamedTuple):
 
 
 def overview_page(workspace: Workspace, selection: Selection, database: Connection) -> Page:
+    """Return the report's first page."""
     database.execute(f"SET VARIABLE near_share = {_NEAR_PCT / 100}")
     database.execute(sql_text("overview"))
     sites = rows_of(
@@ -192,7 +193,7 @@ def _attention(
         if (reasons := list(_reasons(site, notable[site["site"]], problems[site["site"]])))
     ]
     worst = {
-        site: max(row["share_of_limit"] or 0 for row in some)
+        site: max(row["highest_share"] or 0 for row in some)
         for site, some in notable.items()
         if some
     }
@@ -211,15 +212,15 @@ def _reasons(site: Row, notable: Sequence[Row], problems: Sequence[str]) -> Iter
         failed = listed((described(row) for row in notable if row["has_failed"]), 3)
         weeks = count_of(site["n_weeks"], "week")
         yield f"Failed in {site['n_weeks_failed']} of {weeks}: {failed}."
-    elif near := [row for row in notable if (row["share_of_limit"] or 0) >= _NEAR_PCT / 100]:
+    elif near := [row for row in notable if (row["highest_share"] or 0) >= _NEAR_PCT / 100]:
         yield f"Near a limit: {listed(map(described, near), 2)}."
     if doubted := [row["clause"] for row in notable if row["is_in_doubt"]]:
         yield f"In doubt: {clause_list(doubted)}. The site's page says what would settle it."
     elif site["verdict"] in _NO_VERDICT:
         yield _NO_VERDICT[site["verdict"]]
     # One such week is usual: the one that is still being recorded.
-    elif (n_open := site["n_weeks"] - site["n_weeks_judged"]) > 1:
-        yield f"{n_open} of {site['n_weeks']} weeks have no verdict."
+    elif (n_undecided := site["n_weeks"] - site["n_weeks_judged"]) > 1:
+        yield f"{n_undecided} of {site['n_weeks']} weeks have no verdict."
     if decided := [row["clause"] for row in notable if row["flags_decide"]]:
         yield f"The flagged intervals would change a verdict on {clause_list(decided)}."
     if problems:
@@ -291,7 +292,7 @@ def _coverage(
     by_site: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for row in unassessed:
         where = f" on {row['phases']}" if row["phases"] else ""
-        if row["is_lapse"]:
+        if row["is_missing_at_times"]:
             where += " in some weeks"
         by_site[row["site"]][where].append(row["clause"])
     columns = {"site": "Site", "verdict": "Verdict", "first": "Data from", "last": "To"}

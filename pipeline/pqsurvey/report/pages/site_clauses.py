@@ -47,11 +47,11 @@ def _all_fit(clauses: Sequence[Row]) -> bool:
 def _clauses(facts: SiteFacts) -> Iterator[Row]:
     """A row for every clause, also where there is no value."""
     worst = {row["clause"]: row for row in facts.rows["worst"]}
-    lacking = {row["clause"]: row for row in facts.rows["unassessed"]}
+    lacking = {one.clause: one.reason for one in facts.summary.not_assessed}
     in_doubt = {row["clause"] for row in facts.rows["verdicts"] if row["doubt"]}
     in_order = sorted({(row["position"], row["clause"]) for row in facts.rows["verdicts"]})
     for _, clause in in_order:
-        reason, found = lacking.get(clause, {}).get("reason", ""), worst.get(clause)
+        reason, found = lacking.get(clause, ""), worst.get(clause)
         # A sound phase, or week, must not speak for one that is in doubt.
         if clause in in_doubt and (found is None or found["verdict"] != "fail"):
             yield {"clause": clause, "verdict": "insufficient", "note": "in doubt"}

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pqsurvey.analysis.diagnosis import explanation as words
-from pqsurvey.analysis.diagnosis.cases import SiteCases, worst_of_each_clause
+from pqsurvey.analysis.diagnosis.cases import worst_of_each_clause
 from pqsurvey.analysis.diagnosis.examination import Diagnosis, examine
 from pqsurvey.report.cells import capital, clause_label
 from pqsurvey.report.content import Section
+from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.finding_charts import day_hour_chart, load_chart
 
 UNREADABLE_FINDINGS = Section(
@@ -21,20 +22,20 @@ _INTRODUCTION = (
 )
 
 
-def findings_sections(subject: SiteCases | None) -> Iterator[Section]:
-    """The page may go to a customer, so other sites are counted and never named."""
-    if subject is None:
+def findings_sections(facts: SiteFacts) -> Iterator[Section]:
+    """Yield the site's findings. The page may go to a customer, so other sites are not named."""
+    if facts.cases is None:
         return
-    cases = worst_of_each_clause(subject.cases, lambda case: case.worst)
+    subject = replace(facts.cases, cases=worst_of_each_clause(facts.cases.cases))
     try:
-        found = examine(replace(subject, cases=cases))
+        found = examine(subject, facts.assessed, facts.measurements)
     except OSError:
         yield UNREADABLE_FINDINGS
         return
     # A quantity's second limit would repeat its charts.
     by_quantity: dict[tuple[str, int | None, int], Diagnosis] = {}
     for one in found:
-        by_quantity.setdefault((one.course.quantity, one.course.order, one.course.side), one)
+        by_quantity.setdefault((one.trend.clause.stem, one.trend.clause.order, one.trend.side), one)
     in_full = list(by_quantity.values())[:_MOST_IN_FULL]
     for place, one in enumerate(in_full):
         section = _in_full(one)
@@ -58,8 +59,8 @@ def _in_brief(found: Diagnosis) -> str:
 
 
 def _label(found: Diagnosis) -> str:
-    return capital(clause_label(found.case.worst))
+    return capital(clause_label(found.case.worst._asdict()))
 
 
 def _state(found: Diagnosis) -> str:
-    return f"{capital(words.state_of(found.case.worst))}."
+    return f"{capital(words.state_of(found.case.worst.verdict))}."

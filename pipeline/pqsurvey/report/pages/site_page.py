@@ -10,12 +10,14 @@ from pqsurvey.report.file_names import site_page_name
 from pqsurvey.report.pages.basis import basis_section
 from pqsurvey.report.pages.site_clauses import clause_section, spectrum_sections
 from pqsurvey.report.pages.site_events import event_section
+from pqsurvey.report.pages.site_exceedances import exceedance_table
 from pqsurvey.report.pages.site_findings import findings_sections
 from pqsurvey.report.pages.site_values import values_section
 from pqsurvey.report.pages.site_verdict import headline, verdict_sections
 from pqsurvey.report.pages.site_weeks import week_section
 from pqsurvey.report.svg.result_charts import DOTTED_LINE, duration_chart
-from pqsurvey.report.svg.trend_charts import charts_over_time
+from pqsurvey.report.svg.trend_charts import load_charts, trend_charts
+from pqsurvey.standards.clauses import POSITION
 from pqsurvey.standards.wording import listed
 
 UNREADABLE_TRENDS = Section(
@@ -32,13 +34,13 @@ _LOAD = (
     "were fitted: usually, a negative active power is export."
 )
 _DURATIONS = (
-    "The stored values of all phases and weeks together, with flagged intervals but without "
+    "The assessed values of all phases and weeks together, with flagged intervals but without "
     "interruptions and exclusions. Verdicts are given for each phase and week on its own."
 )
-_CURVES = ("voltage", "flicker", "unbalance", "thd", "zero_unbalance", "dc")
 
 
 def site_page(facts: SiteFacts) -> Page:
+    """Return a site's page."""
     sections = list(verdict_sections(facts))
     if facts.rows["verdicts"]:
         sections += _results(facts)
@@ -50,7 +52,7 @@ def site_page(facts: SiteFacts) -> Page:
         [*sections, basis_section(facts)],
         subtitle=" · ".join(_subtitle(facts)),
         particulars=_particulars(facts),
-        verdict=(facts.summary["verdict"], headline(facts)),
+        verdict=(facts.summary.verdict, headline(facts)),
     )
 
 
@@ -72,9 +74,9 @@ def _particulars(facts: SiteFacts) -> list[tuple[str, str]]:
 
 def _subtitle(facts: SiteFacts) -> Iterator[str]:
     yield facts.rules.standard.title
-    if volts := facts.summary["nominal_v"]:
+    if volts := facts.summary.nominal_v:
         size = f"{volts / 1000:g} kV" if volts > 1000 else f"{volts:.4g} V"
-        yield f"{facts.summary['voltage_level'] or ''} {size}".strip()
+        yield f"{facts.summary.voltage_level or ''} {size}".strip()
     if facts.period:
         start, end = (instant(seconds).astimezone(facts.clock) for seconds in facts.period)
         yield f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}"
@@ -84,15 +86,14 @@ def _subtitle(facts: SiteFacts) -> Iterator[str]:
 def _results(facts: SiteFacts) -> Iterator[Section]:
     yield clause_section(facts)
     yield week_section(facts)
-    yield from findings_sections(facts.cases)
+    yield from findings_sections(facts)
     if (values := values_section(facts)).tables[0].rows:
         yield values
     yield from spectrum_sections(facts)
     try:
-        trends, loads = charts_over_time(facts)
-        if trends:
-            yield Section("Trends", _TRENDS, figures=trends)
-        if loads:
+        if trends := list(trend_charts(facts)):
+            yield Section("Trends", _TRENDS, [exceedance_table(facts)], trends)
+        if loads := list(load_charts(facts)):
             yield Section("Current and power", _LOAD, figures=loads)
     except OSError:
         yield UNREADABLE_TRENDS
@@ -100,5 +101,6 @@ def _results(facts: SiteFacts) -> Iterator[Section]:
     for row in facts.rows["distributions"]:
         counts[row["quantity"]][row["level"]] = row["n"]
     limits = {row["clause"]: row for row in facts.rows["verdicts"]}
-    if curves := [duration_chart(q, counts[q], limits.get(q)) for q in _CURVES if q in counts]:
+    quantities = sorted(counts, key=POSITION.__getitem__)
+    if curves := [duration_chart(q, counts[q], limits.get(q)) for q in quantities]:
         yield Section("Duration curves", f"{_DURATIONS} {DOTTED_LINE}", figures=curves)

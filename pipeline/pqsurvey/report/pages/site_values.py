@@ -24,12 +24,15 @@ _NOTE = (
 
 
 def values_section(facts: SiteFacts) -> Section:
-    """The page has the orders that failed or came nearest, and the workbook has all."""
+    """Return the tables of values.
+
+    The page has the orders that failed or came nearest, and the workbook has all.
+    """
     assessed, channels = list(_assessed(facts.rows["verdicts"])), facts.rows["channels"]
-    loads = [row for kind in _LOADS for row in _unassessed(channels, *kind)]
+    loads = [row for kind in _LOADS for row in _without_limit(channels, *kind)]
     if not any(row["clause"] == "voltage" for row in assessed):
-        own = [row for row in channels if row["phase"] in (facts.summary["phases"] or "").split()]
-        volts = _unassessed(own, "voltage_v", "Voltage", "V", 1)
+        own = [row for row in channels if row["phase"] in facts.summary.phases]
+        volts = _without_limit(own, "voltage_v", "Voltage", "V", 1)
         assessed[:0] = (row | {"clause": "voltage", "digits": 4} for row in volts)
     shown = [
         row
@@ -67,10 +70,10 @@ def _assessed(verdicts: Sequence[Row]) -> Iterator[Row]:
             yield names | values | {"unit": unit, "limit": first["limit"]}
 
 
-def _unassessed(
+def _without_limit(
     channels: Sequence[Row], quantity: str, name: str, unit: str, scale: int
 ) -> Iterator[Row]:
-    """Its total, or else each phase."""
+    """Yield the quantity's total, or else each of its phases."""
     weeks: dict[str | None, list[Row]] = defaultdict(list)
     for row in channels:
         if row["quantity"] == quantity:

@@ -1,7 +1,8 @@
 """The top of a site's page: the verdict in words, and all that a reader must know beside it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from itertools import groupby
 
 from pqparsers.common.phrases import count_of
@@ -9,12 +10,12 @@ from pqsurvey.report.cells import capital, clause_label, described
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.results.bands import excursion_sentences
+from pqsurvey.results.site_summary import list_not_assessed
 from pqsurvey.standards.clauses import clause_of
 from pqsurvey.standards.wording import (
     clause_list,
     clause_name,
     duration,
-    is_usually_assessed,
     listed,
 )
 
@@ -29,10 +30,12 @@ _WOULD = {
 
 
 def headline(facts: SiteFacts) -> str:
+    """Return the site's outcome in a few sentences."""
     return " ".join([*_outcome(facts), *_caveats(facts)])
 
 
 def verdict_sections(facts: SiteFacts) -> Iterator[Section]:
+    """Yield what stands beside the outcome: the failures, the gaps, doubts and exclusions."""
     yield Section("", facts=list(_beside_the_verdict(facts)))
     if (doubts := _doubts(facts)).rows:
         text = "Whether these clauses fail depends on something that the data leave open."
@@ -44,18 +47,18 @@ def verdict_sections(facts: SiteFacts) -> Iterator[Section]:
 
 def _outcome(facts: SiteFacts) -> Iterator[str]:
     title, summary = facts.rules.standard.title, facts.summary
-    n_weeks = sum(not week["is_remainder"] for week in facts.rows["weeks"])
-    verdict, weeks = summary["verdict"], count_of(n_weeks, "week")
+    n_weeks = sum(not week["is_partial"] for week in facts.rows["weeks"])
+    verdict, weeks = summary.verdict, count_of(n_weeks, "week")
     # The currents are the customer's.
     has_currents = any(clause_of(row["clause"]).is_of_current for row in facts.rows["verdicts"])
     who = "site" if has_currents else "supply"
     if verdict == "fail":
         failed = [row for row in facts.rows["worst"] if row["verdict"] == "fail"]
         names = listed((clause_name(row["clause"]) for row in failed), 5, ", ")
-        yield f"The {who} did not meet {title} in {summary['n_weeks_failed']} of {weeks}: {names}."
+        yield f"The {who} did not meet {title} in {summary.n_weeks_failed} of {weeks}: {names}."
         yield from excursion_sentences(failed)
     elif verdict == "pass":
-        when = f"{summary['n_weeks_passed']} of {weeks}"
+        when = f"{summary.n_weeks_passed} of {weeks}"
         yield f"The {who} met every assessed clause of {title} in {when}."
     elif verdict == "indicative":
         yield f"No limit of {title} was broken, but the data cannot prove compliance."
@@ -67,9 +70,9 @@ def _outcome(facts: SiteFacts) -> Iterator[str]:
         yield f"The data hold nothing that {title} sets a limit for. This is not a pass."
     else:
         yield "There are no measurements to assess. This is not a pass."
-    n_open = n_weeks - summary["n_weeks_failed"] - summary["n_weeks_passed"]
-    if n_open and verdict in ("pass", "fail"):
-        yield f"{count_of(n_open, 'week')} gave no verdict."
+    n_undecided = n_weeks - summary.n_weeks_failed - summary.n_weeks_passed
+    if n_undecided and verdict in ("pass", "fail"):
+        yield f"{count_of(n_undecided, 'week')} gave no verdict."
 
 
 def _is_whole_but_in_doubt(facts: SiteFacts) -> bool:
@@ -79,8 +82,7 @@ def _is_whole_but_in_doubt(facts: SiteFacts) -> bool:
 
 
 def _caveats(facts: SiteFacts) -> Iterator[str]:
-    lacks_some = any(is_usually_assessed(row["clause"]) for row in facts.rows["unassessed"])
-    if facts.summary["verdict"] == "pass" and lacks_some:
+    if facts.summary.is_partial_pass:
         yield "This is a partial pass: see what was not assessed."
     if decisive := [row for row in facts.rows["exclusions"] if row["changed_verdict"]]:
         yield f"{count_of(len(decisive), 'exclusion')} changed a verdict."
@@ -92,7 +94,7 @@ def _beside_the_verdict(facts: SiteFacts) -> Iterator[tuple[str, str]]:
     yield "Failed", _sentence([described(row) for row in worst if row["verdict"] == "fail"])
     judged = [described(row) for row in worst if row["verdict"] in ("pass", "indicative")]
     yield "Nearest to a limit", _sentence(judged[:3])
-    yield "Not assessed", _sentence(_unassessed(facts), most=100)
+    yield "Not assessed", _sentence(list_not_assessed([facts.summary]), most=100)
     for row in facts.rows["outages"]:
         yield "Supply off", f"For about {duration(row['off_s'])}, which is not assessed."
     yield "Flagged intervals", listed(_decided_by_flags(verdicts), _MOST_LISTED, "\n")
@@ -105,14 +107,14 @@ def _beside_the_verdict(facts: SiteFacts) -> Iterator[tuple[str, str]]:
 
 
 def _doubts(facts: SiteFacts) -> Table:
-    by_doubt: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row in facts.rows["verdicts"]:
-        if row["doubt"]:
-            by_doubt[row["doubt"], row["remedy"]].append(row)
     rows = [
-        {"clauses": capital(_on_phases(found)), "weeks": _days(found)}
-        | {"doubt": f"{capital(doubt)}.", "remedy": f"{capital(remedy)}."}
-        for (doubt, remedy), found in by_doubt.items()
+        {
+            "clauses": capital(_on_phases(doubt.clauses, doubt.phases)),
+            "weeks": _days(start.astimezone(facts.clock) for start in doubt.week_starts),
+            "doubt": f"{capital(doubt.cause)}.",
+            "remedy": f"{capital(doubt.remedy)}.",
+        }
+        for doubt in facts.summary.doubts
     ]
     columns = {"clauses": "Clauses", "weeks": "Week from"}
     return Table("In doubt", columns | {"doubt": "Doubt", "remedy": "To settle it"}, rows)
@@ -125,26 +127,28 @@ def _exclusions(facts: SiteFacts) -> Table:
         alike.setdefault((row["otherwise"], row["jointly"]), []).append(row)
     rows = []
     for row in facts.rows["exclusions"]:
-        changes = [
-            f"Without {'this and other exclusions' if jointly else 'it'}, {_on_phases(found)} "
-            f"{_WOULD[otherwise]} in the week from {_days(found)}."
-            for (otherwise, jointly), found in effects[
-                row["start"], row["end"], row["reason"]
-            ].items()
-        ]
+        alike = effects[row["start"], row["end"], row["reason"]]
+        changes = [_describe_effect(*key, verdicts) for key, verdicts in alike.items()]
         rows.append(row | {"effect": " ".join(["Yes.", *changes]) if changes else "No"})
     columns = {"start": "From", "end": "To", "reason": "Reason", "effect": "Changed a verdict"}
     return Table("Exclusions", columns, rows)
 
 
-def _on_phases(rows: Sequence[Row]) -> str:
-    clauses = clause_list(row["clause"] for row in rows)
-    phases = ", ".join(sorted({row["phase"] for row in rows if row["phase"]}))
-    return f"{clauses} on {phases}" if phases else clauses
+def _describe_effect(otherwise: str, jointly: bool, verdicts: Sequence[Row]) -> str:
+    clauses = _on_phases([row["clause"] for row in verdicts], [row["phase"] for row in verdicts])
+    return (
+        f"Without {'this and other exclusions' if jointly else 'it'}, {clauses} "
+        f"{_WOULD[otherwise]} in the week from {_days(row['week_start'] for row in verdicts)}."
+    )
 
 
-def _days(rows: Sequence[Row]) -> str:
-    return listed((f"{row['week_start']:%Y-%m-%d}" for row in rows), 3, ", ")
+def _on_phases(clauses: Sequence[str], phases: Sequence[str | None]) -> str:
+    named = ", ".join(sorted(set(filter(None, phases))))
+    return f"{clause_list(clauses)} on {named}" if named else clause_list(clauses)
+
+
+def _days(times: Iterable[datetime]) -> str:
+    return listed((f"{time:%Y-%m-%d}" for time in times), 3, ", ")
 
 
 def _decided_by_flags(verdicts: Sequence[Row]) -> Iterator[str]:
@@ -155,16 +159,6 @@ def _decided_by_flags(verdicts: Sequence[Row]) -> Iterator[str]:
         name = clause_label({"clause": clause, "phase": ", ".join(r["phase"] or "" for r in rows)})
         outcome = "would not fail" if failed else "would fail"
         yield f"If they were included, {name} {outcome} in the week from {start:%Y-%m-%d}."
-
-
-def _unassessed(facts: SiteFacts) -> list[str]:
-    groups: dict[str, list[str]] = defaultdict(list)
-    for row in facts.rows["unassessed"]:
-        on_phases = f" on {row['phases']}" if row["phases"] else ""
-        groups[row["reason"] + on_phases].append(row["clause"])
-    found = [f"{clause_list(clauses)} ({reason})" for reason, clauses in groups.items()]
-    found = found if facts.rows["verdicts"] else ["every clause"]
-    return [*found, *facts.rules.standard.not_assessed]
 
 
 def _sentence(items: Sequence[str], most: int = _MOST_LISTED) -> str:

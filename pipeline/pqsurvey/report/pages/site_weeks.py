@@ -9,7 +9,8 @@ from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.result_charts import weekly_chart
 from pqsurvey.results import bands
-from pqsurvey.standards.wording import clause_list, remainder_sentence
+from pqsurvey.results.site_summary import describe_partial_weeks
+from pqsurvey.standards.wording import clause_list
 
 _EDGES = ("week_start", "week_end")
 _MOST_BREACHES = 24
@@ -79,9 +80,9 @@ def _weeks(facts: SiteFacts) -> Table:
     by_week: dict[float, list[Row]] = defaultdict(list)
     for row in facts.rows["verdicts"]:
         by_week[row["week_start"].timestamp()].append(row)
-    lapses: dict[float, list[str]] = defaultdict(list)
-    for row in facts.rows["lapses"]:
-        lapses[row["week_start"].timestamp()].append(row["clause"])
+    missing: dict[float, list[str]] = defaultdict(list)
+    for row in facts.rows["missing_parameters"]:
+        missing[row["week_start"].timestamp()].append(row["clause"])
     left_out = sorted(
         {
             (row["start_s"], row["end_s"] - row["start_s"])
@@ -90,9 +91,9 @@ def _weeks(facts: SiteFacts) -> Table:
         }
     )
     rows = []
-    for week in (week for week in facts.rows["weeks"] if not week["is_remainder"]):
+    for week in (week for week in facts.rows["weeks"] if not week["is_partial"]):
         start_s = week["week_start"].timestamp()
-        verdicts, lacking = by_week[start_s], clause_list(lapses[start_s])
+        verdicts, lacking = by_week[start_s], clause_list(missing[start_s])
         why = _why(week, verdicts, facts.rules.min_recorded_pct)
         first, end = (bisect_left(left_out, (week[key].timestamp(),)) for key in _EDGES)
         left_out_s = sum(length_s for _, length_s in left_out[first:end])
@@ -103,7 +104,7 @@ def _weeks(facts: SiteFacts) -> Table:
         )
     columns = {"week_start": "Week from", "verdict": "Verdict", "recorded_pct": "Recorded (%)"}
     columns |= {"left_out_h": "Left out (h)", "why": "Why"}
-    return Table("Verdict of each week", columns, rows, remainder_sentence(facts.rows["weeks"]))
+    return Table("Verdict of each week", columns, rows, describe_partial_weeks(facts.rows["weeks"]))
 
 
 def _why(week: Row, verdicts: Sequence[Row], min_recorded_pct: float) -> str:
@@ -120,6 +121,6 @@ def _why(week: Row, verdicts: Sequence[Row], min_recorded_pct: float) -> str:
         weekly = (row["clause"] for row in alike if not row["is_yearly"])
         return f"Too little sound data for {clause_list(weekly)}"
     if valued := [row for row in alike if row["value"] is not None]:
-        nearest = max(valued, key=lambda row: row["value"] / row["limit"])
+        nearest = max(valued, key=lambda row: row["badness"])
         return f"Nearest: {described(nearest)}"
     return ""

@@ -158,9 +158,7 @@ def _worst_groups(worst: Sequence[Row]) -> Section:
     notable = [
         row
         for row in rows
-        if row["rank"] == 1
-        and clause_of(row["clause"]).quantity != "frequency"
-        and _is_notable(row)
+        if row["rank"] == 1 and clause_of(row["clause"]).stem != "frequency" and _is_notable(row)
     ]
     every = {"voltage_level": "Level", "group": "Customer group", "rank": "Rank"} | _LEVELS
     return Section(

@@ -13,16 +13,21 @@ import numpy as np
 
 from pqparsers.common.phrases import first_few
 from pqparsers.common.zones import zone
-from pqsurvey.analysis.queries import sql_text
+from pqparsers.model.channels import PHASE_IN_NAME
 from pqsurvey.analysis.site_series import SiteSeries, files_within, read_series
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.times import Period, joined
+from pqsurvey.compliance.assess import read_assessed_series
+from pqsurvey.compliance.screening.site_week import StoredWeeks
+from pqsurvey.report.facts import sql_text
 from pqsurvey.results.cache import rows_of
+from pqsurvey.results.joined_weeks import JoinedWeeks, as_measured, join_weeks
 from pqsurvey.results.workspace import Selection, Workspace
+from pqsurvey.standards.clauses import POSITION, clause_of
 
 Row = dict[str, Any]
 
-_PHASE = re.compile(r"_(l\d+|n)(?=_|$)")
+_PHASE = re.compile(PHASE_IN_NAME)
 _ALL_TIME = (-(2**40), 2**40)
 _USUAL = ("voltage_v", "current_a", "thd_pct", "plt", "unbalance_pct", "active_power_w")
 _N_PANELS, _MOST_PANELS = 4, 8
@@ -40,6 +45,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Contents:
+    """All that one site's plot holds."""
+
     site: str
     clock: tzinfo
     series: SiteSeries
@@ -50,7 +57,7 @@ class Contents:
 
 
 def contents_of(workspace: Workspace, selection: Selection, wanted: Sequence[str]) -> Contents:
-    """Of the one site in `selection`. Without `wanted`, all its channels."""
+    """Return the plot of the one site in `selection`, with the wanted channels or else all."""
     (site,) = workspace.register.select(selection.sites)
     period = (
         int(selection.start.timestamp()) if selection.start else _ALL_TIME[0],
@@ -58,14 +65,16 @@ def contents_of(workspace: Workspace, selection: Selection, wanted: Sequence[str
     )
     with workspace.database(selection) as database:
         database.execute(sql_text("plot"))
-        limits, excluded, events = (
-            rows_of(database, f"FROM plot_{name}") for name in ("limits", "excluded", "events")
+        limits, excluded, events, weeks = (
+            rows_of(database, f"FROM plot_{name}")
+            for name in ("limits", "excluded", "events", "weeks")
         )
         ledger = workspace.updater.ledger(site.site)
         files = files_within(workspace.store.root, site.site, ledger, period)
         series = read_series(files, lambda name: True)
-    for name in {row["channel"] for row in limits if row["channel"].startswith("derived_plt")}:
-        series.channels[name] = series.plt_of(series.get(name.replace("derived_plt", "pst")))
+        if limits and series.channels:
+            periods = [(week["start_s"], week["end_s"]) for week in weeks]
+            _add_assessed_values(series, limits, workspace.stored_weeks(site.site, periods))
     series = _cut(series, period)
     if not series.channels:
         when = "" if period == _ALL_TIME else " in that period"
@@ -77,10 +86,52 @@ def contents_of(workspace: Workspace, selection: Selection, wanted: Sequence[str
         state: joined([(r["start_s"], r["end_s"]) for r in excluded if r["state"] == state])
         for state in sorted({row["state"] for row in excluded})
     }
-    shown = [group.name for group in groups[:_MOST_PANELS]] if wanted else _telling(groups)
+    shown = [group.name for group in groups[:_MOST_PANELS]] if wanted else _first_panels(groups)
     return Contents(
         site.site, zone(site.timezone or "UTC"), series, groups, shown, left_out, events
     )
+
+
+def _add_assessed_values(series: SiteSeries, limits: list[Row], stored: StoredWeeks) -> None:
+    """Give each limit the `channel` that holds exactly the values that it was applied to.
+
+    That is a stored channel if the two are equal. Otherwise the values are added to `series`.
+    """
+    first_clauses: dict[str, str] = {}
+    for name in sorted({row["clause"] for row in limits}, key=POSITION.__getitem__):
+        first_clauses.setdefault(clause_of(name).base, name)
+    assessed = join_weeks(read_assessed_series(stored, set(first_clauses.values())))
+    channels: dict[tuple[str, str | None], str] = {}
+    for row in limits:
+        clause = clause_of(row["clause"])
+        key = clause.base, row["phase"]
+        if key not in channels:
+            channels[key] = _channel_for(assessed[first_clauses[clause.base]][row["phase"]], series)
+        row |= {
+            "channel": channels[key],
+            "level": as_measured(row["level"], clause, row["nominal"]),
+        }
+
+
+def _channel_for(assessed: JoinedWeeks, series: SiteSeries) -> str:
+    week, sources = assessed.latest, set(assessed.sources)
+    every_row = np.ones(len(assessed.values), np.bool_)
+    _, worst = assessed.on_intervals(series.time_s, series.step_s, every_row)
+    values = as_measured(worst, week.clause, week.nominal)
+    name = f"assessed_{week.clause.channel(week.phase).key}"
+    if week.clause.stem == "tdd":
+        name = f"{name.removesuffix('_a')}_pct"
+    elif len(sources) == 1 and (source := str(*sources)) not in series.channels:
+        name = source  # A Plt that was derived from Pst keeps its own name.
+    elif len(sources) == 1:
+        places = series.time_s.searchsorted(assessed.time_s).clip(max=len(series.time_s) - 1)
+        in_view = series.time_s[places] >= assessed.time_s
+        in_view &= assessed.time_s >= series.time_s[0]
+        stored = series.channels[source][places]
+        if np.allclose(stored[in_view], assessed.measured_values[in_view], equal_nan=True):
+            return source
+    series.channels[name] = values
+    return name
 
 
 def _cut(series: SiteSeries, period: Period) -> SiteSeries:
@@ -94,13 +145,13 @@ def _cut(series: SiteSeries, period: Period) -> SiteSeries:
 
 
 def _chosen(names: list[str], wanted: Sequence[str], site: str) -> list[str]:
-    """In the order in which they were asked for."""
+    """Return the channels that match, in the order in which they were asked for."""
     chosen: list[str] = []
     for pattern in wanted:
         found = [
             name
             for name in names
-            if any(fnmatchcase(one, pattern.lower()) for one in (name, _PHASE.sub("", name)))
+            if any(fnmatchcase(one, pattern.lower()) for one in (name, _PHASE.sub(r"\2", name)))
         ]
         if not found:
             near = get_close_matches(pattern.lower(), names) or names
@@ -116,7 +167,7 @@ def _groups(channels: list[str], limits: list[Row]) -> list[Group]:
     phases: dict[str, dict[str, str]] = defaultdict(dict)
     for channel in channels:
         phase = found[1].upper() if (found := _PHASE.search(channel)) else ""
-        name = _PHASE.sub("", channel) + (", line to line" if len(phase) > 2 else "")
+        name = _PHASE.sub(r"\2", channel) + (", line to line" if len(phase) > 2 else "")
         phases[name][phase] = channel
     return [
         Group(name, members, [row for row in limits if row["channel"] in members.values()])
@@ -124,11 +175,11 @@ def _groups(channels: list[str], limits: list[Row]) -> list[Group]:
     ]
 
 
-def _telling(groups: list[Group]) -> list[str]:
-    """The voltage and the current, then what failed, and then the usual quantities."""
+def _first_panels(groups: list[Group]) -> list[str]:
+    """Return the voltage and the current, then what failed, and then the usual quantities."""
 
     def rank(group: Group) -> tuple[bool, int, bool, int]:
-        stem = group.name.partition(",")[0].removeprefix("derived_")
+        stem = group.name.partition(",")[0].removeprefix("derived_").removeprefix("assessed_")
         usual = _USUAL.index(stem) if stem in _USUAL else len(_USUAL)
         is_of_note = bool(group.limits) or stem in ("current_a", "active_power_w")
         has_failed = any(row["failed"] for row in group.limits)

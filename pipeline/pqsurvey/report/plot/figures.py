@@ -27,6 +27,7 @@ _MINUTE_MS = 60_000
 
 
 def document_of(contents: Contents) -> Document:
+    """Return the Bokeh document with all panels and their data."""
     series, clock = contents.series, contents.clock
     wall_ms = _wall_ms(series.time_s, clock)
     # The hour that the clock repeats in autumn is drawn twice over.
@@ -85,6 +86,7 @@ class _Tools:
         }
 
     def new_figure(self, height: int, **options: Any) -> figure:
+        """Return an empty panel on the shared axis of time."""
         wheel = models.WheelZoomTool(dimensions="width", modifiers={"ctrl": True}, visible=False)
         box = models.BoxZoomTool(dimensions="width")
         made = figure(
@@ -143,7 +145,7 @@ def _described(group: Group, contents: Contents) -> dict[str, Any]:
     )
     return {
         "lines": [
-            {"slot": phase[:2], "channel": channel, "reach": _reach_ms(channel, contents)}
+            {"colour_key": phase[:2], "channel": channel, "reach": _reach_ms(channel, contents)}
             for phase, channel in group.channels.items()
         ],
         "limits": [

@@ -15,6 +15,7 @@ _TEMPLATE = Path(__file__).with_name("page.html")
 def write_plot(
     workspace: Workspace, selection: Selection, channels: Sequence[str], path: Path
 ) -> Path:
+    """Write the plot of one site to an HTML file, and return its path."""
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise SurveyError(f"{path}: a plot is one file, whose name must end in .html.")
     if not find_spec("bokeh"):

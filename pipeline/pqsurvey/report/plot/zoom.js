@@ -19,8 +19,8 @@ function fill(panel, {stored, groups, phases, span}) {
   const hidden = phases.labels.filter((_, place) => !phases.active.includes(place))
   const scaled = []
   panel.key.text = group.key
-  for (const [slot, renderer] of Object.entries(panel.lines)) {
-    const line = group.lines.find((one) => one.slot === slot && !hidden.includes(slot))
+  for (const [key, renderer] of Object.entries(panel.lines)) {
+    const line = group.lines.find((one) => one.colour_key === key && !hidden.includes(key))
     renderer.name = line?.channel ?? null
     if (!line && !renderer.data_source.data.x.length) continue
     const {drawn, supplied} = trace(stored, line, span)

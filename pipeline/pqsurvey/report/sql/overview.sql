@@ -8,16 +8,16 @@ SELECT
         ['fail', 'insufficient', 'not_measured', 'indicative', 'pass'], verdict
     )) AS verdict
 FROM marked_weeks
-WHERE NOT is_remainder
+WHERE NOT is_partial
 GROUP BY ALL
 ORDER BY ALL;
 
 CREATE TEMP VIEW coverage AS
 SELECT
     site, epoch(min(week_start)) AS first_s, epoch(max(week_end)) AS last_s,
-    count(week_start) FILTER (NOT is_remainder) AS n_weeks,
+    count(week_start) FILTER (NOT is_partial) AS n_weeks,
     count(*) FILTER (verdict IN ('pass', 'fail')) AS n_weeks_judged,
-    count(*) FILTER (has_event_list AND NOT is_remainder) AS n_weeks_listed,
+    count(*) FILTER (has_event_list AND NOT is_partial) AS n_weeks_listed,
     site IN (SELECT site FROM verdict_details WHERE verdict IN ('pass', 'fail')) AS has_judged_clause
 FROM sites LEFT JOIN marked_weeks USING (site)
 GROUP BY site;
@@ -29,15 +29,15 @@ SELECT
     bool_or(verdict = 'fail') AS has_failed, bool_or(unconfirmed) AS unconfirmed,
     unnest(arg_max(
         struct_pack(
-            phase, verdict, value, "limit", unit, note, nominal, percentile, limit_above,
+            phase, verdict, value, "limit", unit, year_note, nominal, percentile, limit_above,
             limit_below, lowest, highest, is_below, is_yearly, step_s, n_above, n_below, n_valid,
             n_expected
         ),
-        {failed: verdict = 'fail', judged: verdict <> 'insufficient', share: value / "limit", phase: phase}
+        {badness: badness, phase: phase}
     )),
-    max(value / "limit") FILTER (verdict <> 'insufficient') AS share_of_limit
+    max(share_of_limit) FILTER (verdict <> 'insufficient') AS highest_share
 FROM verdict_details
 WHERE verdict = 'fail' OR flags_decide OR doubt IS NOT NULL
     OR value >= getvariable('near_share') * "limit"
 GROUP BY site, clause
-ORDER BY site, share_of_limit DESC, clause;
+ORDER BY site, highest_share DESC, clause;

@@ -6,9 +6,8 @@ CREATE TEMP VIEW shown_verdicts AS FROM verdict_details ORDER BY site, week_star
 
 CREATE TEMP VIEW shown_worst AS FROM worst_by_clause ORDER BY site, position;
 
-CREATE TEMP VIEW shown_unassessed AS FROM unassessed ORDER BY ALL;
-
-CREATE TEMP VIEW shown_lapses AS SELECT DISTINCT site, week_start, clause FROM lapses;
+CREATE TEMP VIEW shown_missing_parameters AS
+SELECT DISTINCT site, week_start, clause FROM missing_parameters;
 
 CREATE TEMP VIEW shown_findings AS
 FROM findings ORDER BY site, severity <> 'error', severity <> 'warning', start, message;

@@ -22,13 +22,13 @@ _SHADES = (("recorded", "flagged"), ("near", "solid within"), ("over the limit",
 
 
 def day_hour_chart(found: Diagnosis) -> Chart:
-    """A column for each day of the site's clock, or for several where they are many."""
-    course = found.course
-    local_s = found.local_s[course.is_valid]
+    """Draw the hours of each day by how near they came to the limit. Many days share a column."""
+    trend = found.trend
+    local_s = found.local_s[trend.is_valid]
     first, last = int(local_s.min()) // DAY_S, int(local_s.max()) // DAY_S
     width = math.ceil((last - first + 1) / _MOST_COLUMNS)
     cells = np.zeros(((last - first) // width + 1, 24), np.int64)
-    shades = (1 + (course.share >= _NEAR) + course.exceeds)[course.is_valid]
+    shades = (1 + (trend.share >= _NEAR) + trend.exceeds)[trend.is_valid]
     np.maximum.at(cells, ((local_s // DAY_S - first) // width, local_s % DAY_S // HOUR_S), shades)
     n_days = width * len(cells)
     step = math.ceil(n_days / _MOST_TICKS)
@@ -53,16 +53,20 @@ def day_hour_chart(found: Diagnosis) -> Chart:
 
 
 def load_chart(found: Diagnosis) -> Chart | None:
-    """Each interval, against the measure of the load that explains most."""
+    """Draw each interval against the measure of the load that explains most, if there is one."""
     if not found.loads:
         return None
-    course, load = found.course, found.loads[0].load
-    is_known = course.is_valid & ~np.isnan(course.level + load.recorded)
+    trend, load = found.trend, found.loads[0].load
+    is_known = trend.is_valid & ~np.isnan(trend.level + load.recorded)
     if not is_known.any():
         return None
-    xs, ys = load.recorded[is_known], course.as_measured(course.level[is_known])
-    limit = course.as_measured(course.limit)
-    name = f"Pst {found.case.worst['phase']}" if course.is_pst else clause_label(found.case.worst)
+    xs, ys = load.recorded[is_known], trend.as_measured(trend.level[is_known])
+    limit = trend.as_measured(trend.limit)
+    name = (
+        f"Pst {found.case.worst.phase}"
+        if trend.is_pst
+        else clause_label(found.case.worst._asdict())
+    )
     unit = f" ({found.unit})" if found.unit else ""
     plot = Plot(
         f"{capital(name)}{unit} against {load.name}",
@@ -72,17 +76,17 @@ def load_chart(found: Diagnosis) -> Chart | None:
         margins=(42, 40),
     )
     places = (_DOTS_ACROSS * np.array([plot.x.share(xs), plot.y.share(ys) / 2])).astype(np.int64)
-    exceeds = course.exceeds[is_known]
+    exceeds = trend.exceeds[is_known]
     for chosen, style in ((~exceeds, "curve within"), (exceeds, "curve over")):
         _, firsts = np.unique((_DOTS_ACROSS * places[0] + places[1])[chosen], return_index=True)
         if len(firsts):
             plot.line(xs[chosen][firsts], ys[chosen][firsts], style, range(1, len(firsts)))
-    plot.level(limit, "Plt limit" if course.is_pst else "limit")
+    plot.level(limit, "Plt limit" if trend.is_pst else "limit")
     return Chart(plot.svg(), is_half_width=True)
 
 
 def compliance_chart(weeks: Sequence[Row]) -> Chart:
-    """Of all sites that recorded in a week, so that the undecided cannot pass for compliant."""
+    """Draw each week's shares of the verdicts. Undecided sites are shown, never left out."""
     starts_s = [int(week["week_start"].timestamp()) for week in weeks]
     period = (starts_s[0], starts_s[-1] + WEEK_S)
     plot = Plot(

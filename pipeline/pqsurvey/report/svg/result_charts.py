@@ -114,7 +114,7 @@ def weekly_chart(weeks: Sequence[Row], clock: tzinfo) -> Chart | None:
         middle_s = week["week_start"].timestamp() + WEEK_S / 2
         judged = [key for key in week if f"{key}_limit" in week]
         for name, quantities in _WEEKLY_LINES.items():
-            clauses = [one for one in judged if clause_of(one).quantity in quantities]
+            clauses = [one for one in judged if clause_of(one).stem in quantities]
             if shares := [100 * week[one] / week[f"{one}_limit"] for one in clauses]:
                 lines[name][middle_s] = max(shares)
     if not (lines := {name: points for name, points in lines.items() if points}):

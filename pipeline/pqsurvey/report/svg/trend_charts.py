@@ -1,21 +1,24 @@
-"""A site's assessed values over time, against their limits."""
+"""A site's assessed values over time against their limits, and its load over time."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta, tzinfo
 from itertools import count, takewhile
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.model.value_grid import INTERVAL_S, PLT_S
+from pqparsers.common.phrases import count_of
+from pqparsers.model.value_grid import INTERVAL_S
+from pqsurvey.common.arrays import Floats, Seconds
 from pqsurvey.common.times import DAY_S, HOUR_S, Period, instant, joined
 from pqsurvey.report.cells import capital
 from pqsurvey.report.content import Chart, Row
 from pqsurvey.report.facts import SiteFacts
-from pqsurvey.report.svg.assessed_series import Line, assessed_lines, read_channels, with_details
-from pqsurvey.report.svg.canvas import FULL, Axis, Floats, Plot, Ticks, phase_style
+from pqsurvey.report.svg.canvas import FULL, Axis, Plot, Ticks, phase_style
 from pqsurvey.results import bands
+from pqsurvey.results.joined_weeks import JoinedWeeks
 from pqsurvey.standards.clauses import clause_of
 from pqsurvey.standards.wording import clause_name, step_name
 
@@ -28,60 +31,53 @@ _LOADS = {
 }
 
 
-def charts_over_time(facts: SiteFacts) -> tuple[list[Chart], list[Chart]]:
-    """The trends of the assessed values, and those of the load, from one reading of the store."""
-    if not (period := facts.period):
-        return [], []
-    verdicts = _verdicts_drawn(facts)
-    drawn = [row for rows in verdicts.values() for row in rows]
-    loads = {row["channel"]: row for row in facts.rows["channels"] if row["quantity"] in _LOADS}
-    stored = read_channels(facts.partitions, {*loads, *(row["channel"] for row in drawn)})
-    fine = read_channels(facts.details, {r["channel"] for r in drawn if r["step_s"] < INTERVAL_S})
-    trends = _trend_charts(facts, period, verdicts, with_details(stored, fine))
-    return list(trends), list(_load_charts(facts, period, loads, stored))
+class _Trace(NamedTuple):
+    """The points of one phase. The line breaks where the next point is further than `steps_s`."""
+
+    phase: str | None
+    time_s: Seconds
+    values: Floats
+    steps_s: Seconds
 
 
-def _verdicts_drawn(facts: SiteFacts) -> dict[str, list[Row]]:
-    """Of each quantity that has a limit, but of the orders only the notable ones."""
+def trend_charts(facts: SiteFacts) -> Iterator[Chart]:
+    """Yield a chart for each quantity with a limit, and for the notable harmonic orders."""
     verdicts: dict[str, list[Row]] = defaultdict(list)
     for row in sorted(facts.rows["verdicts"], key=lambda row: row["position"]):
-        clause = clause_of(row["clause"])
-        if row["channel"] and (not clause.order or clause.base in facts.notable_orders):
-            verdicts[clause.base].append(row)
-    return verdicts
+        if row["channel"]:
+            verdicts[clause_of(row["clause"]).base].append(row)
+    for clause in facts.drawn_clauses if facts.period else ():
+        phases = sorted(facts.assessed.get(clause, {}).items(), key=lambda pair: pair[0] or "")
+        series = [one for _, one in phases if not np.isnan(one.values).all()]
+        if series and facts.period:
+            yield _chart(facts, facts.period, verdicts[clause_of(clause).base], series)
 
 
-def _trend_charts(
-    facts: SiteFacts, period: Period, verdicts: dict[str, list[Row]], stored: dict[str, Floats]
-) -> Iterator[Chart]:
-    for quantity, rows in verdicts.items():
-        # A Plt in blocks has one value for every two hours.
-        is_sliding = rows[0]["n_expected"] > 2 * 7 * DAY_S // PLT_S
-        if series := list(assessed_lines(stored, rows, period, is_sliding=is_sliding)):
-            yield _chart(facts, period, quantity, rows, series)
-
-
-def _load_charts(
-    facts: SiteFacts, period: Period, channels: dict[str, Row], stored: dict[str, Floats]
-) -> Iterator[Chart]:
-    """The currents, and the total power or else that of each phase."""
+def load_charts(facts: SiteFacts) -> Iterator[Chart]:
+    """Yield charts of the currents, and of the total power or else the power of each phase."""
+    if not (period := facts.period):
+        return
+    stored = facts.measurements
+    in_period = stored.within([period])
     for quantity, (title, scale) in _LOADS.items():
-        series = []
-        for name in sorted(channels.keys() & stored):
-            time_s, values, spacing_s = stored[name]
-            used = (period[0] <= time_s) & (time_s < period[1])
-            if channels[name]["quantity"] == quantity and used.any():
-                phase = channels[name]["phase"]
-                series.append(Line(phase, time_s[used], values[used] / scale, spacing_s[used]))
-        if series := [one for one in series if one.phase is None] or series:
-            in_view = np.concatenate([[0], *(one.values for one in series)])
-            plot = _plot(title, period, facts.clock, in_view, series)
-            plot.legend(_phase_entries(series))
+        traces = []
+        phases = {
+            r["channel"]: r["phase"] for r in facts.rows["channels"] if r["quantity"] == quantity
+        }
+        for name, phase in sorted(phases.items()):
+            values = stored.get(name)
+            if (used := in_period & ~np.isnan(values)).any():
+                time_s, steps_s = stored.time_s[used], stored.step_s[used]
+                traces.append(_Trace(phase, time_s, values[used] / scale, steps_s))
+        if traces := [one for one in traces if one.phase is None] or traces:
+            in_view = np.concatenate([[0], *(one.values for one in traces)])
+            plot = _plot(title, period, facts.clock, in_view, traces)
+            plot.legend(_phase_entries(traces))
             yield Chart(plot.svg())
 
 
-def thinned(columns: NDArray[np.intp], values: Floats) -> NDArray[np.intp]:
-    """The indices of the lowest and the highest value of each column, in order."""
+def thin_out(columns: NDArray[np.intp], values: Floats) -> NDArray[np.intp]:
+    """Return the indices of the lowest and the highest value of each column, in order."""
     firsts = np.flatnonzero(np.diff(columns, prepend=columns[0] - 1))
     lengths = np.diff(firsts, append=len(values))
     is_kept = np.zeros(len(values), np.bool_)
@@ -92,7 +88,7 @@ def thinned(columns: NDArray[np.intp], values: Floats) -> NDArray[np.intp]:
 
 
 def time_ticks(period: Period, clock: tzinfo) -> Ticks:
-    """At whole hours, days, Mondays or months of the site's clock, whichever are few enough."""
+    """Return ticks at whole hours, days, Mondays or months, whichever gives few enough."""
     first, length_s = instant(period[0]).astimezone(clock), period[1] - period[0]
     midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
     steps_h = [h for h in (1, 3, 6, 12, 24, 48, 168, 336) if length_s < _MOST_TICKS * h * HOUR_S]
@@ -114,8 +110,9 @@ def time_ticks(period: Period, clock: tzinfo) -> Ticks:
 
 
 def _chart(
-    facts: SiteFacts, period: Period, clause: str, verdicts: list[Row], series: list[Line]
+    facts: SiteFacts, period: Period, verdicts: list[Row], assessed: Sequence[JoinedWeeks]
 ) -> Chart:
+    clause = assessed[0].latest.clause.base
     key = "voltage_state" if clause == "voltage" else "state"
     left_out = {
         state: joined(
@@ -125,12 +122,19 @@ def _chart(
     }
     limits = _limits(verdicts)
     first, is_band = verdicts[0], bands.is_band(verdicts[0])
-    if is_band and bands.unit_of(first) == "kV":
-        series = [one._replace(values=one.values / 1000) for one in series]
-    counted = _counted(series, [*left_out["flagged"], *left_out["interrupted"]], clause)
-    in_view = np.concatenate([counted, list(limits), [] if is_band else [0]])
     unit = bands.unit_of(first) if is_band else first["unit"]
+    series, counted = [], []
+    for one in assessed:
+        values = one.measured_values / (1000 if unit == "kV" else 1) if is_band else one.values
+        known = ~np.isnan(values)
+        steps_s = (one.ends_s - one.starts_s)[known]
+        series.append(_Trace(one.latest.phase, one.time_s[known], values[known], steps_s))
+        counted.append(values[one.is_counted])
+    # The scale follows the counted values, or one interruption would flatten the whole line.
+    scaled = counted if any(map(len, counted)) else [one.values for one in series]
+    in_view = np.concatenate([*scaled, list(limits), [] if is_band else [0]])
     unit += " of the demand current" * clause_of(clause).is_of_current
+    unit += " of the nominal voltage" * assessed[0].latest.limit.is_of_nominal
     title = capital(clause_name(clause)) + (f" ({unit})" if unit else "")
     plot = _plot(title, period, facts.clock, in_view, series, is_tall=clause == "voltage")
     pixel_s = (period[1] - period[0]) / (plot.right - plot.left)
@@ -146,19 +150,26 @@ def _chart(
         + [("limit", "line", "limit")]
         + [(f"left out: {state}", "block", state) for state, spans in left_out.items() if spans]
     )
-    return Chart(plot.svg(), " ".join(_differences(first, series[0])))
+    return Chart(plot.svg(), " ".join(_caption(assessed)))
 
 
-def _differences(verdict: Row, drawn: Line) -> Iterator[str]:
-    """Between what is drawn and what was judged."""
-    if "in % of nominal" in (verdict["note"] or ""):
-        yield "Drawn in % of the fundamental. The verdict is on % of the nominal voltage."
-    step_s = int(drawn.spacing_s.min())
-    if bands.is_band(verdict) and step_s != verdict["step_s"]:
-        judged = step_name(verdict["step_s"])
-        yield f"Drawn from {step_name(step_s)} values. The verdict is on {judged} values."
-    elif bands.is_band(verdict) and step_s != INTERVAL_S:
-        yield f"{step_name(step_s)} values."
+def _caption(assessed: Sequence[JoinedWeeks]) -> Iterator[str]:
+    weeks = [week for one in assessed for week in one.weeks]
+    if (steps_s := sorted({week.step_s for week in weeks})) != [INTERVAL_S]:
+        yield f"{' and '.join(map(step_name, steps_s))} values."
+    if n_exceeding := sum(int(one.exceeds.sum()) for one in assessed):
+        n_counted = count_of(sum(int(one.is_counted.sum()) for one in assessed), "counted value")
+        yield f"Beyond the limit: {n_exceeding:,} of {n_counted}."
+    yield from _on_stand_ins(assessed)
+
+
+def _on_stand_ins(assessed: Iterable[JoinedWeeks]) -> Iterator[str]:
+    """A voltage that stands in is drawn at the same share of nominal, and not in its own volts."""
+    for one in assessed:
+        own = one.latest.clause.channel(one.latest.phase).key
+        if one.latest.clause.is_band and any(week.sources != (own,) for week in one.weeks):
+            yield "Where another phase stands in, it is drawn at the same share of nominal."
+            return
 
 
 def _plot(
@@ -166,7 +177,7 @@ def _plot(
     period: Period,
     clock: tzinfo,
     in_view: Floats,
-    series: list[Line],
+    series: Sequence[_Trace],
     *,
     is_tall: bool = False,
 ) -> Plot:
@@ -179,33 +190,22 @@ def _plot(
     )
     pixel_s = (period[1] - period[0]) / (plot.right - plot.left)
     for one in series:
-        is_gap = np.diff(one.time_s) > np.maximum(1.5 * one.spacing_s[:-1], pixel_s)
-        stretch = np.concatenate([[0], is_gap.cumsum()])
-        columns = ((one.time_s - period[0]) // pixel_s).astype(np.intp) + stretch
-        kept = thinned(columns, one.values)
-        breaks = np.flatnonzero(np.diff(stretch[kept])) + 1
+        is_gap = np.diff(one.time_s) > np.maximum(1.5 * one.steps_s[:-1], pixel_s)
+        piece = np.concatenate([[0], is_gap.cumsum()])
+        columns = ((one.time_s - period[0]) // pixel_s).astype(np.intp) + piece
+        kept = thin_out(columns, one.values)
+        breaks = np.flatnonzero(np.diff(piece[kept])) + 1
         plot.line(one.time_s[kept], one.values[kept], f"trend {phase_style(one.phase)}", breaks)
     return plot
 
 
-def _phase_entries(series: list[Line]) -> list[tuple[str, str, str]]:
+def _phase_entries(series: Sequence[_Trace]) -> list[tuple[str, str, str]]:
     phases = dict.fromkeys(one.phase for one in series if one.phase)
     return [(phase, "line", f"curve {phase_style(phase)}") for phase in phases]
 
 
-def _counted(series: list[Line], left_out: list[Period], clause: str) -> Floats:
-    """The scale follows these values, or one interruption would flatten the whole line."""
-    lingers_s = PLT_S if clause == "flicker" else 0
-    spans = joined([(start, end + lingers_s) for start, end in left_out])
-    edges = np.array(spans).ravel()
-    values = np.concatenate([one.values for one in series])
-    time_s = np.concatenate([one.time_s for one in series])
-    counted: Floats = values[edges.searchsorted(time_s, "right") % 2 == 0]
-    return counted if len(counted) else values
-
-
 def _limits(verdicts: list[Row]) -> dict[float, str]:
-    """The text of each line, by its level."""
+    """Return the label of each limit line, by its level."""
     lines = {}
     for row in {(row["clause"], row["nominal"]): row for row in reversed(verdicts)}.values():
         share = "always" if row["percentile"] == 100 else f"for {row['percentile']:g} %"

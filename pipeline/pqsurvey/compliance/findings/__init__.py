@@ -1,0 +1,1 @@
+"""Errors, warnings and notes about a site's data, found without reading its measurements."""

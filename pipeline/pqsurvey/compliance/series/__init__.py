@@ -1,0 +1,1 @@
+"""Step 3: the values that each clause is judged on."""

@@ -1,0 +1,1 @@
+"""Step 4: CP95, counts and verdicts, computed by DuckDB."""

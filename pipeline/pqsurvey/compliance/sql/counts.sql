@@ -1,0 +1,35 @@
+-- CP95 and the counts of each check. A check is one clause on one phase in one week.
+
+INSERT INTO counts BY NAME
+SELECT
+    check_id,
+    count(*) AS n_recorded,
+    -- The best case takes only the values that are sure to count.
+    count_if(state = 'counted') AS n_valid,
+    count_if(state = 'counted' AND value NOT BETWEEN lower AND upper) AS n_exceeding,
+    -- The worst case also takes the uncertain values, and gives each value its worst alternative.
+    count_if(state = 'uncertain') AS n_uncertain,
+    count_if(state IN ('counted', 'uncertain') AND worst_value NOT BETWEEN lower AND upper_at_worst)
+        AS n_exceeding_at_worst,
+    -- CP95 is the nearest rank and is never interpolated: of 1,008 values, the 958th smallest.
+    -- It is reported, but the counts decide the verdict.
+    quantile_disc(value, 0.95) FILTER (state = 'counted') AS cp95,
+    min(value) FILTER (state = 'counted') AS lowest,
+    max(value) FILTER (state = 'counted') AS highest
+FROM assessed_values JOIN checks USING (check_id)
+GROUP BY check_id;
+
+-- More about the few values that did not count.
+INSERT INTO left_out_counts BY NAME
+SELECT
+    check_id,
+    count(*) FILTER (state = 'uncertain' AND value IS NULL) AS n_unknown,
+    count(*) FILTER (state = 'uncertain' AND coalesce(value BETWEEN lower AND upper, true))
+        AS n_uncertain_complying,
+    -- The rest only tell whether the flags decided the verdict.
+    count(*) FILTER (state = 'flagged') AS n_flagged,
+    count(value) AS n_more_with_flagged,
+    count(*) FILTER (value NOT BETWEEN lower AND upper) AS n_more_exceeding_with_flagged
+FROM assessed_values JOIN checks USING (check_id)
+WHERE state IN ('uncertain', 'flagged')
+GROUP BY check_id;
