@@ -13,15 +13,15 @@ import pandas as pd
 
 import pqsurvey.demo
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqsurvey.calibration.currents import with_site_facts
-from pqsurvey.calibration.harmonic_checks import check_harmonics
-from pqsurvey.calibration.placement import Placement
+from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
+from pqsurvey.calibration.fitting.currents import with_site_facts
+from pqsurvey.calibration.sites.placement import Placement
 from pqsurvey.demo.loads import HARMONIC_ANGLES_DEG
 from pqsurvey.demo.simulation import Simulation
 from pqsurvey.inputs.register import read_register
 from pqsurvey.inputs.settings import read_settings
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models.summation import MAIN_ORDERS
+from pqsurvey.planning.models.harmonics.summation import MAIN_ORDERS
 
 FILES = Path(pqsurvey.demo.__file__).with_name("files")
 NETWORK = read_network(FILES / "network.toml")

@@ -188,7 +188,7 @@ class Survey:
     ) -> pd.DataFrame:
         """The harmonic current "ratios" of each load type, or the summation "exponents"."""
         # Imported here, as SciPy takes longer to load than most other calls take.
-        from pqsurvey.calibration.currents import calibrate_survey
+        from pqsurvey.calibration.fitting.currents import calibrate_survey
 
         if show not in ("ratios", "exponents"):
             raise SurveyError(f"Cannot show '{show}'. Choose ratios or exponents.")

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pqsurvey.calibration.index_checks import index_checks, stability
-from pqsurvey.calibration.ranks import rank_correlation
+from pqsurvey.calibration.checks.index_checks import index_checks, stability
+from pqsurvey.calibration.stats.correlation import rank_correlation
 from pqsurvey.commands.opening import open_survey, select
 
 

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from network_files import line, load, network_of, random_lines, transformer
-from pqsurvey.calibration.anchoring import Meters
-from pqsurvey.calibration.harmonic_checks import check_harmonics
-from pqsurvey.calibration.placement import Placement
-from pqsurvey.planning.models.harmonics import Study
+from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
+from pqsurvey.calibration.estimates.harmonic_levels import Meters
+from pqsurvey.calibration.sites.placement import Placement
+from pqsurvey.planning.models.harmonics.prediction import Study
 
 STUDY = Study(5, {"industrial": 0.1}, 1.4, 0.4)
 NO_CURRENTS = pd.DataFrame(columns=["site", "order"])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pqsurvey.calibration.ratios import calibrate, fit_ratios
+from pqsurvey.calibration.fitting.ratios import calibrate, fit_ratios
 
 PLANTED = {"homes": 0.025, "shops": 0.06, "works": 0.12}
 FEEDERS = [

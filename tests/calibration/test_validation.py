@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from network_files import line, load, network_of, write_network
-from pqsurvey.calibration.harmonic_checks import check_harmonics
-from pqsurvey.calibration.placement import Placement
-from pqsurvey.calibration.together import shared_weights
-from pqsurvey.calibration.vdf_checks import check_vdf, estimate_levels
+from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
+from pqsurvey.calibration.checks.vdf_checks import check_vdf, estimate_levels
+from pqsurvey.calibration.sites.common_period import shared_weights
+from pqsurvey.calibration.sites.placement import Placement
 from surveys import healthy, make_survey
 
 START = pd.Timestamp("2026-01-05", tz="UTC")

@@ -2,7 +2,7 @@ import pytest
 
 import pqsurvey
 from network_files import line, load, network_of, transformer, write_network
-from pqsurvey.planning.models.busbars import feeder_table
+from pqsurvey.planning.models.network.busbars import feeder_table
 
 HV = {"node": "n0", "voltage_kv": 110, "fault_level_mva": 2000}
 

@@ -15,8 +15,8 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from network_files import write_network
-from pqsurvey.planning.models.dvr import ProtectedLoad, Restorer, judge, timeline
-from pqsurvey.planning.models.sag import SupplySection
+from pqsurvey.planning.models.sags.dvr import ProtectedLoad, Restorer, judge, timeline
+from pqsurvey.planning.models.sags.sag import SupplySection
 
 LOAD = ProtectedLoad(900, 1.0, 90, (0, 0, 1))
 RESTORER = Restorer(power_kva=500, injection_pct=50, energy_kj=100, charge_time_ratio=10)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import pqsurvey
 from network_files import line, network_of, transformer, write_network
 from planning.opendss_circuits import EARTHINGS, earth_fault_pu, random_cable_network
-from pqsurvey.planning.models import sag
+from pqsurvey.planning.models.sags import sag
 
 TYPES = ["line-to-earth", "double-line-to-earth"]
 GROUPS = ["YNd11", "Dyn1", "YNyn0", "YNyn6"]

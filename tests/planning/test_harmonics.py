@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from network_files import line, load, network_of, random_lines, transformer, write_network
-from pqsurvey.planning.models.harmonics import Study, predict
+from pqsurvey.planning.models.harmonics.prediction import Study, predict
 
 STUDY = "configs/networks/harmonics-study.toml"
 RATIOS = {"residential": 0.03, "commercial": 0.07, "industrial": 0.11}

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from network_files import network_of, transformer, write_network
 from planning.opendss_reference import four_wire_voltages_v, random_lv_network
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models import lv_line as model
-from pqsurvey.planning.models.lv_risk import draw_phase_shares
+from pqsurvey.planning.models.unbalance import lv_line as model
+from pqsurvey.planning.models.unbalance.lv_risk import draw_phase_shares
 
 SOURCE = {"node": "station", "voltage_kv": 0.4, "x_ohm": 0}
 ENDS = {"from_node": "station", "to_node": "end", "kind": "cable", "length_km": 1}

@@ -9,8 +9,8 @@ from network_files import SOURCE, line, load, network_of, random_lines, transfor
 from pqsurvey.inputs.load_mix import parse_load_mix
 from pqsurvey.planning.charts.network_map import tree_layout
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models.harmonics import Study, predict
-from pqsurvey.planning.models.vdf import vdf_table
+from pqsurvey.planning.models.harmonics.prediction import Study, predict
+from pqsurvey.planning.models.ranking.vdf import vdf_table
 
 ONE_LINE = [line("n0", "a")]
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from network_files import network_of, transformer, write_network
 from planning.opendss_reference import fault_voltages_pu, random_distribution_network
-from pqsurvey.planning.models import sag
-from pqsurvey.planning.models.dip_forecast import FaultShare, beside_measured, predict_dips
+from pqsurvey.planning.models.sags import sag
+from pqsurvey.planning.models.sags.dip_forecast import FaultShare, beside_measured, predict_dips
 from surveys import healthy, make_survey, write_events
 
 MAGNITUDES = ["l1_pct", "l2_pct", "l3_pct"]

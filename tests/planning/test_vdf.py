@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 from network_files import line, load, network_of, random_lines, transformer, write_network
-from pqsurvey.planning.models import vdf
+from pqsurvey.planning.models.ranking import vdf
 
 IDEAL = {"node": "n0", "voltage_kv": 11, "x_ohm": 0}
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from pqparsers.common.phrases import count_of, first_few
-from pqsurvey.calibration.harmonic_checks import BASES, has_typed_loads
-from pqsurvey.calibration.measures import MEASURES
-from pqsurvey.calibration.placement import Placement
-from pqsurvey.calibration.vdf_checks import LEAST_SITES
+from pqsurvey.calibration.checks.harmonic_checks import BASES, has_typed_loads
+from pqsurvey.calibration.checks.vdf_checks import LEAST_SITES
+from pqsurvey.calibration.sites.measures import MEASURES
+from pqsurvey.calibration.sites.placement import Placement
 from pqsurvey.standards.wording import amount, clause_name
 
 VDF, HARMONICS, ESTIMATES, RESERVES, INDEX = (

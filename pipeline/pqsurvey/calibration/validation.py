@@ -7,18 +7,18 @@ import pandas as pd
 
 from pqparsers.common.phrases import first_few
 from pqsurvey.analysis.upqi import weekly_index
+from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
+from pqsurvey.calibration.checks.index_checks import index_checks
+from pqsurvey.calibration.checks.vdf_checks import check_vdf, estimate_levels
 from pqsurvey.calibration.conclusions import conclusions
-from pqsurvey.calibration.currents import read_currents
-from pqsurvey.calibration.harmonic_checks import check_harmonics
-from pqsurvey.calibration.index_checks import index_checks
-from pqsurvey.calibration.measures import comparable_levels, harmonic_voltages
-from pqsurvey.calibration.node_reserves import node_reserves
-from pqsurvey.calibration.placement import Placement, place_sites
+from pqsurvey.calibration.estimates.node_reserves import node_reserves
+from pqsurvey.calibration.fitting.currents import read_currents
+from pqsurvey.calibration.sites.measures import comparable_levels, harmonic_voltages
+from pqsurvey.calibration.sites.placement import Placement, place_sites
 from pqsurvey.calibration.table_names import INDEX_TABLES, NETWORK_TABLES, TABLES
-from pqsurvey.calibration.vdf_checks import check_vdf, estimate_levels
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.settings import SETTINGS_FILE
-from pqsurvey.planning.models.vdf import vdf_table
+from pqsurvey.planning.models.ranking.vdf import vdf_table
 from pqsurvey.results.cache import Connection
 from pqsurvey.results.workspace import EVERYTHING, Selection, Workspace
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
 from pqparsers.model.export import Event
 from pqsurvey.demo.observation import INTERVAL
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 
 class Incident(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pqsurvey.common.arrays import Complexes, Floats
-from pqsurvey.planning.models.radial_network import Loads
+from pqsurvey.planning.models.network.radial_network import Loads
 
 # CP95(Ih) / CP95(I1) of each type. Each load lies a little to one side of its type's.
 PLANTED_RATIOS = {

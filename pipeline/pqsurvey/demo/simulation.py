@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.demo.loads import HARMONIC_ANGLES_DEG, PHASE_ANGLES, PLANTED_RATIOS, Demand, wander
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 _ORDERS = range(2, 26)
 _BACKGROUND_PU = {5: 0.009, 7: 0.005, 11: 0.002, 13: 0.0015}

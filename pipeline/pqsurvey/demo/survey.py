@@ -17,7 +17,7 @@ from pqsurvey.demo.writers import write_export
 from pqsurvey.inputs.register import Site, read_register
 from pqsurvey.inputs.settings import read_settings
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 from pqsurvey.store.inbox import INBOX_FOLDER
 
 MARKER_FILE = ".pqsurvey-demo"

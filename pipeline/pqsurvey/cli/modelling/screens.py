@@ -11,7 +11,7 @@ from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.run_dvr import RestorerTrial
 from pqsurvey.commands.modelling.run_sag import SagVoltages
-from pqsurvey.planning.models.phasors import PHASES
+from pqsurvey.planning.models.network.phasors import PHASES
 from pqsurvey.standards.wording import clause_name
 
 _PHASE_LEGEND = (

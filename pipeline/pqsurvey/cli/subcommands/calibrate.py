@@ -60,7 +60,7 @@ def calibrate(
       pqsurvey -C north-grid calibrate --output ratios.csv
       pqsurvey calibrate --table currents.csv
     """
-    from pqsurvey.calibration import ratios
+    from pqsurvey.calibration.fitting import ratios
     from pqsurvey.cli.output import print_table
     from pqsurvey.planning.files.ratios_file import write_ratios
 
@@ -73,12 +73,12 @@ def calibrate(
         what = "the --table file" if table_file else "a file of the survey"
         raise click.UsageError(f"--output would overwrite {what}. Choose another name.")
     if table_file:
-        from pqsurvey.calibration.observations import read_observations
+        from pqsurvey.calibration.fitting.observations import read_observations
 
         result = ratios.calibrate(read_observations(table_file))
         ratios.log_findings(result)
     else:
-        from pqsurvey.calibration.currents import calibrate_survey
+        from pqsurvey.calibration.fitting.currents import calibrate_survey
         from pqsurvey.commands.opening import open_survey, select
 
         with open_survey(survey) as workspace:
@@ -91,7 +91,7 @@ def calibrate(
 
 
 def _for_one_screen(table: "pd.DataFrame") -> "pd.DataFrame":
-    from pqsurvey.planning.models.summation import MAIN_ORDERS
+    from pqsurvey.planning.models.harmonics.summation import MAIN_ORDERS
 
     main = table[table["order"].isin([3, *MAIN_ORDERS])]
     if len(table) <= _SCREEN_ROWS or len(main) in (0, len(table)):

@@ -20,8 +20,8 @@ from pqsurvey.planning.files.importing.draft import Draft, drafts_of
 from pqsurvey.planning.files.importing.folder import NETWORK_FILE, add_sag_study, write_folder
 from pqsurvey.planning.files.importing.saved_grid import SavedGrid
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models.busbars import describe_busbars
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.busbars import describe_busbars
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice
 from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.files.studies import DvrStudy, SagStudy, log_kept_keys, read_study
-from pqsurvey.planning.models import sag
-from pqsurvey.planning.models.dvr import Outcome, Restorer, judge, timeline
+from pqsurvey.planning.models.sags import sag
+from pqsurvey.planning.models.sags.dvr import Outcome, Restorer, judge, timeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

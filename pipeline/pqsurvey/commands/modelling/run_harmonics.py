@@ -12,12 +12,12 @@ from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice, check_number, check_whole
 from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.files.ratios_file import OrderRatios, ratios_in_frame, read_ratios
-from pqsurvey.planning.models import harmonic_tables as tabulate
-from pqsurvey.planning.models import summation
-from pqsurvey.planning.models.frequency_scan import resonance_table, scan_table
-from pqsurvey.planning.models.harmonic_sensitivity import exponent_sweep, sensitivities
-from pqsurvey.planning.models.harmonics import Study, predict, with_paper_ratios
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.harmonics import summation
+from pqsurvey.planning.models.harmonics import tables as tabulate
+from pqsurvey.planning.models.harmonics.frequency_scan import resonance_table, scan_table
+from pqsurvey.planning.models.harmonics.prediction import Study, predict, with_paper_ratios
+from pqsurvey.planning.models.harmonics.sensitivity import exponent_sweep, sensitivities
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

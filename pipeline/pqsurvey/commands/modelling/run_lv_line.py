@@ -11,8 +11,13 @@ from pqsurvey.commands.modelling.option_checks import check_choice, check_whole
 from pqsurvey.common.errors import OptionConflictError
 from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.files.studies import LvLineStudy, read_study
-from pqsurvey.planning.models import lv_line
-from pqsurvey.planning.models.lv_risk import MonteCarlo, band_table, risk_table, run_trials
+from pqsurvey.planning.models.unbalance import lv_line
+from pqsurvey.planning.models.unbalance.lv_risk import (
+    MonteCarlo,
+    band_table,
+    risk_table,
+    run_trials,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

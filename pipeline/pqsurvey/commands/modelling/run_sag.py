@@ -16,11 +16,11 @@ from pqsurvey.inputs.register import read_register
 from pqsurvey.inputs.settings import read_settings
 from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.files.studies import SagStudy, log_kept_keys, read_study
-from pqsurvey.planning.models import sag
-from pqsurvey.planning.models.busbars import describe_busbars, feeder_table
-from pqsurvey.planning.models.dip_forecast import beside_measured, predict_dips
-from pqsurvey.planning.models.earthing import check_earthing
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.busbars import describe_busbars, feeder_table
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.planning.models.sags import sag
+from pqsurvey.planning.models.sags.dip_forecast import beside_measured, predict_dips
+from pqsurvey.planning.models.sags.earthing import check_earthing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,9 +9,10 @@ import pandas as pd
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice, check_whole
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models import sag, vdf
-from pqsurvey.planning.models.radial_network import RadialNetwork
-from pqsurvey.planning.models.voltage_spread import spread_table
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.planning.models.ranking import vdf
+from pqsurvey.planning.models.ranking.voltage_spread import spread_table
+from pqsurvey.planning.models.sags import sag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.charts.style import INK, RED, label
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _MOST_DOTS = 200
 _MOST_NAMES = 40

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from pqsurvey.planning.charts.distance_profile import draw_limit
 from pqsurvey.planning.charts.style import BLUE, GREEN, GREY, ORANGE, RED, new_figure, styled
-from pqsurvey.planning.models.dvr import Outcome, Restorer
+from pqsurvey.planning.models.sags.dvr import Outcome, Restorer
 
 
 @styled

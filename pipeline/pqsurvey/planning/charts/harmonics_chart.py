@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from pqsurvey.planning.charts.distance_profile import draw_limit
 from pqsurvey.planning.charts.network_map import network_map
 from pqsurvey.planning.charts.style import BLUE, INK, ORANGE, PALETTE, label, new_figure, styled
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _MOST_VECTOR_POINTS = 1500
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from pqsurvey.planning.charts.distance_profile import draw_limit, draw_profile
 from pqsurvey.planning.charts.network_map import network_map
 from pqsurvey.planning.charts.style import INK, PURPLE, SKY, label, new_figure, styled
-from pqsurvey.planning.models import lv_line as model
-from pqsurvey.planning.models.phasors import PHASES
+from pqsurvey.planning.models.network.phasors import PHASES
+from pqsurvey.planning.models.unbalance import lv_line as model
 
 _RISK_TITLES = {
     "voltage": f"Voltage beyond ±{model.VOLTAGE_LIMIT_PCT:g} %",

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.charts.style import INK, label, new_figure, styled
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 _MOST_NAMES = 40
 _MOST_VECTOR_NODES = 1500  # beyond this an SVG holds the lines as a picture, and stays small

@@ -14,10 +14,10 @@ from pqsurvey.planning.charts.distance_profile import (
 )
 from pqsurvey.planning.charts.network_map import network_map
 from pqsurvey.planning.charts.style import BLUE, GREY, INK, ORANGE, label, new_figure, styled
-from pqsurvey.planning.models.busbars import feeder_heads
-from pqsurvey.planning.models.dip_forecast import INTERRUPTION
-from pqsurvey.planning.models.radial_network import RadialNetwork
-from pqsurvey.planning.models.sag import Fault
+from pqsurvey.planning.models.network.busbars import feeder_heads
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.planning.models.sags.dip_forecast import INTERRUPTION
+from pqsurvey.planning.models.sags.sag import Fault
 
 _OUTCOMES = {
     "rides through": ("Rides through", BLUE),

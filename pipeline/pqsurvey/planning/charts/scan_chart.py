@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from pqsurvey.planning.charts.network_map import network_map
 from pqsurvey.planning.charts.style import BLUE, GREY, INK, label, new_figure, styled
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _USUAL_ORDERS = (1, 5, 7, 11, 13, 17, 19, 23, 25, 29, 31, 35, 37, 41, 43, 47, 49)
 

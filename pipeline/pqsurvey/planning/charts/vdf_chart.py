@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from pqsurvey.planning.charts.distance_profile import draw_profile
 from pqsurvey.planning.charts.style import BLUE, ORANGE, label, new_figure, styled
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _MOST_BARS = 10
 _LEAST_SHARE = 0.005  # for a bar of its own, on a long path

@@ -11,7 +11,7 @@ from pqsurvey.common.arrays import Floats
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.planning.files.network_schema import Branch, Earthed, Source
-from pqsurvey.planning.models.radial_network import (
+from pqsurvey.planning.models.network.radial_network import (
     CABLE_X_OHM_PER_KM,
     HIGHEST_LV_KV,
     HIGHEST_MV_KV,

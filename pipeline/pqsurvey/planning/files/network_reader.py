@@ -18,8 +18,13 @@ from pqsurvey.inputs.tables import read_rows
 from pqsurvey.planning.files import network_schema as schema
 from pqsurvey.planning.files.network_branches import branch_arrays, charging_uf, grow_tree
 from pqsurvey.planning.files.network_units import warn_of_wrong_units
-from pqsurvey.planning.models.busbars import main_busbars
-from pqsurvey.planning.models.radial_network import Capacitors, Generators, Loads, RadialNetwork
+from pqsurvey.planning.models.network.busbars import main_busbars
+from pqsurvey.planning.models.network.radial_network import (
+    Capacitors,
+    Generators,
+    Loads,
+    RadialNetwork,
+)
 
 log = logging.getLogger(__name__)
 

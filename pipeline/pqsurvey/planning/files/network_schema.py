@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, StringConstraints, 
 
 from pqparsers.common.tomlfile import StrictModel
 from pqsurvey.inputs.load_mix import load_type_name, parse_load_mix
-from pqsurvey.planning.models.radial_network import USUAL_POWER_FACTOR
+from pqsurvey.planning.models.network.radial_network import USUAL_POWER_FACTOR
 
 FORMAT = 1
 

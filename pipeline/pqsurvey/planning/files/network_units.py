@@ -9,7 +9,7 @@ import numpy as np
 
 from pqsurvey.planning.files.network_branches import Tree
 from pqsurvey.planning.files.network_schema import Branch, Source
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 log = logging.getLogger(__name__)
 

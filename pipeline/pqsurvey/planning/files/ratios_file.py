@@ -12,7 +12,7 @@ from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.spreadsheet import write_csv
 from pqsurvey.inputs.load_mix import load_type_name
 from pqsurvey.inputs.tables import Row, read_rows
-from pqsurvey.planning.models.summation import HIGHEST_EXPONENT, LOWEST_EXPONENT, ORDERS
+from pqsurvey.planning.models.harmonics.summation import HIGHEST_EXPONENT, LOWEST_EXPONENT, ORDERS
 
 log = logging.getLogger(__name__)
 

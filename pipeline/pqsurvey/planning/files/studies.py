@@ -11,12 +11,12 @@ from pydantic import Field, StrictBool, model_validator
 from pqparsers.common.tomlfile import ModelT, StrictModel, read_toml, validate
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.files.network_schema import Name, NotNegative, Percent, Positive, Real
-from pqsurvey.planning.models import sag
-from pqsurvey.planning.models.dip_forecast import FaultShare
-from pqsurvey.planning.models.dvr import ProtectedLoad, Restorer
-from pqsurvey.planning.models.earthing import check_earthing
-from pqsurvey.planning.models.lv_line import LoadModel
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.planning.models.sags import sag
+from pqsurvey.planning.models.sags.dip_forecast import FaultShare
+from pqsurvey.planning.models.sags.dvr import ProtectedLoad, Restorer
+from pqsurvey.planning.models.sags.earthing import check_earthing
+from pqsurvey.planning.models.unbalance.lv_line import LoadModel
 
 log = logging.getLogger(__name__)
 

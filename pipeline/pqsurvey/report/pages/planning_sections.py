@@ -7,16 +7,16 @@ import pandas as pd
 
 from pqparsers.common.errors import ReadError
 from pqsurvey.calibration import conclusions as topics
-from pqsurvey.calibration.bands import in_words
-from pqsurvey.calibration.currents import read_currents
-from pqsurvey.calibration.harmonic_checks import BASES
-from pqsurvey.calibration.measures import MEASURES
-from pqsurvey.calibration.placement import Placement, place_sites
-from pqsurvey.calibration.ratios import Calibration, calibrate
+from pqsurvey.calibration.checks.harmonic_checks import BASES
+from pqsurvey.calibration.estimates.bands import in_words
+from pqsurvey.calibration.fitting.currents import read_currents
+from pqsurvey.calibration.fitting.ratios import Calibration, calibrate
+from pqsurvey.calibration.sites.measures import MEASURES
+from pqsurvey.calibration.sites.placement import Placement, place_sites
 from pqsurvey.calibration.validation import Tables, index_tables, network_tables
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.thresholds import PHENOMENA
-from pqsurvey.planning.models.summation import MAIN_ORDERS
+from pqsurvey.planning.models.harmonics.summation import MAIN_ORDERS
 from pqsurvey.report.content import Section, Table
 from pqsurvey.report.file_names import ESTIMATES_TITLE, RATIOS_TITLE
 from pqsurvey.results.cache import Connection

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pqsurvey.analysis.upqi import by_phenomenon
-from pqsurvey.calibration.measures import MEASURES
+from pqsurvey.calibration.sites.measures import MEASURES
 from pqsurvey.calibration.validation import Tables
 from pqsurvey.inputs.thresholds import PHENOMENA
 from pqsurvey.planning.charts.network_map import network_map
 from pqsurvey.planning.charts.style import to_svg
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 from pqsurvey.report.content import Chart
 
 _BEYOND = "Beyond a threshold"

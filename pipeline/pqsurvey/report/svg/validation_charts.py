@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pqsurvey.calibration.harmonic_checks import BASES
-from pqsurvey.calibration.measures import MEASURES
+from pqsurvey.calibration.checks.harmonic_checks import BASES
+from pqsurvey.calibration.checks.vdf_checks import along_line
+from pqsurvey.calibration.sites.measures import MEASURES
 from pqsurvey.calibration.validation import Tables
-from pqsurvey.calibration.vdf_checks import along_line
 from pqsurvey.planning.charts.style import (
     BLUE,
     GREEN,

@@ -9,7 +9,7 @@ from typing import Any
 from pqsurvey.planning.files.importing.notes import Notes
 from pqsurvey.planning.files.importing.saved_grid import Element, SavedGrid
 from pqsurvey.planning.files.importing.supplies import Link
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV
 
 Row = dict[str, Any]
 

@@ -9,7 +9,7 @@ from pqsurvey.planning.files.importing.branch_rows import Row
 from pqsurvey.planning.files.importing.notes import Notes
 from pqsurvey.planning.files.importing.saved_grid import Element, SavedGrid
 from pqsurvey.planning.files.importing.supplies import BRANCH_TABLES, Supply
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV
 
 _SIGNS = {"load": 1, "asymmetric_load": 1, "motor": 1, "sgen": -1, "asymmetric_sgen": -1, "gen": -1}
 _PAPER_MIX = "residential=30; commercial=40; industrial=30"  # of Robinson et al.'s study system

@@ -13,7 +13,7 @@ from pqsurvey.common.spreadsheet import write_csv
 from pqsurvey.planning.files import network_schema as schema
 from pqsurvey.planning.files.importing.branch_rows import MV_TRANSFORMER, Row
 from pqsurvey.planning.files.importing.draft import Draft
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 NETWORK_FILE = "network.toml"
 # pandapower has none of these, so they are left for the user to fill.

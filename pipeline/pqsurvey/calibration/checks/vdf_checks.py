@@ -1,0 +1,148 @@
+"""Whether the VDF ranks the sites as their measurements do, and what it then says of the rest."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pqsurvey.calibration.estimates.bands import half_width, with_band
+from pqsurvey.calibration.sites.measures import MEASURES, Measure
+from pqsurvey.calibration.sites.placement import Placement
+from pqsurvey.calibration.stats.correlation import rank_correlation
+from pqsurvey.common.arrays import Floats
+
+LEAST_SITES = 5  # with four, even a perfect order has p = 0.08
+SIGNIFICANT = 0.05
+
+_MOST_FOLDS = 100
+_LEAST_LEVEL = 0.01
+_SITE_COLUMNS = [
+    "measure",
+    "site",
+    "node",
+    "vdf",
+    "value",
+    "vdf_rank",
+    "value_rank",
+    "out_of_rank",
+    "left_out_estimate",
+    "note",
+]
+_COLUMNS = [
+    "measure",
+    "n_sites",
+    "rho",
+    "p_value",
+    "conclusion",
+    "n_out_of_rank",
+    "intercept",
+    "slope",
+    "left_out_error",
+    "baseline_error",
+    "gives_estimates",
+    "method",
+]
+
+
+class VdfChecks(NamedTuple):
+    measures: pd.DataFrame
+    sites: pd.DataFrame
+
+
+def check_vdf(placement: Placement, vdf: Floats, levels: pd.DataFrame) -> VdfChecks:
+    """`levels` are `measures.comparable_levels`. Rank 1 is the worst."""
+    at = levels["site"].map(placement.nodes).to_numpy(dtype=int)
+    levels = levels.assign(node=placement.network.nodes[at], vdf=vdf[at].round(9))
+    rows, ranked = [], []
+    for name, measure in MEASURES.items():
+        of_measure = levels[levels["measure"] == name]
+        sites = _ranked(of_measure.dropna(subset="value"), measure.worse)
+        method = next(iter(of_measure["method"]), "")
+        rows.append({"measure": name, "method": method} | _summary(sites, measure.worse))
+        ranked += [sites.sort_values("vdf_rank"), of_measure[of_measure["value"].isna()]]
+    sites = pd.concat(ranked, ignore_index=True).astype({"out_of_rank": "boolean"})
+    return VdfChecks(pd.DataFrame(rows, columns=_COLUMNS), sites[_SITE_COLUMNS])
+
+
+def estimate_levels(
+    placement: Placement, checks: VdfChecks, vdf: Floats, levels: pd.DataFrame
+) -> pd.DataFrame:
+    """For each node, what was measured, or else an estimate where the VDF predicts the measure."""
+    network = placement.network
+    tables, extrapolated = [], np.zeros(len(vdf), dtype=bool)
+    for fit in checks.measures.to_dict("records"):
+        measure = MEASURES[fit["measure"]]
+        estimate, reach = np.full(len(vdf), np.nan), np.nan
+        own = levels[levels["measure"] == fit["measure"]].dropna(subset="measured")
+        measured = placement.by_node(dict(zip(own["site"], own["measured"], strict=True)))
+        if fit["gives_estimates"]:
+            known = checks.sites[checks.sites["measure"] == fit["measure"]].dropna(subset="value")
+            known_vdf, values, left_out = known[["vdf", "value", "left_out_estimate"]].to_numpy().T
+            estimate = along_line(known_vdf, values, vdf, measure.worse)
+            estimate[network.path_to(network.busbar)[:-1]] = np.nan  # other substations weigh there
+            reach = half_width((values - left_out) / _from_ideal(left_out, measure))
+            outside = (vdf.round(9) < known_vdf.min()) | (vdf.round(9) > known_vdf.max())
+            outside[list(measured)] = False
+            extrapolated |= outside & ~np.isnan(estimate)
+        steps = np.outer([-min(reach, 1), reach], _from_ideal(estimate, measure))
+        low, high = np.sort(estimate + measure.worse * steps, axis=0)
+        tables.append(with_band(measure.column, estimate, low, high, measured))
+    return pd.concat(tables, axis=1).assign(extrapolated=extrapolated)
+
+
+def _from_ideal(values: Floats, measure: Measure) -> Floats:
+    """An estimate's error grows with the disturbance."""
+    return np.abs(values - measure.ideal).clip(min=_LEAST_LEVEL)
+
+
+def _ranked(sites: pd.DataFrame, worse: int) -> pd.DataFrame:
+    by_vdf, by_value = (one.rank(ascending=False) for one in (sites["vdf"], worse * sites["value"]))
+    vdf, values = sites["vdf"].to_numpy(), sites["value"].to_numpy()
+    estimates = np.full(len(sites), np.nan)
+    if len(sites) >= LEAST_SITES:
+        folds = np.arange(len(sites)) % _MOST_FOLDS
+        for out in (folds == fold for fold in np.unique(folds)):
+            estimates[out] = along_line(vdf[~out], values[~out], vdf[out], worse)
+    return sites.assign(
+        vdf_rank=by_vdf,
+        value_rank=by_value,
+        out_of_rank=(by_vdf - by_value).abs() >= max(2, len(sites) / 3),
+        left_out_estimate=estimates,
+    )
+
+
+def _summary(sites: pd.DataFrame, worse: int) -> dict[str, Any]:
+    vdf, values = sites["vdf"].to_numpy(), sites["value"].to_numpy()
+    rho, p_value, n_sites = rank_correlation(vdf, worse * values)
+    row = {"n_sites": n_sites, "rho": rho, "p_value": p_value, "gives_estimates": False}
+    row["n_out_of_rank"] = int(sites["out_of_rank"].sum())
+    if n_sites < LEAST_SITES:
+        return row | {"conclusion": "too few sites"}
+    is_clear = p_value < SIGNIFICANT
+    conclusion = "no agreement" if not is_clear else "agrees" if rho > 0 else "reversed"
+    error = np.abs(sites["left_out_estimate"].to_numpy() - values).mean()
+    others = [np.median(np.delete(values, site)) for site in range(n_sites)]
+    baseline = np.abs(others - values).mean()
+    fit = dict(zip(("intercept", "slope"), _line(vdf, values), strict=True))
+    is_useful = bool(conclusion == "agrees" and error < baseline)
+    return {
+        **row,
+        **(fit if is_useful else {}),
+        "conclusion": conclusion,
+        "left_out_error": error,
+        "baseline_error": baseline,
+        "gives_estimates": is_useful,
+    }
+
+
+def _line(vdf: Floats, values: Floats) -> tuple[float, float]:
+    """Theil and Sen's intercept and slope, which one site with a disturbing load cannot tilt."""
+    run, rise = (np.subtract.outer(one, one) for one in (vdf, values))
+    slope = float(np.median(rise[run > 0] / run[run > 0])) if run.any() else 0.0
+    return float(np.median(values - slope * vdf)), slope
+
+
+def along_line(known_vdf: Floats, values: Floats, vdf: Floats, worse: int) -> Floats:
+    """From the line, but never better than the best site: a steep line would pass through zero."""
+    intercept, slope = _line(known_vdf, values)
+    return np.asarray(worse * np.maximum(worse * (intercept + slope * vdf), (worse * values).min()))

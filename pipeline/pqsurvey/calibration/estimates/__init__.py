@@ -1,0 +1,1 @@
+"""These modules estimate the levels and reserves at the nodes that have no meter."""

@@ -1,0 +1,133 @@
+"""The summation exponent, from feeders that were measured together with all their parts.
+
+The observations are those of `calibration.ratios`.
+"""
+
+import logging
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from pqsurvey.calibration.stats.confidence import precision
+from pqsurvey.common.arrays import Floats, Indices
+from pqsurvey.planning.models.harmonics.summation import (
+    HIGHEST_EXPONENT,
+    LOWEST_EXPONENT,
+    combine,
+    standard_exponent,
+)
+
+log = logging.getLogger(__name__)
+
+COLUMNS = [
+    "order",
+    "exponent",
+    "exponent_low",
+    "exponent_high",
+    "n_feeders",
+    "n_weeks",
+    "standard_exponent",
+    "note",
+]
+
+# The parts' I1 over the feeder's. Less means that parts are missing; more than diversity can
+# explain means that the currents are at different voltages.
+_LEAST_COVER, _MOST_COVER = 0.9, 3.0
+_SEARCHED = (0.5, 6.0)
+_NEARLY_LINEAR = 0.95
+_STEP = 1e-5
+
+
+class Feeder(NamedTuple):
+    site: str
+    parts: list[str]
+    shares: Floats  # (week, part): the part's harmonic current over the feeder's
+
+    def misfit(self, exponent: float) -> float:
+        return float(np.log(combine(self.shares, exponent)).mean())
+
+
+def fit_exponents(observations: pd.DataFrame, *, warn: bool = True) -> pd.DataFrame:
+    """One row an order. The exponent is missing where the data cannot identify it."""
+    rows = [
+        {"order": order, "standard_exponent": standard_exponent(order)}
+        | _fit(list(whole_feeders(observations[observations["order"] == order], warn=warn)))
+        for order in sorted(set(observations["order"]))
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Feeder]:
+    """The feeders whose parts carry all their load, in the weeks when all were measured."""
+    if "part_of" not in one_order or one_order["part_of"].isna().all():
+        return
+    sites, names = pd.factorize(one_order["site"])
+    weeks, _ = pd.factorize(one_order["week"])
+    # Volt-amperes can be compared across a transformer, and amperes cannot.
+    volts = one_order.get("nominal_voltage", pd.Series([np.nan])).to_numpy(float, na_value=1)
+    i1, ih = (
+        _mean_by(weeks, sites, one_order[name].to_numpy(float) * volts)
+        for name in ("i1_cp95", "ih_cp95")
+    )
+    parts_of: dict[str, list[str]] = {}
+    for part, site in dict(zip(one_order["site"], one_order["part_of"], strict=True)).items():
+        if isinstance(site, str):
+            parts_of.setdefault(site, []).append(part)
+    for site, parts in sorted(parts_of.items()):
+        columns = names.get_indexer(pd.Index([site, *parts]))
+        whole, pieces = ih[:, columns[0]], ih[:, columns[1:]]
+        together = (whole > 0) & (pieces.sum(axis=1) > 0) & (site in names)
+        if not (fault := _fault(i1[np.ix_(together, columns)])):
+            yield Feeder(site, parts, pieces[together] / whole[together, None])
+        elif warn:
+            order = one_order["order"].iloc[0]
+            log.warning("'%s' gives no exponent for order %d: %s.", site, order, fault)
+
+
+def _mean_by(rows: Indices, columns: Indices, values: Floats) -> Floats:
+    """A matrix, with NaN where there is no value."""
+    total, count = np.zeros((2, rows.max() + 1, columns.max() + 1))
+    np.add.at(total, (rows, columns), values)
+    np.add.at(count, (rows, columns), 1)
+    return np.asarray(total / np.where(count, count, np.nan))
+
+
+def _fault(i1: Floats) -> str:
+    """Why these weeks' currents, the feeder's first, are not those of a whole and its parts."""
+    if i1.shape[1] < 3:
+        return "it has only one part"
+    if not len(i1):
+        return "no week has a harmonic current for it and for all its parts"
+    cover = i1[:, 1:].sum() / i1[:, 0].sum()
+    if _LEAST_COVER <= cover <= _MOST_COVER:
+        return ""
+    fix = "Measure the rest" if cover < 1 else "Check each site's nominal_voltage"
+    return f"its parts carry {100 * cover:.0f} % of its fundamental current. {fix}"
+
+
+def _fit(feeders: list[Feeder]) -> dict[str, Any]:
+    def misfits(exponent: float) -> Floats:
+        return np.array([feeder.misfit(exponent) for feeder in feeders])
+
+    row = {"n_feeders": len(feeders), "n_weeks": sum(len(feeder.shares) for feeder in feeders)}
+    if not feeders:
+        return row | {"note": "not identified: no feeder was measured with all its parts"}
+    best = scipy.optimize.minimize_scalar(
+        lambda exponent: (misfits(exponent) ** 2).sum(), bounds=_SEARCHED, options={"xatol": 1e-9}
+    ).x
+    slopes = (misfits(best + _STEP) - misfits(best - _STEP)) / (2 * _STEP)
+    if np.abs(slopes).max() < 0.01 or best > HIGHEST_EXPONENT:
+        return row | {"note": "not identified: the feeder carries little more than one part does"}
+    if best < _NEARLY_LINEAR:
+        return row | {"note": "not identified: the feeder carries more than its parts add up to"}
+    half_width = precision(slopes[:, None], misfits(best)).half_width[0]
+    low, exponent, high = np.clip(
+        best + np.array([-half_width, 0, half_width]), LOWEST_EXPONENT, HIGHEST_EXPONENT
+    )
+    note = "no interval: it rests on one feeder" if np.isnan(half_width) else ""
+    if (low, high) == (LOWEST_EXPONENT, HIGHEST_EXPONENT):
+        note = "uncertain: the interval spans every possible value"
+    return row | {"exponent": exponent, "exponent_low": low, "exponent_high": high, "note": note}

@@ -1,0 +1,145 @@
+"""What each site's current is made of, as far as the network and the register tell."""
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pqparsers.common.phrases import first_few
+from pqsurvey.calibration.sites.placement import Placement
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.inputs.load_mix import stated_mix
+from pqsurvey.inputs.register import Register
+from pqsurvey.planning.models.harmonics.prediction import source_sizes_mva
+from pqsurvey.planning.models.harmonics.summation import standard_exponent
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+
+log = logging.getLogger(__name__)
+
+_MOST_DEMAND_FACTOR = 2.5  # beyond it, a meter is not on the branch that feeds its node
+_WHOLE = 0.95  # of a feeder's demand, for its parts to stand for it
+
+
+def describe_sites(
+    register: Register, placement: Placement | None, measured_mva: Mapping[str, float]
+) -> dict[str, dict[str, Any]]:
+    """The `load_mix`, `substations` and `part_of` of each measured site. The register wins."""
+    stated = {site: _from_register(register, site) for site in measured_mva}
+    implied = _from_network(placement, measured_mva) if placement else {}
+    placed = placement.nodes if placement and placement.network.loads.node.size else {}
+    if unsure := [
+        site
+        for site, facts in stated.items()
+        if site in placed and site not in implied and facts["load_mix"] and not facts["substations"]
+    ]:
+        log.warning(
+            "The current of %s is not that of all the load behind its node, so it counts as one "
+            "substation. If it is a feeder, give it a node of its own, or substations in %s.",
+            first_few(unsure),
+            register.path.name,
+        )
+    return {
+        site: facts | {key: facts[key] or value for key, value in implied.get(site, {}).items()}
+        for site, facts in stated.items()
+    }
+
+
+def feeders_of(site: str, part_of: Mapping[str, str]) -> list[str]:
+    """The site, the one that it is part of, and so on upwards."""
+    chain = [site]
+    while (feeder := part_of.get(chain[-1])) and feeder not in chain:
+        chain.append(feeder)
+    return chain
+
+
+def _from_register(register: Register, name: str) -> dict[str, Any]:
+    site, place = register[name], f"{register.path}, site '{name}'"
+    count, feeder = site.extra.get("substations"), site.extra.get("part_of")
+    try:
+        mix = stated_mix(site.load_type, site.load_mix)
+    except ValueError as error:
+        raise SurveyError(f"{place}: {error}.") from None
+    if count and not (count.isdecimal() and int(count)):
+        raise SurveyError(f"{place}: substations is '{count}'. Write a whole number, 1 or more.")
+    try:
+        if feeder:
+            feeder = register.find(feeder).site
+    except SurveyError:
+        feeder = name
+    if feeder == name:
+        raise SurveyError(
+            f"{place}: part_of is '{site.extra['part_of']}', which is not another site of the "
+            "register. Check the spelling."
+        )
+    return {"load_mix": mix, "substations": float(count) if count else count, "part_of": feeder}
+
+
+def _from_network(
+    placement: Placement, measured_mva: Mapping[str, float]
+) -> dict[str, dict[str, Any]]:
+    network = placement.network
+    demand_mva = _downstream(network, network.loads.demand_mva)
+    site_at = _branch_meters(placement, measured_mva, demand_mva)
+    _warn_of_capacitors(network, site_at)
+    substations = _substations(network, site_at)
+    facts = {site: {"substations": substations[node]} for node, site in site_at.items()}
+    parts = defaultdict(list)
+    for node in site_at:
+        upstream = [at for at in network.path_to(node)[:-1].tolist() if at in site_at]
+        if upstream:
+            parts[upstream[-1]].append(node)
+    for feeder, nodes in parts.items():
+        if len(nodes) > 1 and demand_mva[nodes].sum() >= _WHOLE * demand_mva[feeder]:
+            for node in nodes:
+                facts[site_at[node]]["part_of"] = site_at[feeder]
+    return facts
+
+
+def _branch_meters(
+    placement: Placement, measured_mva: Mapping[str, float], demand_mva: Floats
+) -> dict[int, str]:
+    """The site, if any, that measures all the current into each node."""
+    misfits = {
+        site: abs(math.log(measured_mva[site] / demand_mva[node]))
+        for site, node in placement.nodes.items()
+        if site in measured_mva and demand_mva[node]
+    }
+    return {
+        placement.nodes[site]: site
+        for site in sorted(misfits, key=misfits.__getitem__, reverse=True)  # the best comes last
+        if misfits[site] <= math.log(_MOST_DEMAND_FACTOR)
+    }
+
+
+def _substations(network: RadialNetwork, nodes: Iterable[int]) -> dict[int, Any]:
+    """How many equal substations of one mix would show the diversity of each node's loads.
+
+    A part of a substation counts as one, and the ratio then carries its scale.
+    """
+    loads, exponent = network.loads, standard_exponent(5)
+    untyped = loads.mix.sum(axis=1) == 0  # no type is a type too
+    demand_mva = loads.demand_mva[:, None] * np.column_stack([loads.mix, untyped])
+    sizes_mva = np.column_stack(
+        [source_sizes_mva(network, {}), loads.demand_mva / loads.substations]
+    )
+    apart = _downstream(network, demand_mva * sizes_mva ** (exponent - 1)).sum(axis=1)
+    together = (_downstream(network, demand_mva) ** exponent).sum(axis=1)
+    return {node: max((together[node] / apart[node]) ** (1 / (exponent - 1)), 1) for node in nodes}
+
+
+def _downstream(network: RadialNetwork, of_loads: Floats) -> Floats:
+    return network.sum_downstream(network.sum_at_nodes(network.loads.node, of_loads))
+
+
+def _warn_of_capacitors(network: RadialNetwork, site_at: Mapping[int, str]) -> None:
+    banks, end = network.capacitors.node, network.subtree_end
+    if sites := [site for at, site in site_at.items() if ((at <= banks) & (banks < end[at])).any()]:
+        log.warning(
+            "The current of %s holds that of a capacitor bank, which distorts the ratios. "
+            "Leave its load_type and load_mix empty to keep it out of them.",
+            first_few(sites),
+        )

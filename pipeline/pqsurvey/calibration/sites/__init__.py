@@ -1,0 +1,1 @@
+"""These modules place the survey's sites in the network, and make their levels comparable."""

@@ -1,0 +1,92 @@
+"""Where a survey's sites stand in its network."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pqparsers.common.phrases import first_few
+from pqsurvey.common.arrays import Floats
+from pqsurvey.common.errors import SurveyError
+from pqsurvey.inputs.settings import SETTINGS_FILE
+from pqsurvey.planning.files.network_reader import read_network
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.results.workspace import Selection, Workspace
+
+log = logging.getLogger(__name__)
+
+_SAME_POINT = 0.98  # of the impedance back to the source
+
+
+@dataclass(frozen=True)
+class Placement:
+    network: RadialNetwork
+    nodes: dict[str, int]  # of each site that has one, in the register's order
+
+    @cached_property
+    def impedance_pu(self) -> Floats:
+        """From each node back to the source."""
+        return self.network.sum_from_source(np.abs(self.network.impedance_pu))
+
+    @cached_property
+    def points(self) -> dict[str, int]:
+        """Sites with next to no impedance between them see one voltage, and share a point."""
+        points = {}
+        for site, node in self.nodes.items():
+            path = self.network.path_to(node)
+            close = self.impedance_pu[path] >= _SAME_POINT * self.impedance_pu[node]
+            points[site] = int(path[close.argmax()])
+        return points
+
+    def one_for_each_point(self, sites: Iterable[str]) -> dict[str, str]:
+        """For each of `sites`, the first of them in the register that stands at its point."""
+        given, first = set(sites), dict[int, str]()
+        return {
+            site: first.setdefault(point, site)
+            for site, point in self.points.items()
+            if site in given
+        }
+
+    def by_node(self, of_sites: Mapping[str, float]) -> dict[int, float]:
+        """Where sites share a node, the first in the register that has a value gives it."""
+        backwards = reversed(self.nodes.items())
+        return {node: of_sites[site] for site, node in backwards if site in of_sites}
+
+    def above(self, node: int) -> list[str]:
+        """The sites at `node` and on its way to the source, whose currents hold its own."""
+        end = self.network.subtree_end
+        return [site for site, at in self.nodes.items() if at <= node < end[at]]
+
+
+def place_sites(workspace: Workspace, selection: Selection) -> Placement | None:
+    """None if the survey names no network."""
+    if not workspace.settings.network:
+        return None
+    path, register = workspace.folder / workspace.settings.network, workspace.register
+    if not path.is_file():
+        raise SurveyError(
+            f"{workspace.folder / SETTINGS_FILE}: the network {path} is not a file. "
+            "Give its path from the survey's folder."
+        )
+    network, nodes, misfits = read_network(path), {}, []
+    for site in register.select(selection.sites):
+        if not site.node:
+            continue
+        try:
+            nodes[site.site] = network.index(site.node)
+        except SurveyError as error:
+            raise SurveyError(f"{register.path}, site '{site.site}': {error}") from None
+        share = (site.nominal_voltage or math.nan) / (1000 * network.voltage_kv[nodes[site.site]])
+        if share < 0.4 or share > 1.25:  # it may be given to neutral
+            misfits.append(site.site)
+    if misfits:
+        log.warning(
+            "%s: the node is at another voltage than the site for %s, so the models describe "
+            "another place. Check the node and nominal_voltage.",
+            register.path,
+            first_few(misfits),
+        )
+    return Placement(network, nodes)

@@ -1,0 +1,1 @@
+"""The statistical methods of calibration. They know nothing of networks or surveys."""

@@ -1,0 +1,1 @@
+"""These models predict harmonic currents, voltages and resonances."""

@@ -1,0 +1,65 @@
+"""A tree of series impedances with an admittance to earth at each node, solved in linear time.
+
+Arrays have nodes on their first axis, and may have cases, such as frequencies, on a second.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pqsurvey.common.arrays import Complexes, Floats
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The source is a shunt at node 0, so `series[0]` is not used."""
+
+    network: RadialNetwork
+    series: Complexes  # of the branch that feeds each node
+    shunt: Complexes
+    passes: Floats  # for each branch, 1 if it conducts and 0 if it is open
+
+    @cached_property
+    def below(self) -> Complexes:
+        """The admittance of each node and all that it feeds."""
+        total, parent = self.shunt.copy(), self.network.parent.tolist()
+        for node in (np.flatnonzero(self.passes[1:])[::-1] + 1).tolist():
+            total[parent[node]] += total[node] / (1 + self.series[node] * total[node])
+        return total
+
+    @cached_property
+    def rest(self) -> Complexes:
+        """The admittance at each node's parent, without the node's own branch."""
+        parent = self.network.parent
+        rest: Complexes = self.below[parent] - self.below * self._divider(self.below)
+        rest[0] = 0
+        for node, above in enumerate(parent[1:].tolist(), start=1):
+            if self.passes[above]:
+                rest[node] += rest[above] / (1 + self.series[above] * rest[above])
+        return rest
+
+    def admittance(self) -> Complexes:
+        """Of the whole network, seen from each node."""
+        return self.below + self.rest * self._divider(self.rest)
+
+    def gain_from(self, node: int) -> Complexes:
+        """The voltage at each node, for a unit voltage applied at `node`."""
+        return self._spread(node, self._divider(self.rest), self._divider(self.below))
+
+    def gain_to(self, node: int) -> Complexes:
+        """The voltage at `node`, for a unit voltage applied at each node in turn."""
+        return self._spread(node, self._divider(self.below), self._divider(self.rest))
+
+    def _divider(self, beyond: Complexes) -> Complexes:
+        """The part of a voltage that crosses each branch, into the admittance `beyond` it."""
+        return np.asarray((self.passes / (1 + self.series * beyond).T).T)
+
+    def _spread(self, node: int, on_path: Complexes, elsewhere: Complexes) -> Complexes:
+        path, parent = self.network.path_to(node), self.network.parent.tolist()
+        gain = np.ones_like(self.shunt)
+        gain[path[-2::-1]] = np.cumprod(on_path[path[:0:-1]], axis=0)
+        for other in np.setdiff1d(np.arange(len(parent)), path).tolist():
+            gain[other] = gain[parent[other]] * elsewhere[other]
+        return gain

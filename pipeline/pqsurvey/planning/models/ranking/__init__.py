@@ -1,0 +1,1 @@
+"""These models rank the nodes by how much disturbance they can expect."""

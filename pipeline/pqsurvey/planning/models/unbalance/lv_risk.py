@@ -1,0 +1,108 @@
+"""How likely an LV line is to break its limits when its loads share out at random.
+
+The load factors are those of Kolber et al., equations 5 to 8: w is the heaviest phase's share of a
+load, and k1 and k2 are the other two phases over the heaviest.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from pqsurvey.common.arrays import Floats
+from pqsurvey.planning.models.unbalance.four_wire import with_size
+from pqsurvey.planning.models.unbalance.lv_line import LvLine, Quality, quality, solve
+
+_POINTS_AT_ONCE = 250_000  # nodes times draws, which bounds the memory used
+_DRAWS_AT_ONCE = 2000  # so that a short line's arrays stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    max_load_factors: tuple[float, ...]
+    max_load_factor_sd: float
+    sizes_mm2: tuple[float, ...]  # none for the line as it is built
+    draws: int
+    seed: int
+    node: int | None = None  # None for the worst point of the line in each draw
+
+
+class Trial(NamedTuple):
+    size_mm2: float  # NaN for the line as it is built
+    max_load_factor: float
+    worst: Quality  # in each draw
+
+
+def run_trials(line: LvLine, plan: MonteCarlo) -> list[Trial]:
+    """Try each size with each load factor. All get the same draws, so they compare fairly."""
+    lines = {size: _resized(line, size) for size in plan.sizes_mm2} or {math.nan: line}
+    return [
+        Trial(size, factor, _worst_by_draw(sized, factor, plan))
+        for (size, sized), factor in product(lines.items(), plan.max_load_factors)
+    ]
+
+
+def draw_phase_shares(
+    rng: np.random.Generator, shape: tuple[int, int], max_load_factor: float, sd: float
+) -> Floats:
+    """Share each load among the phases, on a new last axis.
+
+    w is normal, cut to what is possible (1/3 to 1), and k1 is uniform over what w leaves possible.
+    """
+    w = np.full(shape, max(max_load_factor, 1 / 3))  # 0.33 stands for a balanced load
+    if sd:
+        lowest, highest = ndtr((1 / 3 - w) / sd), ndtr((1 - w) / sd)
+        w = np.clip(w + sd * ndtri(rng.uniform(lowest, highest)), 1 / 3, 1)
+    k1_plus_k2 = 1 / w - 1
+    k1 = k1_plus_k2 / 2 + rng.random(shape) * (np.minimum(k1_plus_k2, 1) - k1_plus_k2 / 2)
+    return rng.permuted(np.stack([w, w * k1, w * (k1_plus_k2 - k1)], axis=-1), axis=-1)
+
+
+def risk_table(trials: list[Trial]) -> pd.DataFrame:
+    """The share of draws in which each limit is broken."""
+    return pd.DataFrame(
+        {
+            "size_mm2": size,
+            "max_load_factor": factor,
+            **{f"{name}_risk_pct": 100 * draws.mean() for name, draws in worst.breaches().items()},
+            "collapse_risk_pct": 100 * np.isnan(worst.lowest_deviation_pct).mean(),
+        }
+        for size, factor, worst in trials
+    )
+
+
+def band_table(trials: list[Trial]) -> pd.DataFrame:
+    """The 5 %, median and 95 % points. A collapse ranks worst, and a point among them is NaN."""
+    rows = []
+    for size, factor, worst in trials:
+        for name, values in worst._asdict().items():
+            collapse = -np.inf if name == "lowest_deviation_pct" else np.inf
+            ranked = np.nan_to_num(values, nan=collapse)
+            points = np.percentile(ranked, [5, 50, 95], method="inverted_cdf")
+            rows.append((size, factor, name, *np.where(np.isinf(points), np.nan, points)))
+    return pd.DataFrame(
+        rows, columns=["size_mm2", "max_load_factor", "quantity", "p5", "p50", "p95"]
+    )
+
+
+def _resized(line: LvLine, size_mm2: float) -> LvLine:
+    branches = with_size(line.network.branches, size_mm2)
+    return replace(line, network=replace(line.network, branches=branches))
+
+
+def _worst_by_draw(line: LvLine, max_load_factor: float, plan: MonteCarlo) -> Quality:
+    rng = np.random.default_rng(plan.seed)
+    loads = len(line.network.loads.node)
+    at_once = min(_DRAWS_AT_ONCE, max(1, _POINTS_AT_ONCE // max(len(line.network), loads)))
+    judged = slice(None) if plan.node is None else [plan.node]
+    batches = []
+    for done in range(0, plan.draws, at_once):
+        shape = (loads, min(at_once, plan.draws - done))
+        shares = draw_phase_shares(rng, shape, max_load_factor, plan.max_load_factor_sd)
+        lowest, *others = quality(line, solve(line, shares).phase_v[judged])
+        batches.append([lowest.min(axis=0), *(values.max(axis=0) for values in others)])
+    return Quality(*np.concatenate(batches, axis=1))
