@@ -14,7 +14,7 @@ import pandas as pd
 import pqsurvey.demo
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
 from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
-from pqsurvey.calibration.fitting.currents import with_site_facts
+from pqsurvey.calibration.fitting.currents import add_site_facts
 from pqsurvey.calibration.sites.placement import Placement
 from pqsurvey.demo.loads import HARMONIC_ANGLES_DEG
 from pqsurvey.demo.simulation import Simulation
@@ -81,7 +81,7 @@ def score(truth_pct, currents, sites):
         for site, node in placement.nodes.items()
         for order, truth in truth_pct.items()
     )
-    described = with_site_facts(currents[currents["site"].isin(sites)], REGISTER, placement)
+    described = add_site_facts(currents[currents["site"].isin(sites)], REGISTER, placement)
     estimates = check_harmonics(placement, described, voltages).estimates
     for order, truth in truth_pct.items():
         level, low, high = (estimates[f"h{order}_{part}_pct"] for part in ("cp95", "low", "high"))

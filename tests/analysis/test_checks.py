@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pqsurvey.calibration.checks.index_checks import index_checks, stability
+from pqsurvey.calibration.checks.index_checks import check_index, stability_table
 from pqsurvey.calibration.stats.correlation import rank_correlation
 from pqsurvey.commands.opening import open_survey, select
 
 
 def checks_of(folder, sites=None):
     with open_survey(folder) as workspace, workspace.database(select(sites)) as database:
-        return index_checks(workspace, database)
+        return check_index(workspace, database)
 
 
 @pytest.fixture(scope="module")
@@ -62,11 +62,11 @@ def weeks_of(thd_by_week):
 
 def test_a_ranking_is_stable_only_if_the_sites_truly_differ():
     noise = np.random.default_rng(0).uniform(0.99, 1.01, (30, 12))
-    apart, alike = (stability(weeks_of(base * noise)) for base in (2.0 ** np.arange(12), 4))
+    apart, alike = (stability_table(weeks_of(base * noise)) for base in (2.0 ** np.arange(12), 4))
     assert list(apart["n_trials"]) == [29, 200, 200]
     assert list(apart["rho_low"]) == [1, 1, 1]
     assert list(alike["rho_median"]) == pytest.approx([0, 1, 0], abs=0.2)
-    assert alike.equals(stability(weeks_of(4 * noise)))
+    assert alike.equals(stability_table(weeks_of(4 * noise)))
 
 
 @pytest.mark.parametrize("site", ["unmeasured", "mill"])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from network_files import line, load, network_of, random_lines, transformer
 from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
-from pqsurvey.calibration.estimates.harmonic_levels import Meters
+from pqsurvey.calibration.estimates.harmonic_levels import HarmonicEstimator
 from pqsurvey.calibration.sites.placement import Placement
 from pqsurvey.planning.models.harmonics.prediction import Study
 
@@ -40,7 +40,7 @@ def test_voltages_that_follow_the_law_give_its_exponent(star, exponent):
     background = own[0] * 0.4**exponent / (1 - 0.4**exponent)
     truth = (own + background) ** (1 / exponent)
     measured = {star.index(f"n{n}"): truth[n] for n in range(9)}
-    estimate = Meters(star, 5, list(measured)).estimate(STUDY, measured)
+    estimate = HarmonicEstimator(star, 5, list(measured)).estimate(STUDY, measured)
     assert estimate.exponent == pytest.approx(exponent, abs=0.1)
     assert estimate.voltage_pct[star.index("n9")] == pytest.approx(truth[9], rel=0.02)
 
@@ -87,7 +87,7 @@ def test_any_measurements_give_ordered_bands_however_they_are_asked_for(branches
     network = network_of(branches=branches, loads=[load(one["to_node"]) for one in branches])
     nodes = list(range(len(network)))
     measured = data.draw(st.dictionaries(st.sampled_from(nodes), st.floats(0.05, 10), min_size=1))
-    meters = Meters(network, 5, nodes)
+    meters = HarmonicEstimator(network, 5, nodes)
     level, low, high, _ = everywhere = meters.estimate(STUDY, measured)
     assert ((low >= 0) & (low < level) & (level < high) & np.isfinite(high)).all()
     assert np.array(meters.estimate(STUDY, measured, nodes)[:3]) == pytest.approx(

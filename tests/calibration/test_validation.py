@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from network_files import line, load, network_of, write_network
 from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
 from pqsurvey.calibration.checks.vdf_checks import check_vdf, estimate_levels
-from pqsurvey.calibration.sites.common_period import shared_weights
+from pqsurvey.calibration.sites.common_period import common_period_weights
 from pqsurvey.calibration.sites.placement import Placement
 from surveys import healthy, make_survey
 
@@ -27,7 +27,7 @@ def weeks_from(first_days):
 
 
 def test_a_week_counts_by_its_share_of_the_common_time():
-    weights = shared_weights(weeks_from([[0, 7, 14], [2, 9], [100]]))
+    weights = common_period_weights(weeks_from([[0, 7, 14], [2, 9], [100]]))
     assert weights == pytest.approx([5 / 7, 1, 2 / 7, 1, 1, 0])
 
 
@@ -35,7 +35,7 @@ def test_a_week_counts_by_its_share_of_the_common_time():
 def test_shared_weights_match_a_count_of_days(first_days):
     weeks = weeks_from(first_days)
     days = [{first + day for first in firsts for day in range(7)} for firsts in first_days]
-    weights = shared_weights(weeks)
+    weights = common_period_weights(weeks)
     group = set(weeks["site"][weights > 0])
     assert len(group) == max(sum(d >= set(range(t, t + 5)) for d in days) for t in range(31))
     common = set.intersection(*(days[site] for site in group))

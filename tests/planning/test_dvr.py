@@ -15,7 +15,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from network_files import write_network
-from pqsurvey.planning.models.sags.dvr import ProtectedLoad, Restorer, judge, timeline
+from pqsurvey.planning.models.sags.dvr import (
+    ProtectedLoad,
+    Restorer,
+    judge_restorer,
+    simulate_timeline,
+)
 from pqsurvey.planning.models.sags.sag import SupplySection
 
 LOAD = ProtectedLoad(900, 1.0, 90, (0, 0, 1))
@@ -37,7 +42,7 @@ def interruption(duration_s):
 
 def outcome(sections, load=LOAD, **ratings):
     restorer = replace(RESTORER, **ratings)
-    return judge(restorer, timeline(restorer, load, sections))
+    return judge_restorer(restorer, simulate_timeline(restorer, load, sections))
 
 
 def test_rides_through():

@@ -51,7 +51,7 @@ def example(root):
 
 @pytest.fixture
 def paper_line(example):
-    return model.lv_line(read_network(example), None, 240, "fixed-current")
+    return model.build_lv_line(read_network(example), None, 240, "fixed-current")
 
 
 @pytest.fixture
@@ -119,7 +119,7 @@ def test_the_voltage_limits(run, station_v, demand_kw, breaches):
 def test_voltages_agree_with_opendss(seed):
     description = random_lv_network(np.random.default_rng(seed))
     network = network_of(**description)
-    line = model.lv_line(network, None, None, "constant-power")
+    line = model.build_lv_line(network, None, None, "constant-power")
     ours = model.solve_given_loads(line)
     solved = four_wire_voltages_v(description)
     theirs = np.array([solved[node] for node in line.network.nodes])
@@ -142,7 +142,7 @@ def test_loop_reactances_are_near_the_papers(paper_line):
 @pytest.mark.parametrize("w", BANDS)
 def test_the_end_of_the_papers_line_falls_in_its_bands(paper_line, w):
     shares = draw_phase_shares(np.random.default_rng(1), (10, 20_000), w, 0)
-    end = model.quality(paper_line, model.solve(paper_line, shares).phase_v[-1])
+    end = model.voltage_quality(paper_line, model.solve(paper_line, shares).phase_v[-1])
     for name, band, printed in zip(QUANTITIES, BANDS[w], TABLE_1[w], strict=True):
         points = np.percentile(getattr(end, name), [5, 50, 95])
         # The bands are rounded to 0.1. From 4,000 draws, an outer point has a standard error of
@@ -216,7 +216,7 @@ def test_a_drawn_load_factor_has_the_stated_spread():
 def test_constant_power_loads_get_their_power(root, seed, w):
     network = read_network(root / "configs/networks/lv-line.toml")
     light = replace(network.loads, demand_mva=network.loads.demand_mva / 2)
-    line = model.lv_line(replace(network, loads=light), None, 240, "constant-power")
+    line = model.build_lv_line(replace(network, loads=light), None, 240, "constant-power")
     shares = draw_phase_shares(np.random.default_rng(seed), (10, 4), w, 0)
     solution = model.solve(line, shares)
     drawn_a = -np.diff(solution.current_a[1:], axis=0, append=0)

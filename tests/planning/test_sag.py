@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from network_files import network_of, transformer, write_network
 from planning.opendss_reference import fault_voltages_pu, random_distribution_network
 from pqsurvey.planning.models.sags import sag
-from pqsurvey.planning.models.sags.dip_forecast import FaultShare, beside_measured, predict_dips
+from pqsurvey.planning.models.sags.dip_forecast import FaultShare, add_measured_dips, predict_dips
 from surveys import healthy, make_survey, write_events
 
 MAGNITUDES = ["l1_pct", "l2_pct", "l3_pct"]
@@ -185,7 +185,7 @@ def test_measured_dips_are_scaled_by_the_days_observed(radial):
         columns=["week_start", "kind", "magnitude", "duration", "count", "days_observed"],
     )
     predicted = predict_dips(radial, 0, [FaultShare(sag.Fault("three-phase"), 1)])
-    table = beside_measured(predicted, events).query("measured_count > 0")
+    table = add_measured_dips(predicted, events).query("measured_count > 0")
     assert list(table["magnitude"]) == ["80-90 %", "interruption"]
     assert list(table["measured_per_year"]) == pytest.approx([3 * 365.25 / 10.5, 365.25 / 10.5])
     assert table["expected_count"].iloc[0] == pytest.approx(5 * 10.5 / 365.25, abs=1e-4)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pqparsers.common.phrases import first_few
+from pqparsers.model.event_thresholds import DIP_BELOW_PCT, HYSTERESIS_PCT, SWELL_ABOVE_PCT
 from pqsurvey.analysis.queries import frame
 from pqsurvey.analysis.severity import severity_table
 from pqsurvey.common import event_classes as classes
@@ -26,7 +27,6 @@ _TABLES: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "interruption": ((_LOST,), INTERRUPTION_DURATIONS),
 }
 _LONGEST_SHORT_INTERRUPTION_S = 180
-_HYSTERESIS_PCT = 2
 _LEAST_CHATTER = 20
 _CELL = ["kind", "magnitude", "duration"]
 _WEEK = ["site", "week_start"]
@@ -118,13 +118,14 @@ def cell_counts(events: pd.DataFrame, kind: str) -> list[dict[str, str | int]]:
 def chatter(events: pd.DataFrame) -> pd.DataFrame:
     """Sites and weeks of `event_list` where most of many events barely crossed their threshold."""
     level = events["magnitude_pct"]
-    shallow = events["kind"].isin(["dip", "swell"]) & (abs(level - 100) <= 10 + _HYSTERESIS_PCT)
+    is_near = level.between(DIP_BELOW_PCT - HYSTERESIS_PCT, SWELL_ABOVE_PCT + HYSTERESIS_PCT)
+    shallow = events["kind"].isin(["dip", "swell"]) & is_near
     weeks = shallow.groupby([events[key] for key in _WEEK]).agg(n_shallow="sum", n_events="size")
     mostly = (weeks["n_shallow"] >= _LEAST_CHATTER) & (2 * weeks["n_shallow"] > weeks["n_events"])
     found: pd.DataFrame = weeks[mostly].reset_index()
     found["message"] = [
         f"{shallow} of {total} events in the week of {start:%Y-%m-%d} lie within "
-        f"{_HYSTERESIS_PCT} % of their threshold. The voltage probably hovered there, so they "
+        f"{HYSTERESIS_PCT} % of their threshold. The voltage probably hovered there, so they "
         "may be few events counted many times."
         for _, start, shallow, total in found.itertuples(index=False)
     ]

@@ -26,7 +26,7 @@ from pqsurvey.results.workspace import EVERYTHING, Selection, Workspace
 log = logging.getLogger(__name__)
 
 TABLES = ("weeks", "sites", "sensitive")
-PAPER_LIMITS = np.array([5.0, 2.0, 1.0])
+ABDELRAHMAN_LIMITS = np.array([5.0, 2.0, 1.0])
 """The compatibility levels that the paper sets its planning levels against."""
 
 _PARTS = ("level", "threshold", "reserve", "weight")
@@ -61,9 +61,9 @@ def upqi_of_file(
     planning_levels: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
     """The ranking of the sites in a table of levels and thresholds."""
-    given, planning = read_levels(path), _overruled(PlanningLevels(), planning_levels)
+    given, planning = read_levels(path), _override_levels(PlanningLevels(), planning_levels)
     levels, thresholds = by_phenomenon(given, "level"), by_phenomenon(given, "threshold")
-    limits = np.broadcast_to(PAPER_LIMITS, levels.shape)
+    limits = np.broadcast_to(ABDELRAHMAN_LIMITS, levels.shape)
     table = indexed(given[["site"]], levels, thresholds, limits, planning, method)
     return _shown(site_ranking(table), show).drop(columns=["n_weeks", "median_upqi"])
 
@@ -90,7 +90,7 @@ def weekly_index(
         by_phenomenon(weeks, "level"),
         weekly_thresholds(workspace, weeks, limits),
         limits,
-        _overruled(workspace.settings.planning_levels, planning_levels),
+        _override_levels(workspace.settings.planning_levels, planning_levels),
         method,
         applies,
     )
@@ -127,7 +127,7 @@ def by_phenomenon(table: pd.DataFrame, part: str) -> Floats:
     return table[[f"{one}_{part}" for one in PHENOMENA]].to_numpy(dtype=float)
 
 
-def _overruled(levels: PlanningLevels, given: Mapping[str, float] | None) -> PlanningLevels:
+def _override_levels(levels: PlanningLevels, given: Mapping[str, float] | None) -> PlanningLevels:
     return validate(PlanningLevels, levels.model_dump() | dict(given or {}), "Planning levels")
 
 
@@ -151,7 +151,7 @@ def indexed(
         raise SurveyError(f"There is no method '{method}'. Choose one of {', '.join(METHODS)}.")
     planned = np.array([getattr(planning, one) for one in PHENOMENA])
     levels, thresholds = (np.where(applies, one, np.nan) for one in (levels, thresholds))
-    limits = np.where(np.isnan(limits), PAPER_LIMITS, limits)
+    limits = np.where(np.isnan(limits), ABDELRAHMAN_LIMITS, limits)
     reserves = reserve(levels, thresholds)
     weights = _weights(planned, limits) if method == "reserve" else np.full(levels.shape, np.nan)
     missing, exceeded = listed(np.isnan(reserves) & applies), listed(reserves < 0)

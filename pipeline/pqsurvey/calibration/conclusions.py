@@ -30,20 +30,20 @@ _RANKING = {
 }
 
 
-def conclusions(tables: Tables, placement: Placement | None) -> pd.DataFrame:
+def draw_conclusions(tables: Tables, placement: Placement | None) -> pd.DataFrame:
     """One sentence a row, each under its `topic`."""
     topics = {
-        VDF: _of_vdf(tables) if placement else [_NO_NETWORK],
-        HARMONICS: _of_harmonics(tables, placement) if placement else [_NO_NETWORK],
-        ESTIMATES: _of_estimates(tables) if placement else [],
-        RESERVES: _of_reserves(tables["reserves"]) if placement else [],
-        INDEX: _of_index(tables),
+        VDF: _describe_vdf(tables) if placement else [_NO_NETWORK],
+        HARMONICS: _describe_harmonics(tables, placement) if placement else [_NO_NETWORK],
+        ESTIMATES: _describe_estimates(tables) if placement else [],
+        RESERVES: _describe_reserves(tables["reserves"]) if placement else [],
+        INDEX: _describe_index(tables),
     }
     rows = [(topic, s[0].upper() + s[1:]) for topic, sentences in topics.items() for s in sentences]
     return pd.DataFrame(rows, columns=["topic", "conclusion"])
 
 
-def _of_vdf(tables: Tables) -> Iterator[str]:
+def _describe_vdf(tables: Tables) -> Iterator[str]:
     sites = tables["vdf-sites"]
     if sites.empty:
         yield "Not validated: no site has a node in the register."
@@ -57,12 +57,12 @@ def _of_vdf(tables: Tables) -> Iterator[str]:
         else:
             chance = "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.2g}"
             figures = f"rho {row['rho']:.2f}, {chance}, {n_sites} sites"
-            stray = sites["site"][(sites["measure"] == row["measure"]) & sites["out_of_rank"]]
-            others = f" Out of rank: {first_few(stray)}." if len(stray) else ""
+            out_of_rank = sites["site"][(sites["measure"] == row["measure"]) & sites["out_of_rank"]]
+            others = f" Out of rank: {first_few(out_of_rank)}." if len(out_of_rank) else ""
             yield f"{title}: {_RANKING[row['conclusion']]} ({figures}).{others}"
 
 
-def _of_harmonics(tables: Tables, placement: Placement) -> Iterator[str]:
+def _describe_harmonics(tables: Tables, placement: Placement) -> Iterator[str]:
     errors = tables["harmonics"]
     if not has_typed_loads(placement.network):
         yield "Not validated: it needs the network's loads, each with a load_type or load_mix."
@@ -83,7 +83,7 @@ def _of_harmonics(tables: Tables, placement: Placement) -> Iterator[str]:
         yield f"The 95 % bands held {n_held:,} of those {count_of(n_tried, 'measurement')}."
 
 
-def _of_estimates(tables: Tables) -> Iterator[str]:
+def _describe_estimates(tables: Tables) -> Iterator[str]:
     fits, estimates = tables["vdf"], tables["estimates"]
     useful = [
         f"{MEASURES[row['measure']].title} "
@@ -113,7 +113,7 @@ def _of_estimates(tables: Tables) -> Iterator[str]:
         yield f"Take care with the harmonic estimates: {note}."
 
 
-def _of_reserves(nodes: pd.DataFrame) -> Iterator[str]:
+def _describe_reserves(nodes: pd.DataFrame) -> Iterator[str]:
     worst_first = nodes.sort_values("upqi", kind="stable")
     names = worst_first["site"].fillna(worst_first["node"])
     beyond, sensitive = (names[worst_first[one] != ""] for one in ("exceeded", "sensitive_to"))
@@ -131,7 +131,7 @@ def _of_reserves(nodes: pd.DataFrame) -> Iterator[str]:
         yield "No node is sensitive: none has a threshold below the planning level."
 
 
-def _of_index(tables: Tables) -> Iterator[str]:
+def _describe_index(tables: Tables) -> Iterator[str]:
     verdicts, masking = tables["index-verdicts"], tables["index-masking"]
     methods, stability = tables["index-methods"], tables["index-stability"]
     if not methods["n_sites"].any():

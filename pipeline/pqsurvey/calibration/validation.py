@@ -8,10 +8,10 @@ import pandas as pd
 from pqparsers.common.phrases import first_few
 from pqsurvey.analysis.upqi import weekly_index
 from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
-from pqsurvey.calibration.checks.index_checks import index_checks
+from pqsurvey.calibration.checks.index_checks import check_index
 from pqsurvey.calibration.checks.vdf_checks import check_vdf, estimate_levels
-from pqsurvey.calibration.conclusions import conclusions
-from pqsurvey.calibration.estimates.node_reserves import node_reserves
+from pqsurvey.calibration.conclusions import draw_conclusions
+from pqsurvey.calibration.estimates.node_reserves import node_reserve_table
 from pqsurvey.calibration.fitting.currents import read_currents
 from pqsurvey.calibration.sites.measures import comparable_levels, harmonic_voltages
 from pqsurvey.calibration.sites.placement import Placement, place_sites
@@ -47,11 +47,11 @@ def validation_table(
             tables |= network_tables(workspace, database, placement, currents)
         if show not in NETWORK_TABLES:
             tables |= index_tables(workspace, database)
-    return conclusions(tables, placement) if show == "conclusions" else tables[show]
+    return draw_conclusions(tables, placement) if show == "conclusions" else tables[show]
 
 
 def index_tables(workspace: Workspace, database: Connection) -> Tables:
-    return {f"index-{name}": table for name, table in index_checks(workspace, database).items()}
+    return {f"index-{name}": table for name, table in check_index(workspace, database).items()}
 
 
 def network_tables(
@@ -74,7 +74,7 @@ def network_tables(
     recorded = {*levels["site"][levels["measured"].notna()], *voltages["site"]}
     metered = [node for site, node in placement.nodes.items() if site in recorded]
     estimates = estimates.assign(metered=np.isin(np.arange(len(nodes)), metered))
-    reserves = node_reserves(workspace, placement, weekly, estimates)
+    reserves = node_reserve_table(workspace, placement, weekly, estimates)
     return dict(zip(NETWORK_TABLES, (*ranks, *harmonics[:3], estimates, reserves), strict=True))
 
 

@@ -13,7 +13,7 @@ VARIABLE = "PQSURVEY_NOTIFY"
 
 _TIMEOUT_S = 60
 # They log addresses whole.
-_TALKATIVE = ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib")
+_LOGGERS_THAT_SHOW_ADDRESSES = ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib")
 
 
 def addresses() -> list[str]:
@@ -36,7 +36,7 @@ def deliver(variable: str, title: str, body: str) -> str | None:
 
     # A redirected POST becomes a GET, whose success would pass for a delivery.
     sender = apprise.Apprise(asset=apprise.AppriseAsset(app_id="pqsurvey", http_redirects=False))
-    with _unlogged():
+    with _silence_libraries():
         if not sender.add(os.environ[variable].strip()):
             return "its value is no Apprise address. Percent-encode signs in a password."
         with sender.notify(
@@ -55,8 +55,10 @@ def _reason(logged: str) -> str:
 
 
 @contextmanager
-def _unlogged() -> Iterator[None]:
-    loggers = {logger: logger.propagate for logger in map(logging.getLogger, _TALKATIVE)}
+def _silence_libraries() -> Iterator[None]:
+    loggers = {
+        logger: logger.propagate for logger in map(logging.getLogger, _LOGGERS_THAT_SHOW_ADDRESSES)
+    }
     for logger in loggers:
         logger.propagate = False
     try:

@@ -27,10 +27,10 @@ _MOST_LINES = 50
 def send_news(workspace: Workspace, run: Run) -> None:
     """News counts as told only once it is delivered, so a failure or a kill loses none."""
     path = workspace.store.root / NOTIFIED_FILE
-    told = _read_told(path)
+    notified = _read_notified(path)
     problems = list(_problems(run))
     for name in addresses():
-        before = told.get(name, {"breaches": set(), "problems": set()})
+        before = notified.get(name, {"breaches": set(), "problems": set()})
         current: dict[str, set[Key]] = {
             "breaches": run.to_remember(before["breaches"]),
             "problems": {(line,) for line in problems},
@@ -38,14 +38,14 @@ def send_news(workspace: Workspace, run: Run) -> None:
         breaches = new_breaches(run.breaches, before["breaches"])
         fresh = [line for line in problems if (line,) not in before["problems"]]
         # A new address hears even of nothing, which shows that it works.
-        if breaches or fresh or name not in told:
+        if breaches or fresh or name not in notified:
             if reason := deliver(name, *_message(workspace, run, breaches, fresh)):
                 log.error("Nothing was sent to %s: %s The next run tries again.", name, reason)
                 continue
             log.info("Notified %s.", name)
-        if told.get(name) != current:
-            told[name] = current
-            write_atomically(path, json.dumps(told, default=sorted))
+        if notified.get(name) != current:
+            notified[name] = current
+            write_atomically(path, json.dumps(notified, default=sorted))
 
 
 @contextmanager
@@ -71,8 +71,8 @@ def _message(
     news += [count_of(len(problems), "new problem")] if problems else []
     title = " ".join(workspace.settings.title.split())
     parts = ["Synthetic data: these are not measurements." if workspace.settings.synthetic else ""]
-    parts.append(_listed("New breaches", list(_breach_lines(breaches))))
-    parts.append(_listed("New problems", problems))
+    parts.append(_format_list("New breaches", list(_breach_lines(breaches))))
+    parts.append(_format_list("New problems", problems))
     parts.append(f"Report, with what was not assessed: {run.report.resolve()}")
     return f"{title}: {', '.join(news) or 'no breach or problem'}", "\n\n".join(filter(None, parts))
 
@@ -105,13 +105,13 @@ def _problems(run: Run) -> Iterator[str]:
         yield f"{row['site']}: a download is overdue.{last}"
 
 
-def _listed(heading: str, lines: list[str]) -> str:
+def _format_list(heading: str, lines: list[str]) -> str:
     n_hidden = len(lines) - _MOST_LINES
     shown = lines[:_MOST_LINES] + [f"and {n_hidden:,} more, in the report"] * (n_hidden > 0)
     return "\n- ".join([f"{heading}:", *shown]) if lines else ""
 
 
-def _read_told(path: Path) -> dict[str, dict[str, set[Key]]]:
+def _read_notified(path: Path) -> dict[str, dict[str, set[Key]]]:
     """If the list is lost, everything is sent again."""
     try:
         return {

@@ -72,9 +72,11 @@ def status(
         for site in sorted(held_up.keys() & ledgers):
             log.error("%s", workspace.register.about(site, held_up[site]))
         if verify and not held_up.keys() & ledgers:
-            faults = [f for ledger in ledgers.values() for f in ledger_status.damage(root, ledger)]
-            if faults:
-                raise SurveyError("\n".join(faults))
+            problems = [
+                f for ledger in ledgers.values() for f in ledger_status.damage(root, ledger)
+            ]
+            if problems:
+                raise SurveyError("\n".join(problems))
             log.info("Every original and every Parquet file matches its checksum.")
     if show == "files":
         return ledger_status.file_table(root, ledgers, all_refused=not sites)

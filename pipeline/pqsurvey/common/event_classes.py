@@ -8,8 +8,10 @@ dropped. An unknown (NaN) value, or a magnitude that is no dip or swell, has the
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-DIP_THRESHOLD_PCT = 90.0
-SWELL_THRESHOLD_PCT = 110.0
+from pqparsers.model.event_thresholds import DIP_BELOW_PCT, SWELL_ABOVE_PCT
+
+DIP_THRESHOLD_PCT = float(DIP_BELOW_PCT)
+SWELL_THRESHOLD_PCT = float(SWELL_ABOVE_PCT)
 
 # From the mildest to the worst, as the tables print them.
 DIP_MAGNITUDES = ("80-90 %", "70-80 %", "40-70 %", "5-40 %", "under 5 %")

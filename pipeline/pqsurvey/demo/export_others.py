@@ -10,40 +10,52 @@ import numpy as np
 import pandas as pd
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqsurvey.demo.export_tables import LABEL, Files, as_file, columns_of, flag_marks, table_lines
+from pqsurvey.demo.export_tables import (
+    LABEL,
+    Files,
+    encode_lines,
+    flag_marks,
+    name_columns,
+    table_lines,
+)
 from pqsurvey.demo.observation import INTERVAL, Observation
 
 _DISTORTION = ("thd", "voltage_harmonic", "current_harmonic", "current_thd")
 _FLUKE = {"L1": "AN", "L2": "BN", "L3": "CN", "L12": "AB", "L23": "BC", "L31": "CA", "N": "NG"}
 
 
-def plain(seen: Observation) -> Files:
-    texts = {"start": seen.start.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()}
-    texts |= {"serial": [seen.serial] * len(seen.start), "flagged": flag_marks(seen, "1", "0")}
-    columns = {channel.key: values.round(4) for channel, values in seen.series.items()}
-    return {".csv": as_file(table_lines(texts, columns, ",", number="%.14g"), "\n")}
+def format_plain(observation: Observation) -> Files:
+    texts = {"start": observation.start.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()}
+    texts |= {
+        "serial": [observation.serial] * len(observation.start),
+        "flagged": flag_marks(observation, "1", "0"),
+    }
+    columns = {channel.key: values.round(4) for channel, values in observation.series.items()}
+    return {".csv": encode_lines(table_lines(texts, columns, ",", number="%.14g"), "\n")}
 
 
-def plain_events(seen: Observation) -> Files:
+def format_plain_events(observation: Observation) -> Files:
     rows = (
-        f"{seen.event_start(event).isoformat(timespec='milliseconds')},{event.duration_s:.3f},"
-        f"{event.kind or ''},{event.phase or ''},{seen.event_volts(event):.2f}"
-        for event in seen.events
+        f"{observation.event_start(event).isoformat(timespec='milliseconds')},{event.duration_s:.3f},"
+        f"{event.kind or ''},{event.phase or ''},{observation.event_volts(event):.2f}"
+        for event in observation.events
     )
-    return {"-events.csv": as_file(["start,duration_s,kind,phase,voltage_v", *rows], "\n")}
+    return {"-events.csv": encode_lines(["start,duration_s,kind,phase,voltage_v", *rows], "\n")}
 
 
-def _in_two_files(
-    write: Callable[[Callable[[Channel], bool]], list[str]], seen: Observation
+def _split_off_harmonics(
+    write: Callable[[Callable[[Channel], bool]], list[str]], observation: Observation
 ) -> Files:
     """These programs export the harmonics as a file of their own."""
-    files = {".csv": as_file(write(lambda channel: channel.quantity not in _DISTORTION))}
-    if any(channel.quantity in _DISTORTION for channel in seen.series):
-        files["-harmonics.csv"] = as_file(write(lambda channel: channel.quantity in _DISTORTION))
+    files = {".csv": encode_lines(write(lambda channel: channel.quantity not in _DISTORTION))}
+    if any(channel.quantity in _DISTORTION for channel in observation.series):
+        files["-harmonics.csv"] = encode_lines(
+            write(lambda channel: channel.quantity in _DISTORTION)
+        )
     return files
 
 
-def pq_box(seen: Observation) -> Files:
+def format_pq_box(observation: Observation) -> Files:
     headers = {
         "voltage": "'U{p}{s}_[V]'",
         "current": "'I{p}{s}_[A]'",
@@ -62,20 +74,25 @@ def pq_box(seen: Observation) -> Files:
     }
     spellings = {"L12": "12", "L23": "23", "L31": "31", "N": "_Neutral"}
     spellings |= {"mean": "", "min": "_min", "max": "_max"}
-    end = seen.local_end
+    end = observation.local_end
     texts = {"Date": end.strftime("%Y/%m/%d").tolist(), "Time": end.strftime("%H:%M:%S").tolist()}
-    texts["Flagging"] = flag_marks(seen, "X", " ")
-    preamble = [f"Messung: {LABEL}", f"Seriennummer: {seen.serial}", "Intervall: 600 sec", ""]
+    texts["Flagging"] = flag_marks(observation, "X", " ")
+    preamble = [
+        f"Messung: {LABEL}",
+        f"Seriennummer: {observation.serial}",
+        "Intervall: 600 sec",
+        "",
+    ]
 
     def write(wanted: Callable[[Channel], bool]) -> list[str]:
-        conversions = {"voltage_harmonic": seen.pct_of_fundamental}
-        columns = columns_of(seen, headers, spellings, conversions, wanted)
+        conversions = {"voltage_harmonic": observation.pct_of_fundamental}
+        columns = name_columns(observation, headers, spellings, conversions, wanted)
         return preamble + table_lines(texts, columns, ";", number="%.6f", mark=",", missing=" ")
 
-    return _in_two_files(write, seen)
+    return _split_off_harmonics(write, observation)
 
 
-def sonel(seen: Observation) -> Files:
+def format_sonel(observation: Observation) -> Files:
     """The clock keeps the offset at which it started, and the powers are in W under [kW]."""
     headers = {
         "voltage": "U {p} {s} [V]",
@@ -94,28 +111,37 @@ def sonel(seen: Observation) -> Files:
         "voltage_harmonic": "U H {n} {p} {s} [V]",
         "current_harmonic": "I H {n} {p} {s} [A]",
     }
-    offset = seen.local_end[0].utcoffset() or pd.Timedelta(0)
+    offset = observation.local_end[0].utcoffset() or pd.Timedelta(0)
     stated = (
-        f"(UTC{seen.local_end[0]:%z})".replace("00)", ")").replace("+0", "+").replace("-0", "-")
+        f"(UTC{observation.local_end[0]:%z})".replace("00)", ")")
+        .replace("+0", "+")
+        .replace("-0", "-")
     )
-    jitter = pd.to_timedelta(np.arange(len(seen.start)) * 37 % 200, unit="ms")
-    end = seen.local_end.tz_convert(fixed_zone(offset)) + jitter
+    jitter = pd.to_timedelta(np.arange(len(observation.start)) * 37 % 200, unit="ms")
+    end = observation.local_end.tz_convert(fixed_zone(offset)) + jitter
     blank = ["   "] * len(end)
-    texts = {";": [";"] * len(end), "'E'": flag_marks(seen, " E ", "   ")}
+    texts = {";": [";"] * len(end), "'E'": flag_marks(observation, " E ", "   ")}
     texts |= dict.fromkeys(("'P'", "'G'", "'T'", "'A'"), blank)
     texts["Date      "] = end.strftime("%Y-%m-%d").tolist()
     texts[f"Time {stated}"] = [time[:-3] for time in end.strftime("%H:%M:%S.%f")]
-    preamble = [f"Analyzer:;PQM-711 ({seen.serial})", f"Note:;{LABEL}", f"Time:;{stated}", ""]
+    preamble = [
+        f"Analyzer:;PQM-711 ({observation.serial})",
+        f"Note:;{LABEL}",
+        f"Time:;{stated}",
+        "",
+    ]
 
     def write(wanted: Callable[[Channel], bool]) -> list[str]:
         spellings = {"mean": "avg", "total": "Σ"}
-        columns = columns_of(seen, headers, spellings, {"voltage_harmonic": seen.volts}, wanted)
+        columns = name_columns(
+            observation, headers, spellings, {"voltage_harmonic": observation.volts}, wanted
+        )
         return preamble + table_lines(texts, columns, ";", number="%-8.4f", mark=",", missing="   ")
 
-    return _in_two_files(write, seen)
+    return _split_off_harmonics(write, observation)
 
 
-def fluke_power_log(seen: Observation) -> Files:
+def format_fluke_power_log(observation: Observation) -> Files:
     headers = {
         "voltage": "Vrms ph-n {p} {s}",
         "current": "Current {p} {s}",
@@ -127,17 +153,19 @@ def fluke_power_log(seen: Observation) -> Files:
         "voltage_harmonic": "Volts Harmonics{n} {p} {s}",
     }
     spellings = _FLUKE | {"mean": "Avg", "min": "Min", "max": "Max"}
-    columns = columns_of(seen, headers, spellings, {"voltage_harmonic": seen.pct_of_fundamental})
-    end = seen.local_end
+    columns = name_columns(
+        observation, headers, spellings, {"voltage_harmonic": observation.pct_of_fundamental}
+    )
+    end = observation.local_end
     times = [f"{(t.hour - 1) % 12 + 1}:{t:%M:%S} {'AP'[t.hour // 12]}M.135" for t in end]
     texts = {"Date": end.strftime("%Y-%m-%d").tolist(), "Time": times}
     header, *rows = table_lines(texts, columns, "\t", mark=",")
     header = re.sub("ph-n(?= (AB|BC|CA))", "ph-ph", header)
     rows = [row.replace("\t0,", "\t,") for row in rows]
-    return {".txt": as_file(["\ufeff" + header, *rows], encoding="utf-16-le")}
+    return {".txt": encode_lines(["\ufeff" + header, *rows], encoding="utf-16-le")}
 
 
-def fluke_energy_analyze(seen: Observation) -> Files:
+def format_fluke_energy_analyze(observation: Observation) -> Files:
     headers = {
         "voltage": "Vrms_{p}_{s}",
         "current": "Irms_{p}_{s}",
@@ -147,25 +175,29 @@ def fluke_energy_analyze(seen: Observation) -> Files:
     }
     texts = {
         f"{name}(Coordinated Universal Time)": times.strftime("%Y-%m-%d %H:%M:%S.000").tolist()
-        for name, times in (("Start", seen.start), ("Stop", seen.start + INTERVAL))
+        for name, times in (("Start", observation.start), ("Stop", observation.start + INTERVAL))
     }
-    texts["Trend_Period"] = ["600"] * len(seen.start)
-    columns = columns_of(seen, headers, _FLUKE | {"mean": "avg"}, {})
-    return {".txt": as_file(table_lines(texts, columns, ";"), "\n")}
+    texts["Trend_Period"] = ["600"] * len(observation.start)
+    columns = name_columns(observation, headers, _FLUKE | {"mean": "avg"}, {})
+    return {".txt": encode_lines(table_lines(texts, columns, ";"), "\n")}
 
 
-def accuenergy(seen: Observation) -> Files:
+def format_accuenergy(observation: Observation) -> Files:
     """A row for each 10 minutes, where the real log has one a minute."""
     levels = {"voltage": "V{p}", "current": "I{p}", "frequency": "Freq_Hz", "unbalance": "Unbl_U"}
-    columns = columns_of(seen, levels, {p: p[1:] for p in (*TO_NEUTRAL, *LINE_TO_LINE)}, {})
+    columns = name_columns(
+        observation, levels, {p: p[1:] for p in (*TO_NEUTRAL, *LINE_TO_LINE)}, {}
+    )
     shares = {"thd": "THD_V{p}", "voltage_harmonic": "Har{n}_V{p}"}
     letters: dict[str, str] = dict(zip(TO_NEUTRAL, "abc", strict=True))
-    columns |= columns_of(seen, shares, letters, {}, lambda c: c.order != 1 and c.phase in letters)
-    texts = {"Time": seen.start.strftime("%Y-%m-%d %H:%M:%S").tolist()}
-    return {".csv": as_file(table_lines(texts, columns, ","), "\n")}
+    columns |= name_columns(
+        observation, shares, letters, {}, lambda c: c.order != 1 and c.phase in letters
+    )
+    texts = {"Time": observation.start.strftime("%Y-%m-%d %H:%M:%S").tolist()}
+    return {".csv": encode_lines(table_lines(texts, columns, ","), "\n")}
 
 
-def chauvin_arnoux(seen: Observation) -> Files:
+def format_chauvin_arnoux(observation: Observation) -> Files:
     """A French workbook, with a row of units and a sheet for the harmonics."""
     from xlsxwriter import Workbook
 
@@ -176,18 +208,20 @@ def chauvin_arnoux(seen: Observation) -> Files:
     levels = {"voltage": "{p} rms{s}|V", "frequency": "F|Hz", "unbalance": "Vunb (u2)|%"}
     levels |= {"thd": "{p} THDf|% f", "pst": "Pst{p}|", "plt": "Plt{p}|"}
     harmonics = {"voltage_harmonic": "{p} H{n}|% f"}
-    start = seen.start.tz_convert(seen.clock)
+    start = observation.start.tz_convert(observation.clock)
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"comments": LABEL, "created": datetime(2026, 1, 1)})
-        settings = ["C.A 8336", "Numéro de série de l'appareil", seen.serial, LABEL]
+        settings = ["C.A 8336", "Numéro de série de l'appareil", observation.serial, LABEL]
         book.add_worksheet("Infos config").write_row(0, 0, settings)
         for title, headers in (("Enregistrement", levels), ("V H Harmoniques %", harmonics)):
             sheet = book.add_worksheet(title)
             sheet.write_column(0, 0, [title, "Date:", "", *start.strftime("%d/%m/%Y")])
             sheet.write_column(1, 1, ["Heure:", "", *start.strftime("%H:%M:%S")])
-            shares = {"voltage_harmonic": seen.pct_of_fundamental}
-            columns = columns_of(seen, headers, spellings, shares, lambda c: c.phase != "N")
+            shares = {"voltage_harmonic": observation.pct_of_fundamental}
+            columns = name_columns(
+                observation, headers, spellings, shares, lambda c: c.phase != "N"
+            )
             for at, (header, values) in enumerate(columns.items(), 2):
                 cells = ["- - -" if np.isnan(value) else value for value in values.round(4)]
                 sheet.write_column(1, at, [*re.sub("(?<=t)[VU]", "", header).split("|"), *cells])

@@ -15,8 +15,8 @@ Convert = Callable[[Channel], Values]
 LABEL = "Synthetic data, not a measurement"
 
 
-def columns_of(
-    seen: Observation,
+def name_columns(
+    observation: Observation,
     headers: Mapping[str, str],
     spellings: Mapping[str, str],
     conversions: Mapping[str, Convert],
@@ -24,7 +24,7 @@ def columns_of(
 ) -> Columns:
     """Each channel under its header. `spellings` are the meter's for phases and statistics."""
     columns = {}
-    for channel in seen.series:
+    for channel in observation.series:
         template = headers.get(channel.quantity)
         if template and wanted(channel) and (channel.statistic == "mean" or "{s}" in template):
             phase = channel.phase or "total"
@@ -34,7 +34,7 @@ def columns_of(
                 n=channel.order,
                 index=(channel.order or 0) - 1,
             )
-            columns[header] = conversions.get(channel.quantity, seen.stored)(channel)
+            columns[header] = conversions.get(channel.quantity, observation.stored)(channel)
     return columns
 
 
@@ -55,9 +55,9 @@ def table_lines(
     return [separator.join([*texts, *columns]), *body]
 
 
-def as_file(lines: Iterable[str], ending: str = "\r\n", encoding: str = "utf-8") -> bytes:
+def encode_lines(lines: Iterable[str], ending: str = "\r\n", encoding: str = "utf-8") -> bytes:
     return "".join(line + ending for line in lines).encode(encoding)
 
 
-def flag_marks(seen: Observation, raised: str, lowered: str) -> list[str]:
-    return [raised if is_flagged else lowered for is_flagged in seen.flagged]
+def flag_marks(observation: Observation, raised: str, lowered: str) -> list[str]:
+    return [raised if is_flagged else lowered for is_flagged in observation.flagged]

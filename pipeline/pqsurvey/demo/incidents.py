@@ -47,7 +47,7 @@ _INCIDENTS = (
 )
 
 
-def supplied(network: RadialNetwork, times: pd.DatetimeIndex) -> NDArray[np.bool_]:
+def supply_mask(network: RadialNetwork, times: pd.DatetimeIndex) -> NDArray[np.bool_]:
     """(node, interval): False during an outage."""
     live = np.ones((len(network), len(times)), dtype=bool)
     for incident in _INCIDENTS:
@@ -56,7 +56,7 @@ def supplied(network: RadialNetwork, times: pd.DatetimeIndex) -> NDArray[np.bool
     return live
 
 
-def imprint(
+def apply_incidents(
     network: RadialNetwork, node: int, recording: pd.DataFrame
 ) -> Iterator[tuple[Event, NDArray[np.bool_]]]:
     """Put each incident into the recording's extremes. Yield its events, with their intervals."""

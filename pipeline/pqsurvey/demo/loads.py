@@ -35,7 +35,7 @@ _UNEVENNESS = {"residential": 0.06, "commercial": 0.04, "industrial": 0.02}
 _FLUCTUATING_LOAD = "Sawmill"
 
 
-def wander(rng: np.random.Generator, shape: tuple[int, ...], intervals: int) -> Floats:
+def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], intervals: int) -> Floats:
     """Noise of about unit size that takes `intervals` to change, along the last axis."""
     knot, share = np.divmod(np.arange(shape[-1]) / intervals, 1)
     knots = rng.standard_normal((*shape[:-1], int(knot[-1]) + 2))
@@ -51,7 +51,9 @@ class Demand:
         self._types = [loads.types[index] for index in loads.mix.argmax(axis=1)]
         self._shape = (len(self._types), 1, len(local))
         self._activity = np.array([[self._activity_of(kind, local)] for kind in self._types])
-        uneven = self._by_type(_UNEVENNESS) * wander(rng, (len(self._types), 3, len(local)), 6)
+        uneven = self._by_type(_UNEVENNESS) * smooth_noise(
+            rng, (len(self._types), 3, len(local)), 6
+        )
         drawn = self._activity * 3 * loads.phase_shares[..., None] * np.exp(uneven)
         peak = loads.demand_mva[:, None, None] * self._scatter(_DEMAND_ERROR)
         self._magnitude: Floats = drawn * peak / _cp95(drawn)
@@ -63,10 +65,10 @@ class Demand:
     def harmonic(self, order: int, angles_deg: Mapping[str, float]) -> Complexes:
         """Electronic loads follow the demand only in part, and their angles drift."""
         rng = self._rng
-        drawn = self._magnitude**0.7 * np.exp(0.1 * wander(rng, self._shape, 9))
+        drawn = self._magnitude**0.7 * np.exp(0.1 * smooth_noise(rng, self._shape, 9))
         ratio = self._ratio(order) * self._scatter(_RATIO_SCATTER)
         typical = np.radians(self._by_type(angles_deg))
-        own = 0.55 * rng.standard_normal(typical.shape) + 0.25 * wander(rng, self._shape, 12)
+        own = 0.55 * rng.standard_normal(typical.shape) + 0.25 * smooth_noise(rng, self._shape, 12)
         turn = np.exp(1j * (typical + own) * order / 5) * np.exp(1j * order * PHASE_ANGLES)
         return np.asarray(drawn * ratio * _cp95(self._magnitude) / _cp95(drawn) * turn)
 
@@ -82,7 +84,7 @@ class Demand:
         demand_pct, weekend = _DAYS[kind]
         hour = local.hour + local.minute / 60 + self._rng.normal(0, 0.5)
         daily = np.interp(hour, np.arange(0, 24, 2), demand_pct, period=24) / 100
-        slow, quick = (wander(self._rng, (len(local),), length) for length in (200, 3))
+        slow, quick = (smooth_noise(self._rng, (len(local),), length) for length in (200, 3))
         daily *= np.where(local.day_of_week < 5, 1, weekend)
         return np.asarray(daily * np.exp(0.04 * slow + 0.05 * quick))
 

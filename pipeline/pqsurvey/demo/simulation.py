@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqsurvey.common.arrays import Complexes, Floats
-from pqsurvey.demo.loads import HARMONIC_ANGLES_DEG, PHASE_ANGLES, PLANTED_RATIOS, Demand, wander
+from pqsurvey.demo.loads import (
+    HARMONIC_ANGLES_DEG,
+    PHASE_ANGLES,
+    PLANTED_RATIOS,
+    Demand,
+    smooth_noise,
+)
 from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 _ORDERS = range(2, 26)
@@ -60,7 +66,7 @@ class Simulation:
         self._network, self._nodes, self._local, self._supplied = network, nodes, local, supplied
         self._rng = np.random.default_rng(seed)
         demand = Demand(network.loads, local, self._rng)
-        self._frequency_hz = network.frequency_hz + 0.015 * self._wander(2)
+        self._frequency_hz = network.frequency_hz + 0.015 * self._smooth_noise(2)
         self._orders = {1: self._fundamental(demand.fundamental())}
         self._harmonics = orders
         for order in orders:
@@ -129,23 +135,25 @@ class Simulation:
     def _fundamental(self, drawn: Complexes) -> Phasors:
         """The zone transformer's tap changer holds the busbar within half a step."""
         balanced: Complexes = np.exp(1j * PHASE_ANGLES)
-        negative = 0.002 * np.exp(0.2 * self._wander(30)) / balanced
-        source = balanced * (1 + 0.008 * self._wander(40)) + negative
+        negative = 0.002 * np.exp(0.2 * self._smooth_noise(30)) / balanced
+        source = balanced * (1 + 0.008 * self._smooth_noise(40)) + negative
         busbar = solve(self._network, 1, drawn, source).voltage[self._network.busbar]
         taps = np.round((_BUSBAR_PU - np.abs(busbar).mean(axis=0)) / _TAP_PU)
         return self._metered(1, drawn, source + taps * _TAP_PU * balanced)
 
     def _supply(self, order: int) -> Complexes:
-        drift = 0.15 * self._wander(36) + 1j * (0.4 * self._wander(72) + order * PHASE_ANGLES)
+        drift = 0.15 * self._smooth_noise(36) + 1j * (
+            0.4 * self._smooth_noise(72) + order * PHASE_ANGLES
+        )
         return np.asarray(-1j * _BACKGROUND_PU.get(order, 0.0002) * np.exp(drift))
 
     def _jitter(self) -> Complexes:
-        return np.asarray(0.0004 * self._wander(1) * np.exp(1j * PHASE_ANGLES))
+        return np.asarray(0.0004 * self._smooth_noise(1) * np.exp(1j * PHASE_ANGLES))
 
     def _metered(self, order: int, drawn: Complexes, source: Complexes) -> Phasors:
         connected = self._supplied[self._network.loads.node][:, None]
         voltage, current = solve(self._network, order, drawn * connected, source)
         return Phasors(voltage[self._nodes], current[self._nodes])
 
-    def _wander(self, intervals: int) -> Floats:
-        return wander(self._rng, (len(self._local),), intervals)
+    def _smooth_noise(self, intervals: int) -> Floats:
+        return smooth_noise(self._rng, (len(self._local),), intervals)

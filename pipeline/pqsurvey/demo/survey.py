@@ -51,13 +51,13 @@ def write_demo(folder: Path) -> None:
     times = pd.date_range(
         _FIRST_MONDAY, periods=_WEEKS * _WEEK + _DAY, freq=INTERVAL, tz=sites[0].timezone
     )
-    simulation = Simulation(network, nodes, times, incidents.supplied(network, times), _SEED)
-    settled = time.time() - 60  # ingest waits for a file that may still be growing
+    simulation = Simulation(network, nodes, times, incidents.supply_mask(network, times), _SEED)
+    modified_s = time.time() - 60  # ingest waits for a file that may still be growing
     for number, (site, node) in enumerate(zip(sites, nodes, strict=True)):
         # A Dranetz export has no unbalance, which then comes from the line voltages.
         recording = simulation.recording(node, line_voltages=_instrument(site) == "dranetz")
         for path in _write_downloads(folder, network, site, number, recording):
-            os.utime(path, (settled, settled))
+            os.utime(path, (modified_s, modified_s))
     write_atomically(marker, _WRITTEN)
 
 
@@ -69,8 +69,10 @@ def _instrument(site: Site) -> str:
 def _write_downloads(
     folder: Path, network: RadialNetwork, site: Site, number: int, recording: pd.DataFrame
 ) -> Iterator[Path]:
-    met = list(incidents.imprint(network, network.index(str(site.node)), recording))
-    flagged = np.any([during for _, during in met], axis=0)
+    events_and_intervals = list(
+        incidents.apply_incidents(network, network.index(str(site.node)), recording)
+    )
+    flagged = np.any([during for _, during in events_and_intervals], axis=0)
     for week in range(_WEEKS):
         first = _FIRST_METER_HUNG + number * _BETWEEN_METERS + week * _WEEK
         short = site.site == _CUT_SHORT and week == _WEEKS - 1
@@ -83,6 +85,6 @@ def _write_downloads(
             timezone=str(site.timezone),
             nominal_voltage=site.nominal_voltage or 0,
             serial=f"DEMO{number + 1:02}",
-            events=[event for event, during in met if during[rows].any()],
+            events=[event for event, during in events_and_intervals if during[rows].any()],
             flagged=flagged[rows],
         )

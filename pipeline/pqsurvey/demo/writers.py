@@ -24,17 +24,17 @@ from pqsurvey.demo.observation import Observation
 Writer = Callable[[Observation], Files]
 
 METERS: dict[str, tuple[Writer, Writer]] = {
-    "memobox": (finnish.memobox, finnish.memobox_events),
-    "memobox-pql": (finnish.memobox_pql, others.plain_events),
-    "dranetz": (finnish.dranetz, finnish.dranetz_events),
-    "quality-guard": (finnish.quality_guard, finnish.quality_guard_events),
-    "pq-box": (others.pq_box, others.plain_events),
-    "sonel": (others.sonel, others.plain_events),
-    "chauvin-arnoux": (others.chauvin_arnoux, others.plain_events),
-    "fluke-power-log": (others.fluke_power_log, others.plain_events),
-    "fluke-energy-analyze": (others.fluke_energy_analyze, others.plain_events),
-    "accuenergy": (others.accuenergy, others.plain_events),
-    "plain": (others.plain, others.plain_events),
+    "memobox": (finnish.format_memobox, finnish.format_memobox_events),
+    "memobox-pql": (finnish.format_memobox_pql, others.format_plain_events),
+    "dranetz": (finnish.format_dranetz, finnish.format_dranetz_events),
+    "quality-guard": (finnish.format_quality_guard, finnish.format_quality_guard_events),
+    "pq-box": (others.format_pq_box, others.format_plain_events),
+    "sonel": (others.format_sonel, others.format_plain_events),
+    "chauvin-arnoux": (others.format_chauvin_arnoux, others.format_plain_events),
+    "fluke-power-log": (others.format_fluke_power_log, others.format_plain_events),
+    "fluke-energy-analyze": (others.format_fluke_energy_analyze, others.format_plain_events),
+    "accuenergy": (others.format_accuenergy, others.format_plain_events),
+    "plain": (others.format_plain, others.format_plain_events),
 }
 """How each profile's trends and events are written."""
 
@@ -57,7 +57,7 @@ def write_export(
     A meter with no event list of its own gets a plain one.
     """
     channels = cast("list[Channel]", list(frame.columns))
-    seen = Observation(
+    observation = Observation(
         start=pd.DatetimeIndex(frame.index).tz_convert("UTC"),
         series=dict(zip(map(_channel, channels), frame.to_numpy(np.float64).T, strict=True)),
         flagged=np.zeros(len(frame), np.bool_)
@@ -69,7 +69,7 @@ def write_export(
         serial=serial,
     )
     write_trends, write_events = METERS[meter]
-    files = write_trends(seen) | (write_events(seen) if events else {})
+    files = write_trends(observation) | (write_events(observation) if events else {})
     folder.mkdir(parents=True, exist_ok=True)
     label = stem if "synthetic" in stem.lower() else f"{stem}-synthetic"
     paths = [folder / f"{label}{ending}" for ending in files]

@@ -38,16 +38,16 @@ def read_logo(folder: Path, particulars: Particulars) -> str | None:
     try:
         data = path.read_bytes()
     except (OSError, ValueError):
-        fault = "cannot be read. Check logo in survey.toml"
+        problem = "cannot be read. Check logo in survey.toml"
     else:
         kind = next((kind for start, kind in _PICTURES.items() if data.startswith(start)), None)
         if kind is None and b"<svg" in data[:5000]:
             kind = "image/svg+xml"
         if kind is None:
-            fault = "is not a PNG, JPEG or SVG picture. Save it as one"
+            problem = "is not a PNG, JPEG or SVG picture. Save it as one"
         elif len(data) > _LARGEST_LOGO_BYTES:
-            fault = f"is over {_LARGEST_LOGO_BYTES // 1000} kB. Save it at about 600 pixels wide"
+            problem = f"is over {_LARGEST_LOGO_BYTES // 1000} kB. Save it at about 600 pixels wide"
         else:
             return f"data:{kind};base64,{base64.b64encode(data).decode()}"
-    log.warning("The report has no logo, because %s %s.", path, fault)
+    log.warning("The report has no logo, because %s %s.", path, problem)
     return None

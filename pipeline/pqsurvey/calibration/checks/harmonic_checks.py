@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pqparsers.common.phrases import first_few
-from pqsurvey.calibration.estimates.bands import with_band
-from pqsurvey.calibration.estimates.harmonic_levels import Meters, unanchored
-from pqsurvey.calibration.fitting.feeders import feeders_of
+from pqsurvey.calibration.estimates.bands import band_table
+from pqsurvey.calibration.estimates.harmonic_levels import (
+    HarmonicEstimator,
+    estimate_without_meters,
+)
+from pqsurvey.calibration.fitting.feeders import upstream_chain
 from pqsurvey.calibration.fitting.ratios import calibrate
 from pqsurvey.calibration.planning_levels import hv_over_mv, planning_levels_pct
 from pqsurvey.calibration.sites.placement import Placement
@@ -18,7 +21,7 @@ from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.models.harmonics.prediction import Study, predict
 from pqsurvey.planning.models.harmonics.summation import (
     MAIN_ORDERS,
-    PAPER_RATIOS,
+    ROBINSON_RATIOS,
     standard_exponent,
 )
 from pqsurvey.planning.models.harmonics.tables import capacitor_table
@@ -37,7 +40,7 @@ _ESTIMATE_COLUMNS = ["order", "basis", "exponent", "background_pct", "background
 _Banded = tuple[Floats, Floats, Floats]  # the level, and its band's two ends
 
 
-class Evidence(NamedTuple):
+class OrderMeasurements(NamedTuple):
     """What is known of one order."""
 
     order: int
@@ -45,7 +48,7 @@ class Evidence(NamedTuple):
     voltages_pct: dict[str, float]  # of placed sites
 
 
-class _LeftOut(NamedTuple):
+class _LeftOutPrediction(NamedTuple):
     order: int
     basis: str
     site: str
@@ -68,128 +71,145 @@ def check_harmonics(
 ) -> HarmonicChecks:
     """Without a type for each load of the network, only what was measured is known."""
     network = placement.network
-    left_out, inputs = list[_LeftOut](), []
+    left_out, inputs = list[_LeftOutPrediction](), []
     estimates = [pd.DataFrame(index=range(len(network)))]
     for order in MAIN_ORDERS:
         found = voltages[(voltages["order"] == order) & voltages["site"].isin(placement.nodes)]
         measured = dict(zip(found["site"], found["measured_pct"], strict=True))
-        evidence = Evidence(order, currents[currents["order"] == order], measured)
-        if studies := _studies(network, evidence):
-            at_nodes = _at_nodes(placement, evidence)
-            meters = Meters(network, order, list(at_nodes))
-            left_out += _left_out(placement, evidence, meters)
+        measurements = OrderMeasurements(order, currents[currents["order"] == order], measured)
+        if studies := _studies(network, measurements):
+            at_nodes = _at_nodes(placement, measurements)
+            estimator = HarmonicEstimator(network, order, list(at_nodes))
+            left_out += _cross_validate(placement, measurements, estimator)
             basis, study = list(studies.items())[-1]
             if at_nodes:
-                basis, estimate = "background", meters.estimate(study, at_nodes)
+                basis, estimate = "background", estimator.estimate(study, at_nodes)
             else:
-                estimate = unanchored(network, study)
-            site = _nearest_source(placement, evidence)
+                estimate = estimate_without_meters(network, study)
+            site = _nearest_source(placement, measurements)
             note = _cautions(network, study, len(at_nodes))
             inputs.append((order, basis, estimate.exponent, estimate.voltage_pct[0], site, note))
-            estimates.append(_columns(placement, evidence, estimate[:3]))
+            estimates.append(_estimate_columns(placement, measurements, estimate[:3]))
         elif measured:
             estimates.append(
-                _columns(placement, evidence, _unbanded(np.full(len(network), np.nan)))
+                _estimate_columns(
+                    placement, measurements, _add_empty_band(np.full(len(network), np.nan))
+                )
             )
-    sites = pd.DataFrame(left_out, columns=_LeftOut._fields)
+    sites = pd.DataFrame(left_out, columns=_LeftOutPrediction._fields)
     error_pct = 100 * (sites["predicted_pct"] / sites["measured_pct"] - 1).astype(float)
-    sites.insert(_LeftOut._fields.index("low_pct"), "error_pct", error_pct)
-    sites = sites.sort_values(["order", "basis"], key=_in_order, kind="stable", ignore_index=True)
+    sites.insert(_LeftOutPrediction._fields.index("low_pct"), "error_pct", error_pct)
+    sites = sites.sort_values(["order", "basis"], key=_sort_key, kind="stable", ignore_index=True)
     table = pd.DataFrame(inputs, columns=_ESTIMATE_COLUMNS)
-    return HarmonicChecks(_errors(sites), sites, table, pd.concat(estimates, axis=1))
+    return HarmonicChecks(_error_table(sites), sites, table, pd.concat(estimates, axis=1))
 
 
 def has_typed_loads(network: RadialNetwork) -> bool:
     return bool(network.loads.node.size and network.loads.mix.any(axis=1).all())
 
 
-def _unbanded(level_pct: Floats) -> _Banded:
+def _add_empty_band(level_pct: Floats) -> _Banded:
     unknown = np.full(len(level_pct), np.nan)
     return level_pct, unknown, unknown
 
 
-def _columns(placement: Placement, evidence: Evidence, estimate: _Banded) -> pd.DataFrame:
-    name, measured = f"h{evidence.order}", placement.by_node(evidence.voltages_pct)
-    table = with_band(f"{name}_cp95_pct", *estimate, measured)
-    planned_pct = planning_levels_pct(placement.network.voltage_kv, evidence.order)
+def _estimate_columns(
+    placement: Placement, measurements: OrderMeasurements, estimate: _Banded
+) -> pd.DataFrame:
+    name, measured = f"h{measurements.order}", placement.by_node(measurements.voltages_pct)
+    table = band_table(f"{name}_cp95_pct", *estimate, measured)
+    planned_pct = planning_levels_pct(placement.network.voltage_kv, measurements.order)
     table[f"{name}_margin_pct"] = planned_pct - table[f"{name}_cp95_pct"]
     return table
 
 
-def _left_out(placement: Placement, evidence: Evidence, meters: Meters) -> Iterator[_LeftOut]:
-    network, judged = placement.network, _one_a_point(placement, evidence)
+def _cross_validate(
+    placement: Placement, measurements: OrderMeasurements, estimator: HarmonicEstimator
+) -> Iterator[_LeftOutPrediction]:
+    network, judged = placement.network, _one_site_per_point(placement, measurements)
     for fold in range(min(len(judged), _MOST_FOLDS)):
         sites = judged[fold::_MOST_FOLDS]
         nodes = [placement.nodes[site] for site in sites]
-        rest = _without(placement, evidence, sites)
+        rest = _leave_out(placement, measurements, sites)
         studies = _studies(network, rest)
         estimates = {
-            basis: _unbanded(predict(network, study).voltage_pct[nodes])
+            basis: _add_empty_band(predict(network, study).voltage_pct[nodes])
             for basis, study in studies.items()
         }
         if studies and (measured_pct := _at_nodes(placement, rest)):
             study = list(studies.values())[-1]
-            estimates["background"] = meters.estimate(study, measured_pct, nodes)[:3]
+            estimates["background"] = estimator.estimate(study, measured_pct, nodes)[:3]
         for basis, estimate in estimates.items():
             for site, node, *levels_pct in zip(sites, nodes, *estimate, strict=True):
                 place = (site, network.nodes[node])
-                yield _LeftOut(rest.order, basis, *place, evidence.voltages_pct[site], *levels_pct)
+                yield _LeftOutPrediction(
+                    rest.order, basis, *place, measurements.voltages_pct[site], *levels_pct
+                )
 
 
-def _without(placement: Placement, evidence: Evidence, sites: list[str]) -> Evidence:
+def _leave_out(
+    placement: Placement, measurements: OrderMeasurements, sites: list[str]
+) -> OrderMeasurements:
     """Less the voltages at the sites' points, and less every current that holds theirs."""
     points = {placement.points[site] for site in sites}
     beside = {other for other, point in placement.points.items() if point in points}
-    links = evidence.currents.reindex(columns=["site", "part_of"]).dropna().drop_duplicates()
+    links = measurements.currents.reindex(columns=["site", "part_of"]).dropna().drop_duplicates()
     part_of = dict(zip(links["site"], links["part_of"], strict=True))
     holding = beside.union(
-        *(placement.above(placement.nodes[site]) + feeders_of(site, part_of) for site in sites)
+        *(
+            placement.sites_upstream(placement.nodes[site]) + upstream_chain(site, part_of)
+            for site in sites
+        )
     )
-    return Evidence(
-        evidence.order,
-        evidence.currents[~evidence.currents["site"].isin(holding)],
-        {site: pct for site, pct in evidence.voltages_pct.items() if site not in beside},
+    return OrderMeasurements(
+        measurements.order,
+        measurements.currents[~measurements.currents["site"].isin(holding)],
+        {site: pct for site, pct in measurements.voltages_pct.items() if site not in beside},
     )
 
 
-def _studies(network: RadialNetwork, evidence: Evidence) -> dict[str, Study]:
+def _studies(network: RadialNetwork, measurements: OrderMeasurements) -> dict[str, Study]:
     """By basis, those for which each load type has a ratio. The last uses the most evidence."""
     if not has_typed_loads(network):
         return {}
-    order, types = evidence.order, set(network.loads.types)
-    paper = Study(order, PAPER_RATIOS.get(order, {}), standard_exponent(order), hv_over_mv(order))
-    studies = {"paper": paper} if types <= paper.ratios.keys() else {}
-    if evidence.currents.empty:
+    order, types = measurements.order, set(network.loads.types)
+    robinson = Study(
+        order, ROBINSON_RATIOS.get(order, {}), standard_exponent(order), hv_over_mv(order)
+    )
+    studies = {"paper": robinson} if types <= robinson.ratios.keys() else {}
+    if measurements.currents.empty:
         return studies
-    fit = calibrate(evidence.currents, warn=False).ratios.dropna(subset="ratio")
+    fit = calibrate(measurements.currents, warn=False).ratios.dropna(subset="ratio")
     fitted = dict(zip(fit["load_type"], fit["ratio"], strict=True))
-    if not types & fitted.keys() or types - fitted.keys() - paper.ratios.keys():
+    if not types & fitted.keys() or types - fitted.keys() - robinson.ratios.keys():
         return studies
-    ratios = {name: {**paper.ratios, **fitted}[name] for name in sorted(types)}
+    ratios = {name: {**robinson.ratios, **fitted}[name] for name in sorted(types)}
     scales_kva = dict[str, float](fit[["load_type", "scale_kva"]].dropna().itertuples(index=False))
     exponent = fit["exponent"].iloc[0]
-    studies["calibrated"] = replace(paper, ratios=ratios, exponent=exponent, scales_kva=scales_kva)
+    studies["calibrated"] = replace(
+        robinson, ratios=ratios, exponent=exponent, scales_kva=scales_kva
+    )
     return studies
 
 
-def _one_a_point(placement: Placement, evidence: Evidence) -> list[str]:
-    return list(dict.fromkeys(placement.one_for_each_point(evidence.voltages_pct).values()))
+def _one_site_per_point(placement: Placement, measurements: OrderMeasurements) -> list[str]:
+    return list(dict.fromkeys(placement.one_for_each_point(measurements.voltages_pct).values()))
 
 
-def _at_nodes(placement: Placement, evidence: Evidence) -> dict[int, float]:
-    sites = _one_a_point(placement, evidence)
-    return {placement.nodes[site]: evidence.voltages_pct[site] for site in sites}
+def _at_nodes(placement: Placement, measurements: OrderMeasurements) -> dict[int, float]:
+    sites = _one_site_per_point(placement, measurements)
+    return {placement.nodes[site]: measurements.voltages_pct[site] for site in sites}
 
 
-def _nearest_source(placement: Placement, evidence: Evidence) -> str:
+def _nearest_source(placement: Placement, measurements: OrderMeasurements) -> str:
     """The site whose voltage owes least to the network's own loads."""
-    sites = [site for site in placement.nodes if site in evidence.voltages_pct]
+    sites = [site for site in placement.nodes if site in measurements.voltages_pct]
     return min(sites, key=lambda site: placement.impedance_pu[placement.nodes[site]], default="")
 
 
 def _cautions(network: RadialNetwork, study: Study, n_meters: int) -> str:
-    paper = PAPER_RATIOS.get(study.order, {})
-    borrowed = [name for name in network.loads.types if study.ratios[name] == paper.get(name)]
+    robinson = ROBINSON_RATIOS.get(study.order, {})
+    borrowed = [name for name in network.loads.types if study.ratios[name] == robinson.get(name)]
     banks = capacitor_table(network, study.order, predict(network, study)).query("note != ''")
     cautions = {"the paper's ratio for": borrowed, "resonance at": banks["capacitor"].tolist()}
     notes = [f"{what} {first_few(names)}" for what, names in cautions.items() if names]
@@ -200,11 +220,11 @@ def _cautions(network: RadialNetwork, study: Study, n_meters: int) -> str:
     return "; ".join(notes)
 
 
-def _in_order(column: pd.Series) -> pd.Series:
+def _sort_key(column: pd.Series) -> pd.Series:
     return column.map(list(BASES).index) if column.name == "basis" else column
 
 
-def _errors(sites: pd.DataFrame) -> pd.DataFrame:
+def _error_table(sites: pd.DataFrame) -> pd.DataFrame:
     """An order's bases are compared on the sites that all of them predict."""
     n_bases = sites.groupby("order")["basis"].transform("nunique")
     shared = sites[sites.groupby(["order", "site"])["basis"].transform("size") == n_bases]

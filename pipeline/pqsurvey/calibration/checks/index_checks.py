@@ -38,15 +38,15 @@ _VERDICTS = """
 """
 
 
-def index_checks(workspace: Workspace, database: Connection) -> dict[str, pd.DataFrame]:
+def check_index(workspace: Workspace, database: Connection) -> dict[str, pd.DataFrame]:
     """The tables by name. Each rests on the weeks that lack no phenomenon."""
     weekly = weekly_index(workspace, database)
     weeks = weekly[weekly["complete"]].reset_index(drop=True)
     return {
         "verdicts": verdict_agreement(weeks, frame(database, _VERDICTS)),
-        "masking": masking(weeks),
+        "masking": masking_table(weeks),
         "methods": method_agreement(weeks),
-        "stability": stability(weeks),
+        "stability": stability_table(weeks),
     }
 
 
@@ -75,7 +75,7 @@ def verdict_agreement(weeks: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFra
     )
 
 
-def masking(weeks: pd.DataFrame) -> pd.DataFrame:
+def masking_table(weeks: pd.DataFrame) -> pd.DataFrame:
     """Where averaging makes the index look better than the worst phenomenon's reserve.
 
     That happens when two or more exceed, so a second, milder exceedance improves the index. Each
@@ -113,7 +113,7 @@ def method_agreement(weeks: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def stability(weeks: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
+def stability_table(weeks: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     """How the ranking holds when one thing is `varied`. A rho of 1 is the same order.
 
     "weeks" sets each site's week against its next that does not overlap it. "weights" draws any
@@ -130,7 +130,7 @@ def stability(weeks: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     drawn_weights = rng.dirichlet(np.ones(len(PHENOMENA)), N_DRAWS)
     deviates = rng.standard_normal((N_DRAWS, len(names), len(PHENOMENA)))
     factors = 1 + _THRESHOLD_SPREAD * deviates.clip(-_WIDEST_DRAW, _WIDEST_DRAW)
-    trials = {
+    runs = {
         "weeks": _successive_weeks(weeks),
         "weights": ((usual, _worst_week(sites, reserves, drawn)) for drawn in drawn_weights),
         "thresholds": (
@@ -138,7 +138,7 @@ def stability(weeks: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
             for factor in factors
         ),
     }
-    return pd.DataFrame({"varied": name} | _over_trials(pairs) for name, pairs in trials.items())
+    return pd.DataFrame({"varied": name} | _summarise_runs(pairs) for name, pairs in runs.items())
 
 
 def _worst_week(
@@ -161,17 +161,17 @@ def _successive_weeks(weeks: pd.DataFrame) -> Iterator[tuple[Floats, Floats]]:
         yield earlier, later
 
 
-def _over_trials(pairs: Iterator[tuple[Floats, Floats]]) -> dict[str, float]:
+def _summarise_runs(pairs: Iterator[tuple[Floats, Floats]]) -> dict[str, float]:
     found = [
         (rho, len(one), other[one.argmax()] == other.max())
         for one, other in pairs
         if not np.isnan(rho := spearman_rho(one, other))
     ]
-    trials = pd.DataFrame(found, columns=["rho", "n_sites", "same_worst"], dtype=float)
+    runs = pd.DataFrame(found, columns=["rho", "n_sites", "same_worst"], dtype=float)
     return {
-        "n_trials": len(trials),
+        "n_trials": len(runs),
         "n_sites": max((n_sites for _, n_sites, _ in found), default=0),
-        "rho_median": trials["rho"].median(),
-        "rho_low": trials["rho"].quantile(0.05, interpolation="lower"),
-        "same_worst_pct": 100 * trials["same_worst"].mean(),
+        "rho_median": runs["rho"].median(),
+        "rho_low": runs["rho"].quantile(0.05, interpolation="lower"),
+        "same_worst_pct": 100 * runs["same_worst"].mean(),
     }

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pqsurvey.calibration.estimates.bands import half_width, with_band
+from pqsurvey.calibration.estimates.bands import band_table, prediction_half_width
 from pqsurvey.calibration.sites.measures import MEASURES, Measure
 from pqsurvey.calibration.sites.placement import Placement
 from pqsurvey.calibration.stats.correlation import rank_correlation
@@ -56,7 +56,7 @@ def check_vdf(placement: Placement, vdf: Floats, levels: pd.DataFrame) -> VdfChe
     rows, ranked = [], []
     for name, measure in MEASURES.items():
         of_measure = levels[levels["measure"] == name]
-        sites = _ranked(of_measure.dropna(subset="value"), measure.worse)
+        sites = _rank_sites(of_measure.dropna(subset="value"), measure.worse)
         method = next(iter(of_measure["method"]), "")
         rows.append({"measure": name, "method": method} | _summary(sites, measure.worse))
         ranked += [sites.sort_values("vdf_rank"), of_measure[of_measure["value"].isna()]]
@@ -72,37 +72,39 @@ def estimate_levels(
     tables, extrapolated = [], np.zeros(len(vdf), dtype=bool)
     for fit in checks.measures.to_dict("records"):
         measure = MEASURES[fit["measure"]]
-        estimate, reach = np.full(len(vdf), np.nan), np.nan
+        estimate, half_width = np.full(len(vdf), np.nan), np.nan
         own = levels[levels["measure"] == fit["measure"]].dropna(subset="measured")
         measured = placement.by_node(dict(zip(own["site"], own["measured"], strict=True)))
         if fit["gives_estimates"]:
             known = checks.sites[checks.sites["measure"] == fit["measure"]].dropna(subset="value")
             known_vdf, values, left_out = known[["vdf", "value", "left_out_estimate"]].to_numpy().T
-            estimate = along_line(known_vdf, values, vdf, measure.worse)
+            estimate = estimate_from_vdf(known_vdf, values, vdf, measure.worse)
             estimate[network.path_to(network.busbar)[:-1]] = np.nan  # other substations weigh there
-            reach = half_width((values - left_out) / _from_ideal(left_out, measure))
+            half_width = prediction_half_width(
+                (values - left_out) / _distance_from_ideal(left_out, measure)
+            )
             outside = (vdf.round(9) < known_vdf.min()) | (vdf.round(9) > known_vdf.max())
             outside[list(measured)] = False
             extrapolated |= outside & ~np.isnan(estimate)
-        steps = np.outer([-min(reach, 1), reach], _from_ideal(estimate, measure))
+        steps = np.outer([-min(half_width, 1), half_width], _distance_from_ideal(estimate, measure))
         low, high = np.sort(estimate + measure.worse * steps, axis=0)
-        tables.append(with_band(measure.column, estimate, low, high, measured))
+        tables.append(band_table(measure.column, estimate, low, high, measured))
     return pd.concat(tables, axis=1).assign(extrapolated=extrapolated)
 
 
-def _from_ideal(values: Floats, measure: Measure) -> Floats:
+def _distance_from_ideal(values: Floats, measure: Measure) -> Floats:
     """An estimate's error grows with the disturbance."""
     return np.abs(values - measure.ideal).clip(min=_LEAST_LEVEL)
 
 
-def _ranked(sites: pd.DataFrame, worse: int) -> pd.DataFrame:
+def _rank_sites(sites: pd.DataFrame, worse: int) -> pd.DataFrame:
     by_vdf, by_value = (one.rank(ascending=False) for one in (sites["vdf"], worse * sites["value"]))
     vdf, values = sites["vdf"].to_numpy(), sites["value"].to_numpy()
     estimates = np.full(len(sites), np.nan)
     if len(sites) >= LEAST_SITES:
         folds = np.arange(len(sites)) % _MOST_FOLDS
         for out in (folds == fold for fold in np.unique(folds)):
-            estimates[out] = along_line(vdf[~out], values[~out], vdf[out], worse)
+            estimates[out] = estimate_from_vdf(vdf[~out], values[~out], vdf[out], worse)
     return sites.assign(
         vdf_rank=by_vdf,
         value_rank=by_value,
@@ -123,7 +125,7 @@ def _summary(sites: pd.DataFrame, worse: int) -> dict[str, Any]:
     error = np.abs(sites["left_out_estimate"].to_numpy() - values).mean()
     others = [np.median(np.delete(values, site)) for site in range(n_sites)]
     baseline = np.abs(others - values).mean()
-    fit = dict(zip(("intercept", "slope"), _line(vdf, values), strict=True))
+    fit = dict(zip(("intercept", "slope"), _fit_line(vdf, values), strict=True))
     is_useful = bool(conclusion == "agrees" and error < baseline)
     return {
         **row,
@@ -135,14 +137,14 @@ def _summary(sites: pd.DataFrame, worse: int) -> dict[str, Any]:
     }
 
 
-def _line(vdf: Floats, values: Floats) -> tuple[float, float]:
+def _fit_line(vdf: Floats, values: Floats) -> tuple[float, float]:
     """Theil and Sen's intercept and slope, which one site with a disturbing load cannot tilt."""
     run, rise = (np.subtract.outer(one, one) for one in (vdf, values))
     slope = float(np.median(rise[run > 0] / run[run > 0])) if run.any() else 0.0
     return float(np.median(values - slope * vdf)), slope
 
 
-def along_line(known_vdf: Floats, values: Floats, vdf: Floats, worse: int) -> Floats:
+def estimate_from_vdf(known_vdf: Floats, values: Floats, vdf: Floats, worse: int) -> Floats:
     """From the line, but never better than the best site: a steep line would pass through zero."""
-    intercept, slope = _line(known_vdf, values)
+    intercept, slope = _fit_line(known_vdf, values)
     return np.asarray(worse * np.maximum(worse * (intercept + slope * vdf), (worse * values).min()))

@@ -10,7 +10,7 @@ from pqsurvey.calibration.stats.confidence import student_factor
 from pqsurvey.common.arrays import Floats
 
 
-def half_width(errors: Floats) -> float:
+def prediction_half_width(errors: Floats) -> float:
     """Student's interval for one more error, from those at sites left out of a fit."""
     return float(student_factor(len(errors)) * np.sqrt(np.mean(errors**2)))
 
@@ -22,7 +22,7 @@ def band_columns(column: str) -> tuple[str, str]:
     return f"{name}_low{unit}", f"{name}_high{unit}"
 
 
-def with_band(
+def band_table(
     column: str, estimate: Floats, low: Floats, high: Floats, measured: Mapping[int, float]
 ) -> pd.DataFrame:
     """One row a node. A node that was `measured` has that value in all three columns."""
@@ -32,13 +32,13 @@ def with_band(
     return pd.DataFrame(values, columns=[column, *band_columns(column)])
 
 
-def in_words(estimates: pd.DataFrame, column: str) -> list[str]:
+def format_bands(estimates: pd.DataFrame, column: str) -> list[str]:
     """Such as "2.69 (2.41 to 2.97)". A measurement stands alone."""
     rows = estimates[[column, *band_columns(column)]].to_numpy(dtype=float)
-    return [_with_range(*row) for row in rows]
+    return [_format_band(*row) for row in rows]
 
 
-def _with_range(value: float, low: float, high: float) -> str:
+def _format_band(value: float, low: float, high: float) -> str:
     if math.isnan(value):
         return ""
     return f"{value:z.2f} ({low:z.2f} to {high:z.2f})" if low < high else f"{value:z.2f}"

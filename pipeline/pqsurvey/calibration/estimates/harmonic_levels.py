@@ -15,9 +15,9 @@ import numpy as np
 import scipy
 
 from pqsurvey.calibration.stats.confidence import student_factor
-from pqsurvey.calibration.stats.kriging import Covariance, freedom, krige
+from pqsurvey.calibration.stats.kriging import Covariance, degrees_of_freedom, krige
 from pqsurvey.common.arrays import Floats, Indices
-from pqsurvey.planning.models.harmonics.flow import Flow, circuit_at
+from pqsurvey.planning.models.harmonics.flow import Flow, build_circuit
 from pqsurvey.planning.models.harmonics.prediction import (
     Study,
     injected_at_nodes,
@@ -46,7 +46,7 @@ class Estimate(NamedTuple):
     exponent: float
 
 
-def unanchored(network: RadialNetwork, study: Study) -> Estimate:
+def estimate_without_meters(network: RadialNetwork, study: Study) -> Estimate:
     """With no meter, the band spans the exponents, and knows nothing of the ratios' error."""
     stated, low, high = (
         predict(network, replace(study, exponent=exponent)).voltage_pct
@@ -55,11 +55,11 @@ def unanchored(network: RadialNetwork, study: Study) -> Estimate:
     return Estimate(stated, low, high, study.exponent)
 
 
-class Meters:
+class HarmonicEstimator:
     """The meters of one order, at `nodes`. Any of them can be left out of an estimate."""
 
     def __init__(self, network: RadialNetwork, order: int, nodes: list[int]) -> None:
-        self._network, self._circuit = network, circuit_at(network, order)
+        self._network, self._circuit = network, build_circuit(network, order)
         self._gain = self._voltage(np.zeros(len(network)), background=1)
         # By reciprocity, also the meter's voltage for a unit current at each node.
         self._impedance = {n: self._voltage(1.0 * (np.arange(len(network)) == n)) for n in nodes}
@@ -71,19 +71,24 @@ class Meters:
         meters = np.array(list(measured_pct))
         measured = np.array(list(measured_pct.values())) / 100
         nodes = np.arange(len(self._network)) if at is None else np.array(at)
-        covariance = self._of_loads(study, meters, at) + self._of_supply(measured, meters, nodes)
-        bend = self._of_branches(study, meters, nodes)
+        covariance = self._load_covariance(study, meters, at) + self._supply_covariance(
+            measured, meters, nodes
+        )
+        extra_covariance = self._branch_covariance(study, meters, nodes)
         models = (self._model(replace(study, exponent=one), meters, measured) for one in _EXPONENTS)
-        fits = [krige(covariance, bend, measured, model[meters], model[nodes]) for model in models]
+        fits = [
+            krige(covariance, extra_covariance, measured, model[meters], model[nodes])
+            for model in models
+        ]
         log_levels, variances, log_likelihoods = map(np.array, zip(*fits, strict=True))
         steps = (1 / _EXPONENTS - 1 / standard_exponent(study.order)) / _STANDARD_STEP
         weights = scipy.special.softmax(log_likelihoods - steps**2 / 2)
         log_level = weights @ log_levels
         variance = weights @ (variances + (log_levels - log_level) ** 2)
-        reach = student_factor(freedom(len(meters))) * np.sqrt(variance)
+        half_width = student_factor(degrees_of_freedom(len(meters))) * np.sqrt(variance)
         level_pct = 100 * np.exp(log_level)
         # A phasor adds as much as it can take away, so the band is even about the level.
-        low_pct, high_pct = level_pct * (1 - reach).clip(min=0), level_pct * (1 + reach)
+        low_pct, high_pct = level_pct * (1 - half_width).clip(min=0), level_pct * (1 + half_width)
         exponent = 1 / (weights @ (1 / _EXPONENTS))
         return Estimate(level_pct, low_pct, high_pct, exponent)
 
@@ -99,7 +104,7 @@ class Meters:
         )
         return np.asarray((own + background * self._gain**exponent) ** (1 / exponent))
 
-    def _of_loads(self, study: Study, meters: Indices, at: list[int] | None) -> Covariance:
+    def _load_covariance(self, study: Study, meters: Indices, at: list[int] | None) -> Covariance:
         squares = injected_at_nodes(self._network, replace(study, exponent=2.0))
         impedance = np.array([self._impedance[meter] for meter in meters])
         weighted = impedance * squares
@@ -109,7 +114,7 @@ class Meters:
         others = np.array([self._impedance[node] for node in at])
         return Covariance(impedance @ weighted.T, others @ weighted.T, others**2 @ squares)
 
-    def _of_branches(self, study: Study, meters: Indices, nodes: Indices) -> Covariance:
+    def _branch_covariance(self, study: Study, meters: Indices, nodes: Indices) -> Covariance:
         """Between meters, phasors bend by part of each branch's drop. Only the band has it."""
         network, gain = self._network, self._gain
         squares = injected_at_nodes(network, replace(study, exponent=2.0))
@@ -121,7 +126,7 @@ class Meters:
         of_nodes = network.sum_from_source(own) * gain**2
         return Covariance(shared[meters], shared[nodes], of_nodes[nodes])
 
-    def _of_supply(self, measured: Floats, meters: Indices, nodes: Indices) -> Covariance:
+    def _supply_covariance(self, measured: Floats, meters: Indices, nodes: Indices) -> Covariance:
         """It may be off by as much as the meters measure."""
         error = self._gain * (measured / self._gain[meters]).mean()
         shared = np.outer(error, error[meters])

@@ -16,7 +16,7 @@ from pqsurvey.results.workspace import Workspace
 _WEEK = pd.Timedelta(days=7)
 
 
-def node_reserves(
+def node_reserve_table(
     workspace: Workspace, placement: Placement, weekly: pd.DataFrame, estimates: pd.DataFrame
 ) -> pd.DataFrame:
     """One row a node, with the columns of `weekly_index`, which `weekly` is.

@@ -6,7 +6,7 @@ import pandas as pd
 
 from pqparsers.common.phrases import count_of, first_few
 from pqsurvey.analysis.queries import frame
-from pqsurvey.calibration.fitting.feeders import describe_sites, feeders_of
+from pqsurvey.calibration.fitting.feeders import describe_sites, upstream_chain
 from pqsurvey.calibration.fitting.ratios import Calibration, calibrate, demand_kva, log_findings
 from pqsurvey.calibration.sites.placement import Placement, place_sites
 from pqsurvey.common.errors import SurveyError
@@ -81,15 +81,15 @@ def read_currents(
     short_weeks: bool = False,
 ) -> pd.DataFrame:
     """Empty where no site has a usable week."""
-    rows = _without_overlaps(_usable(frame(database, _CURRENTS), short_weeks))
+    rows = _drop_overlapping_weeks(_select_usable_weeks(frame(database, _CURRENTS), short_weeks))
     if rows.empty:
         return rows
     if rms := sorted(set(rows["site"][rows["is_rms"]])):
         log.info("The r.m.s. current stands in for the fundamental at %s.", first_few(rms))
-    return with_site_facts(rows, register, placement)
+    return add_site_facts(rows, register, placement)
 
 
-def with_site_facts(
+def add_site_facts(
     rows: pd.DataFrame, register: Register, placement: Placement | None
 ) -> pd.DataFrame:
     """Adds what the register and the network tell of each site, and each row's `week`."""
@@ -103,7 +103,7 @@ def with_site_facts(
     return rows.merge(_week_labels(rows, part_of))
 
 
-def _usable(rows: pd.DataFrame, short_weeks: bool) -> pd.DataFrame:
+def _select_usable_weeks(rows: pd.DataFrame, short_weeks: bool) -> pd.DataFrame:
     sound = rows[rows["is_sound"].astype("boolean").fillna(False) & rows["is_long_enough"]]
     is_brief = sound.groupby("site")["is_short"].transform("all")  # the site has no covered week
     used = sound[~sound["is_short"] | (is_brief & short_weeks)]
@@ -123,7 +123,7 @@ def _usable(rows: pd.DataFrame, short_weeks: bool) -> pd.DataFrame:
     return used
 
 
-def _without_overlaps(rows: pd.DataFrame) -> pd.DataFrame:
+def _drop_overlapping_weeks(rows: pd.DataFrame) -> pd.DataFrame:
     """Sliding weeks would count each day seven times."""
     weeks = rows[["site", "week_start", "week_end"]].drop_duplicates()
     ends, kept = dict[str, pd.Timestamp](), []
@@ -140,7 +140,7 @@ def _week_labels(rows: pd.DataFrame, part_of: dict[str, str]) -> pd.DataFrame:
     firsts: dict[str, pd.Timestamp] = {}
     labels = []
     for start, site, short in weeks.itertuples(index=False):
-        family = feeders_of(site, part_of)[-1]
+        family = upstream_chain(site, part_of)[-1]
         if not short and start - firsts.setdefault(family, start) > _MOST_START_GAP:
             firsts[family] = start
         labels.append(f"{start} at {site}" if short else str(firsts[family]))

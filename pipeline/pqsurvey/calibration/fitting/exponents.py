@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from pqsurvey.calibration.stats.confidence import precision
+from pqsurvey.calibration.stats.confidence import estimate_precision
 from pqsurvey.common.arrays import Floats, Indices
 from pqsurvey.planning.models.harmonics.summation import (
     HIGHEST_EXPONENT,
     LOWEST_EXPONENT,
-    combine,
     standard_exponent,
+    sum_harmonics,
 )
 
 log = logging.getLogger(__name__)
@@ -46,21 +46,23 @@ class Feeder(NamedTuple):
     parts: list[str]
     shares: Floats  # (week, part): the part's harmonic current over the feeder's
 
-    def misfit(self, exponent: float) -> float:
-        return float(np.log(combine(self.shares, exponent)).mean())
+    def residual(self, exponent: float) -> float:
+        return float(np.log(sum_harmonics(self.shares, exponent)).mean())
 
 
 def fit_exponents(observations: pd.DataFrame, *, warn: bool = True) -> pd.DataFrame:
     """One row an order. The exponent is missing where the data cannot identify it."""
     rows = [
         {"order": order, "standard_exponent": standard_exponent(order)}
-        | _fit(list(whole_feeders(observations[observations["order"] == order], warn=warn)))
+        | _fit_exponent(
+            list(find_whole_feeders(observations[observations["order"] == order], warn=warn))
+        )
         for order in sorted(set(observations["order"]))
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Feeder]:
+def find_whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Feeder]:
     """The feeders whose parts carry all their load, in the weeks when all were measured."""
     if "part_of" not in one_order or one_order["part_of"].isna().all():
         return
@@ -80,11 +82,11 @@ def whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Fe
         columns = names.get_indexer(pd.Index([site, *parts]))
         whole, pieces = ih[:, columns[0]], ih[:, columns[1:]]
         together = (whole > 0) & (pieces.sum(axis=1) > 0) & (site in names)
-        if not (fault := _fault(i1[np.ix_(together, columns)])):
+        if not (problem := _data_problem(i1[np.ix_(together, columns)])):
             yield Feeder(site, parts, pieces[together] / whole[together, None])
         elif warn:
             order = one_order["order"].iloc[0]
-            log.warning("'%s' gives no exponent for order %d: %s.", site, order, fault)
+            log.warning("'%s' gives no exponent for order %d: %s.", site, order, problem)
 
 
 def _mean_by(rows: Indices, columns: Indices, values: Floats) -> Floats:
@@ -95,7 +97,7 @@ def _mean_by(rows: Indices, columns: Indices, values: Floats) -> Floats:
     return np.asarray(total / np.where(count, count, np.nan))
 
 
-def _fault(i1: Floats) -> str:
+def _data_problem(i1: Floats) -> str:
     """Why these weeks' currents, the feeder's first, are not those of a whole and its parts."""
     if i1.shape[1] < 3:
         return "it has only one part"
@@ -108,22 +110,22 @@ def _fault(i1: Floats) -> str:
     return f"its parts carry {100 * cover:.0f} % of its fundamental current. {fix}"
 
 
-def _fit(feeders: list[Feeder]) -> dict[str, Any]:
-    def misfits(exponent: float) -> Floats:
-        return np.array([feeder.misfit(exponent) for feeder in feeders])
+def _fit_exponent(feeders: list[Feeder]) -> dict[str, Any]:
+    def residuals(exponent: float) -> Floats:
+        return np.array([feeder.residual(exponent) for feeder in feeders])
 
     row = {"n_feeders": len(feeders), "n_weeks": sum(len(feeder.shares) for feeder in feeders)}
     if not feeders:
         return row | {"note": "not identified: no feeder was measured with all its parts"}
     best = scipy.optimize.minimize_scalar(
-        lambda exponent: (misfits(exponent) ** 2).sum(), bounds=_SEARCHED, options={"xatol": 1e-9}
+        lambda exponent: (residuals(exponent) ** 2).sum(), bounds=_SEARCHED, options={"xatol": 1e-9}
     ).x
-    slopes = (misfits(best + _STEP) - misfits(best - _STEP)) / (2 * _STEP)
+    slopes = (residuals(best + _STEP) - residuals(best - _STEP)) / (2 * _STEP)
     if np.abs(slopes).max() < 0.01 or best > HIGHEST_EXPONENT:
         return row | {"note": "not identified: the feeder carries little more than one part does"}
     if best < _NEARLY_LINEAR:
         return row | {"note": "not identified: the feeder carries more than its parts add up to"}
-    half_width = precision(slopes[:, None], misfits(best)).half_width[0]
+    half_width = estimate_precision(slopes[:, None], residuals(best)).half_width[0]
     low, exponent, high = np.clip(
         best + np.array([-half_width, 0, half_width]), LOWEST_EXPONENT, HIGHEST_EXPONENT
     )

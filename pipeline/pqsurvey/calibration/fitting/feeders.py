@@ -48,7 +48,7 @@ def describe_sites(
     }
 
 
-def feeders_of(site: str, part_of: Mapping[str, str]) -> list[str]:
+def upstream_chain(site: str, part_of: Mapping[str, str]) -> list[str]:
     """The site, the one that it is part of, and so on upwards."""
     chain = [site]
     while (feeder := part_of.get(chain[-1])) and feeder not in chain:

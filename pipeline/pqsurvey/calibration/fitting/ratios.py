@@ -17,11 +17,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pqsurvey.calibration.fitting.exponents import fit_exponents, whole_feeders
-from pqsurvey.calibration.stats.confidence import precision
+from pqsurvey.calibration.fitting.exponents import find_whole_feeders, fit_exponents
+from pqsurvey.calibration.stats.confidence import estimate_precision
 from pqsurvey.common.arrays import Floats
 from pqsurvey.planning.models.harmonics.summation import (
-    PAPER_RATIOS,
+    ROBINSON_RATIOS,
     mix_weights,
     standard_exponent,
 )
@@ -45,7 +45,7 @@ COLUMNS = [
 
 # A type that was never measured alone is not identified if 10 % of scatter between sites moves
 # its ratio by more than 50 %.
-_MOST_GAIN = 5.0
+_MOST_ERROR_GAIN = 5.0
 _MOST_ITERATIONS = 20_000
 _TINY = 1e-12
 _LEAST_SUBSTATION_KVA = 100
@@ -58,7 +58,7 @@ class Calibration(NamedTuple):
 
 def calibrate(observations: pd.DataFrame, *, warn: bool = True) -> Calibration:
     """Fit each order's exponent where that can be done, and then its ratios."""
-    observations = _without_mv_triplens(observations)
+    observations = _drop_mv_triplens(observations)
     exponents = fit_exponents(observations, warn=warn)
     fitted = exponents.dropna(subset="exponent")
     by_order = dict(zip(fitted["order"], fitted["exponent"], strict=True))
@@ -71,7 +71,7 @@ def demand_kva(observations: pd.DataFrame) -> pd.Series:
     return math.sqrt(3) * observations["i1_cp95"] * line_v / 1000
 
 
-def _without_mv_triplens(observations: pd.DataFrame) -> pd.DataFrame:
+def _drop_mv_triplens(observations: pd.DataFrame) -> pd.DataFrame:
     """Multiples of 3 end in the transformers' deltas, so at MV they say nothing of the loads."""
     known = observations.reindex(columns=["site", "order", "nominal_voltage", "part_of"])
     mv_sites = known["site"][known["nominal_voltage"].astype(float) > 1000 * HIGHEST_LV_KV].unique()
@@ -92,22 +92,24 @@ def fit_ratios(observations: pd.DataFrame, exponents: dict[int, float]) -> pd.Da
     """One row for each load type and order. An order not in `exponents` takes the standard one."""
     rows = []
     for order in sorted(set(observations["order"])):
-        sites = _sites(observations[observations["order"] == order])
+        sites = _average_by_site(observations[observations["order"] == order])
         exponent = exponents.get(order, standard_exponent(order))
-        paper = PAPER_RATIOS.get(order, {})
+        robinson = ROBINSON_RATIOS.get(order, {})
         rows += [
-            row | {"order": order, "paper_ratio": paper.get(name, np.nan), "exponent": exponent}
+            row | {"order": order, "paper_ratio": robinson.get(name, np.nan), "exponent": exponent}
             for name, row in _fit_order(sites, exponent).items()
         ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _sites(one_order: pd.DataFrame) -> pd.DataFrame:
+def _average_by_site(one_order: pd.DataFrame) -> pd.DataFrame:
     """One row a site, since its weeks are not independent: the mean of their ratios."""
     typed = one_order[one_order["load_mix"].map(bool).astype(bool)]
     # A feeder whose parts are all here would count the same loads a second time.
     known = set(typed["site"])
-    doubled = [feeder.site for feeder in whole_feeders(one_order) if known >= set(feeder.parts)]
+    doubled = [
+        feeder.site for feeder in find_whole_feeders(one_order) if known >= set(feeder.parts)
+    ]
     weeks = typed[~typed["site"].isin(doubled)]
     by_site = weeks.assign(ratio=weeks["ih_cp95"] / weeks["i1_cp95"]).groupby("site")
     sites = weeks.drop_duplicates("site").set_index("site").sort_index()
@@ -129,7 +131,7 @@ def _fit_order(sites: pd.DataFrame, exponent: float) -> dict[str, dict[str, Any]
     measured = sites["ratio"].to_numpy(dtype=float)
     ratios = _solve(weights, measured, exponent)
     expected, slopes = _expected(weights, ratios, exponent)
-    half_widths, gains = precision(slopes, measured / expected - 1)
+    half_widths, gains = estimate_precision(slopes, measured / expected - 1)
     pure = (mix > 0).sum(axis=1) == 1
     each_kva = sites["demand_kva"].to_numpy(dtype=float) / np.nan_to_num(substations, nan=1)
     rows = {}
@@ -137,7 +139,7 @@ def _fit_order(sites: pd.DataFrame, exponent: float) -> dict[str, dict[str, Any]
         has = mix[:, index] > 0
         if not measured[has].any():
             row = {"ratio": 0.0, "note": "no interval: every current is zero"}
-        elif gains[index] > _MOST_GAIN and not (has & pure).any():
+        elif gains[index] > _MOST_ERROR_GAIN and not (has & pure).any():
             row = {"note": "not identified: the mixes cannot separate it. Measure it alone"}
         else:
             row = _estimate(ratios[index], half_widths[index], pure[has], substations[has])

@@ -8,7 +8,7 @@ from pqsurvey.common.arrays import Floats
 LEAST_DAYS = 5
 
 
-def shared_weights(weeks: pd.DataFrame) -> Floats:
+def common_period_weights(weeks: pd.DataFrame) -> Floats:
     """For each row of `site`, `week_start` and `week_end`: its share within the common time.
 
     The sites are those of the five days that the most sites recorded, the latest if there is a
@@ -21,15 +21,15 @@ def shared_weights(weeks: pd.DataFrame) -> Floats:
             "end": _days(weeks["week_end"]),
         }
     )
-    runs = _runs(days)
+    runs = _join_weeks(days)
     starts = np.unique(runs["start"])[::-1]
     # A run ends too early for a start if less than five days of it are left by then.
-    counts = _open_at(starts, runs["start"], runs["end"] - LEAST_DAYS + 1e-6)
+    counts = _count_recording_at(starts, runs["start"], runs["end"] - LEAST_DAYS + 1e-6)
     first = starts[counts.argmax()]
     group = runs["site"][(runs["start"] <= first) & (runs["end"] >= first + LEAST_DAYS - 1e-6)]
     runs = runs[runs["site"].isin(group)]
     edges = np.unique(runs[["start", "end"]])
-    is_common = _open_at(edges[:-1], runs["start"], runs["end"]) == len(group)
+    is_common = _count_recording_at(edges[:-1], runs["start"], runs["end"]) == len(group)
     elapsed = np.concatenate([[0], np.cumsum(np.where(is_common, np.diff(edges), 0))])
     within = np.interp(days["end"], edges, elapsed) - np.interp(days["start"], edges, elapsed)
     return np.where(days["site"].isin(group), within / (days["end"] - days["start"]), 0)
@@ -39,13 +39,13 @@ def _days(times: pd.Series) -> pd.Series:
     return (times - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
 
 
-def _runs(days: pd.DataFrame) -> pd.DataFrame:
+def _join_weeks(days: pd.DataFrame) -> pd.DataFrame:
     """Each site's weeks, joined where they touch."""
     ordered = days.sort_values(["site", "start"])
     goes_on = ordered["start"] <= ordered.groupby("site")["end"].shift()
     return ordered.groupby((~goes_on).cumsum()).agg({"site": "first", "start": "min", "end": "max"})
 
 
-def _open_at(times: Floats, starts: pd.Series, ends: pd.Series) -> np.ndarray:
+def _count_recording_at(times: Floats, starts: pd.Series, ends: pd.Series) -> np.ndarray:
     begun, over = (np.searchsorted(np.sort(edge), times, side="right") for edge in (starts, ends))
     return np.asarray(begun - over)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pqsurvey.analysis.queries import frame
-from pqsurvey.calibration.sites.common_period import shared_weights
+from pqsurvey.calibration.sites.common_period import common_period_weights
 from pqsurvey.calibration.sites.placement import Placement
 from pqsurvey.planning.models.harmonics.summation import MAIN_ORDERS
 from pqsurvey.results.cache import Connection
@@ -107,7 +107,7 @@ def _levels(weeks: pd.DataFrame, measure: Measure, placement: Placement) -> pd.D
     weeks = weeks[(weeks["quantity"] == quantity) & (weeks["step_min"] == step_min)]
     sites["method"] = f"{measure.methods[quantity]}, {step_min}-minute values"
     sites.loc[weeks["site"].unique(), "note"] = "not measured together with the others"
-    weeks = weeks.assign(weight=shared_weights(weeks)).query("weight > 0")
+    weeks = weeks.assign(weight=common_period_weights(weeks)).query("weight > 0")
     sums = weeks.assign(value=weeks["value"] * weeks["weight"]).groupby("site")
     means = sums["value"].sum() / sums["weight"].sum()
     sites.loc[means.index, "measured"] = means

@@ -55,7 +55,7 @@ class Placement:
         backwards = reversed(self.nodes.items())
         return {node: of_sites[site] for site, node in backwards if site in of_sites}
 
-    def above(self, node: int) -> list[str]:
+    def sites_upstream(self, node: int) -> list[str]:
         """The sites at `node` and on its way to the source, whose currents hold its own."""
         end = self.network.subtree_end
         return [site for site, at in self.nodes.items() if at <= node < end[at]]
@@ -71,7 +71,7 @@ def place_sites(workspace: Workspace, selection: Selection) -> Placement | None:
             f"{workspace.folder / SETTINGS_FILE}: the network {path} is not a file. "
             "Give its path from the survey's folder."
         )
-    network, nodes, misfits = read_network(path), {}, []
+    network, nodes, at_other_voltage = read_network(path), {}, []
     for site in register.select(selection.sites):
         if not site.node:
             continue
@@ -81,12 +81,12 @@ def place_sites(workspace: Workspace, selection: Selection) -> Placement | None:
             raise SurveyError(f"{register.path}, site '{site.site}': {error}") from None
         share = (site.nominal_voltage or math.nan) / (1000 * network.voltage_kv[nodes[site.site]])
         if share < 0.4 or share > 1.25:  # it may be given to neutral
-            misfits.append(site.site)
-    if misfits:
+            at_other_voltage.append(site.site)
+    if at_other_voltage:
         log.warning(
             "%s: the node is at another voltage than the site for %s, so the models describe "
             "another place. Check the node and nominal_voltage.",
             register.path,
-            first_few(misfits),
+            first_few(at_other_voltage),
         )
     return Placement(network, nodes)

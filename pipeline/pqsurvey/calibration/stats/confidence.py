@@ -18,7 +18,7 @@ class Precision(NamedTuple):
     gain: Floats  # its error for a unit of scatter in every row; infinite if it is not identified
 
 
-def precision(slopes: Floats, residuals: Floats) -> Precision:
+def estimate_precision(slopes: Floats, residuals: Floats) -> Precision:
     """From the residuals, and `slopes` (row, parameter): how each fitted value moves.
 
     The variance is the HC2 sandwich with Bell and McCaffrey's degrees of freedom, which lets the
@@ -45,10 +45,10 @@ def _half_width(influence: Floats, basis: Floats, residuals: Floats) -> float:
     weights = influence[used] ** 2 / (1 - leverage)
     overlap = basis[used].T @ (weights[:, None] * basis[used])
     spread = weights**2 @ (1 - 2 * leverage) + (overlap**2).sum()
-    freedom = (weights @ (1 - leverage)) ** 2 / spread
-    return float(student_factor(freedom) * np.sqrt(weights @ residuals[used] ** 2))
+    degrees_of_freedom = (weights @ (1 - leverage)) ** 2 / spread
+    return float(student_factor(degrees_of_freedom) * np.sqrt(weights @ residuals[used] ** 2))
 
 
-def student_factor(freedom: float) -> float:
+def student_factor(degrees_of_freedom: float) -> float:
     """Half the width of Student's interval, in standard errors."""
-    return float(scipy.special.stdtrit(freedom, (1 + CONFIDENCE) / 2))
+    return float(scipy.special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2))

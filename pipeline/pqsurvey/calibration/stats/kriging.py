@@ -32,13 +32,13 @@ class Covariance:
             self.of_nodes / at_nodes**2,
         )
 
-    def left_open(self, weights: Floats) -> Floats:
+    def posterior_variance(self, weights: Floats) -> Floats:
         """The variance at each node, less the meters' misses with these `weights`."""
-        told = weights * (2 * self.with_meters - weights @ self.between_meters)
-        return np.asarray((self.of_nodes - told.sum(axis=1)).clip(min=0))
+        explained = weights * (2 * self.with_meters - weights @ self.between_meters)
+        return np.asarray((self.of_nodes - explained.sum(axis=1)).clip(min=0))
 
 
-class Kriged(NamedTuple):
+class KrigingResult(NamedTuple):
     log_level: Floats
     variance: Floats
     log_likelihood: float
@@ -46,25 +46,29 @@ class Kriged(NamedTuple):
 
 def krige(
     covariance: Covariance,
-    bend: Covariance,
+    extra_covariance: Covariance,
     measured: Floats,
     at_meters: Floats,
     at_nodes: Floats,
-) -> Kriged:
+) -> KrigingResult:
     """`at_meters` and `at_nodes` are the model's levels. The misses scale the covariance."""
-    misses = np.log(measured / at_meters)
+    residuals = np.log(measured / at_meters)
     relative = covariance.relative_to(at_meters, at_nodes)
-    between = relative.between_meters + _METER_ERROR**2 * np.eye(len(misses))
+    between = relative.between_meters + _METER_ERROR**2 * np.eye(len(residuals))
     inverse = np.linalg.inv(between)
     weights = relative.with_meters @ inverse
-    left_open = (covariance + bend).relative_to(at_meters, at_nodes).left_open(weights)
-    misfit = misses @ inverse @ misses + _METER_ERROR**2
-    spread = np.linalg.slogdet(between).logabsdet
-    log_likelihood = -((len(misses) - 1) * np.log(misfit) + spread) / 2
-    scale = (misfit + _PRIOR_WEIGHT * _PRIOR_VARIANCE) / freedom(len(misses))
-    variance = scale * left_open + _METER_ERROR**2
-    return Kriged(np.log(at_nodes) + weights @ misses, variance, log_likelihood)
+    posterior_variance = (
+        (covariance + extra_covariance).relative_to(at_meters, at_nodes).posterior_variance(weights)
+    )
+    squared_distance = residuals @ inverse @ residuals + _METER_ERROR**2
+    log_determinant = np.linalg.slogdet(between).logabsdet
+    log_likelihood = -((len(residuals) - 1) * np.log(squared_distance) + log_determinant) / 2
+    scale = (squared_distance + _PRIOR_WEIGHT * _PRIOR_VARIANCE) / degrees_of_freedom(
+        len(residuals)
+    )
+    variance = scale * posterior_variance + _METER_ERROR**2
+    return KrigingResult(np.log(at_nodes) + weights @ residuals, variance, log_likelihood)
 
 
-def freedom(n_meters: int) -> int:
+def degrees_of_freedom(n_meters: int) -> int:
     return n_meters - 1 + _PRIOR_WEIGHT  # one meter is spent on the supply

@@ -34,12 +34,12 @@ def dvr(show: str, output_format: str, **options: Any) -> None:
     """
     from pqsurvey.cli.modelling import screens
     from pqsurvey.cli.output import print_table
-    from pqsurvey.commands.modelling.run_dvr import RestorerTrial
+    from pqsurvey.commands.modelling.run_dvr import RestorerResult
 
-    trial = cast(RestorerTrial, run_model("dvr", show=show, **options))
+    result = cast(RestorerResult, run_model("dvr", show=show, **options))
     if output_format != "table":
-        print_table(trial.table, output_format)
+        print_table(result.table, output_format)
     elif show == "timeline":
-        screens.print_timeline(trial)
+        screens.print_timeline(result)
     else:
-        screens.print_ratings(trial)
+        screens.print_ratings(result)

@@ -44,7 +44,7 @@ def run_model(
         raise click.UsageError(str(error)) from None
     for path, draw in ((chart_file, result.chart), (map_file, result.map)):
         if path:
-            from pqsurvey.planning.charts.style import save
+            from pqsurvey.planning.charts.style import save_figure
 
-            save(draw(), path)
+            save_figure(draw(), path)
     return result

@@ -9,7 +9,7 @@ from pqparsers.common.phrases import count_of, first_few
 from pqsurvey.cli.output import print_table
 from pqsurvey.cli.screens.paragraphs import print_paragraph
 from pqsurvey.commands.modelling.model_result import ModelResult
-from pqsurvey.commands.modelling.run_dvr import RestorerTrial
+from pqsurvey.commands.modelling.run_dvr import RestorerResult
 from pqsurvey.commands.modelling.run_sag import SagVoltages
 from pqsurvey.planning.models.network.phasors import PHASES
 from pqsurvey.standards.wording import clause_name
@@ -32,7 +32,7 @@ def print_sag(result: SagVoltages) -> None:
         if fault:
             rows = table[table["section"] == min(alike)]
             ohms = map("{:.3g}+j{:.3g}".format, rows["source_r_ohm"], rows["source_x_ohm"])
-            shown = _with_phases(rows, ["node", "feeder"])
+            shown = _add_phase_columns(rows, ["node", "feeder"])
             print_table(shown.assign(**{"source ohm": list(ohms)}), "table")
     print()
     print_paragraph(_PHASE_LEGEND)
@@ -46,7 +46,7 @@ def print_dips(result: ModelResult) -> None:
 def print_vulnerability(result: ModelResult) -> None:
     table = result.table
     _print_title(result)
-    print_table(_with_phases(table, ["fault_node", "outcome"]), "table")
+    print_table(_add_phase_columns(table, ["fault_node", "outcome"]), "table")
     print_paragraph(_PHASE_LEGEND)
     n_inside = (table["outcome"] != "rides through").sum()
     print_paragraph(
@@ -54,9 +54,9 @@ def print_vulnerability(result: ModelResult) -> None:
     )
 
 
-def print_ratings(trial: RestorerTrial) -> None:
-    restorer, outcome = trial.restorer, trial.outcome
-    _print_title(trial)
+def print_ratings(result: RestorerResult) -> None:
+    restorer, outcome = result.restorer, result.outcome
+    _print_title(result)
     if math.isnan(outcome.least_power_kva):
         print_paragraph(
             "No rating would do. A restorer in series needs a supply, unless it has "
@@ -64,14 +64,14 @@ def print_ratings(trial: RestorerTrial) -> None:
         )
         return
     rows = [
-        (name, getattr(restorer, name), _rounded_up(getattr(outcome, f"least_{name}")))
+        (name, getattr(restorer, name), _round_up(getattr(outcome, f"least_{name}")))
         for name in ("power_kva", "injection_pct", "energy_kj")
     ]
     print_table(pd.DataFrame(rows, columns=["rating", "given", "least that would do"]), "table")
     print_paragraph("The least ratings hold together: less power also charges the store slower.")
 
 
-def print_timeline(trial: RestorerTrial) -> None:
+def print_timeline(result: RestorerResult) -> None:
     headings = {
         "start_s": "from s",
         "supply": "supply",
@@ -82,8 +82,8 @@ def print_timeline(trial: RestorerTrial) -> None:
         "charge_kw": "kW in",
         "energy_drawn_kj": "kJ drawn",
     }
-    _print_title(trial)
-    print_table(trial.table[list(headings)].rename(columns=headings), "table")
+    _print_title(result)
+    print_table(result.table[list(headings)].rename(columns=headings), "table")
 
 
 def print_line(result: ModelResult) -> None:
@@ -133,7 +133,7 @@ def _print_title(result: ModelResult) -> None:
         print_paragraph(result.title, "bold")
 
 
-def _with_phases(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+def _add_phase_columns(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     shown: dict[str, Any] = {"residual": [f"{pct:5.1f}" for pct in rows["residual_pct"]]}
     for phase in PHASES:
         pairs = rows[[f"{phase.lower()}_pct", f"{phase.lower()}_jump_deg"]].to_numpy().tolist()
@@ -144,7 +144,7 @@ def _with_phases(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return rows[columns].assign(**shown)
 
 
-def _rounded_up(value: float) -> float:
+def _round_up(value: float) -> float:
     """To the four digits shown, so that a restorer built to the printed figure does."""
     step = 10.0 ** min(0, math.floor(math.log10(value or 1)) - 3)
     return math.ceil(value / step - 1e-6) * step

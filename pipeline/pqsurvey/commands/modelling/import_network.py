@@ -16,7 +16,7 @@ from pqparsers.common.phrases import count_of
 from pqsurvey.commands.modelling.option_checks import check_number
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.files import replacing
-from pqsurvey.planning.files.importing.draft import Draft, drafts_of
+from pqsurvey.planning.files.importing.draft import Draft, draft_networks
 from pqsurvey.planning.files.importing.folder import NETWORK_FILE, add_sag_study, write_folder
 from pqsurvey.planning.files.importing.saved_grid import SavedGrid
 from pqsurvey.planning.files.network_reader import read_network
@@ -36,12 +36,12 @@ def import_network(
 ) -> pd.DataFrame:
     """Write the largest supply to `output` and any others beneath it. One row for each."""
     check_number("fault_level_mva", fault_level_mva, 0.001, 1e6)
-    drafts = drafts_of(SavedGrid(path), source, load_type, fault_level_mva)
+    drafts = draft_networks(SavedGrid(path), source, load_type, fault_level_mva)
     folders = [Path(), *(Path(f"supply-{n}") for n in range(2, len(drafts) + 1))]
-    with tempfile.TemporaryDirectory() as trial, _quietly():
+    with tempfile.TemporaryDirectory() as staging, _silence_reader():
         for draft, folder in zip(drafts, folders, strict=True):
-            _try(path, draft, Path(trial, folder))
-        _deliver(Path(trial), output)
+            _write_and_check(path, draft, Path(staging, folder))
+        _copy_to_output(Path(staging), output)
     rows = []
     for draft, folder in zip(drafts, folders, strict=True):
         file = output / folder / NETWORK_FILE
@@ -60,7 +60,7 @@ def import_network(
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def _silence_reader() -> Iterator[None]:
     """The trial's warnings would name its own files. They come again for the real ones."""
     reader_log = logging.getLogger("pqsurvey.planning.files")
     level = reader_log.level
@@ -71,7 +71,7 @@ def _quietly() -> Iterator[None]:
         reader_log.setLevel(level)
 
 
-def _try(path: Path, draft: Draft, folder: Path) -> None:
+def _write_and_check(path: Path, draft: Draft, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     write_folder(draft, folder)
     try:
@@ -83,10 +83,10 @@ def _try(path: Path, draft: Draft, folder: Path) -> None:
     add_sag_study(network, folder)
 
 
-def _deliver(trial: Path, output: Path) -> None:
+def _copy_to_output(staging: Path, output: Path) -> None:
     # The tables come first, so that a network file never names one that is missing.
     files = [
-        file.relative_to(trial) for kind in ("csv", "toml") for file in trial.rglob(f"*.{kind}")
+        file.relative_to(staging) for kind in ("csv", "toml") for file in staging.rglob(f"*.{kind}")
     ]
     if taken := [output / file for file in files if (output / file).exists()]:
         raise SurveyError(
@@ -94,7 +94,7 @@ def _deliver(trial: Path, output: Path) -> None:
         )
     for file in files:
         with replacing(output / file) as draft:
-            shutil.copyfile(trial / file, draft)
+            shutil.copyfile(staging / file, draft)
 
 
 def _summary(network: RadialNetwork, path: Path) -> dict[str, object]:

@@ -9,16 +9,16 @@ import pandas as pd
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.files.studies import DvrStudy, SagStudy, log_kept_keys, read_study
+from pqsurvey.planning.files.studies import DvrStudy, SagStudy, read_study, warn_of_ignored_options
 from pqsurvey.planning.models.sags import sag
-from pqsurvey.planning.models.sags.dvr import Outcome, Restorer, judge, timeline
+from pqsurvey.planning.models.sags.dvr import Outcome, Restorer, judge_restorer, simulate_timeline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
-class RestorerTrial(ModelResult):
+class RestorerResult(ModelResult):
     restorer: Restorer
     outcome: Outcome
 
@@ -32,7 +32,7 @@ def run_dvr(
     fault_r_ohm: float | None = None,
     fault_x_ohm: float | None = None,
     node: str | None = None,
-) -> RestorerTrial:
+) -> RestorerResult:
     check_choice("show", show, "outcome", "timeline")
     network = read_network(path)
     keys = {
@@ -44,13 +44,13 @@ def run_dvr(
     }
     study = read_study(path, "sag", SagStudy, keys)
     equipment = read_study(path, "dvr", DvrStudy)
-    log_kept_keys(keys, study.sections)
+    warn_of_ignored_options(keys, study.sections)
     sag.warn_of_missing_resistances(network)
-    sensitive, faulted = study.sensitive(network), study.faulted(network)
+    sensitive_index, fault_index = study.sensitive_index(network), study.fault_index(network)
     sections, restorer = study.sequence(network), equipment.restorer()
-    supply = sag.supply_at(network, sensitive, faulted, sections)
-    steps = timeline(restorer, equipment.load(study.ride_through_pct), supply)
-    outcome = judge(restorer, steps)
+    supply = sag.supply_at(network, sensitive_index, fault_index, sections)
+    steps = simulate_timeline(restorer, equipment.load(study.ride_through_pct), supply)
+    outcome = judge_restorer(restorer, steps)
 
     def draw_chart() -> "Figure":
         from pqsurvey.planning.charts.dvr_chart import dvr_chart
@@ -60,8 +60,8 @@ def run_dvr(
     def draw_map() -> "Figure":
         from pqsurvey.planning.charts.sag_charts import sag_map
 
-        return sag_map(network, sag.sag_table(network, faulted, sections), faulted)
+        return sag_map(network, sag.sag_table(network, fault_index, sections), fault_index)
 
     table = steps if show == "timeline" else pd.DataFrame([outcome])
     title = f"Restorer at {study.sensitive_node}, fault at {study.fault_node}. {outcome}."
-    return RestorerTrial(table, title, draw_chart, draw_map, restorer, outcome)
+    return RestorerResult(table, title, draw_chart, draw_map, restorer, outcome)

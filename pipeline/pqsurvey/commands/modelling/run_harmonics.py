@@ -15,8 +15,8 @@ from pqsurvey.planning.files.ratios_file import OrderRatios, ratios_in_frame, re
 from pqsurvey.planning.models.harmonics import summation
 from pqsurvey.planning.models.harmonics import tables as tabulate
 from pqsurvey.planning.models.harmonics.frequency_scan import resonance_table, scan_table
-from pqsurvey.planning.models.harmonics.prediction import Study, predict, with_paper_ratios
-from pqsurvey.planning.models.harmonics.sensitivity import exponent_sweep, sensitivities
+from pqsurvey.planning.models.harmonics.prediction import Study, fill_missing_ratios, predict
+from pqsurvey.planning.models.harmonics.sensitivity import sensitivity_table, sweep_exponent
 from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def run_harmonics(
     stated = _stated_ratios(ratios, order)
     study = Study(
         order,
-        with_paper_ratios(network, order, None if ratios is None else stated.ratios),
+        fill_missing_ratios(network, order, None if ratios is None else stated.ratios),
         exponent or stated.exponent or summation.standard_exponent(order),
         hv_over_mv(order),
         background_pct,
@@ -59,13 +59,13 @@ def run_harmonics(
     level_pct = planning_levels_pct(network.voltage_kv, order, fspath(standard or ""))
     levels = tabulate.level_table(network, order, prediction, level_pct)
     capacitors = tabulate.capacitor_table(network, order, prediction)
-    target = network.index(node) if node else tabulate.usual_node(network, levels)
+    target = network.index(node) if node else tabulate.default_node(network, levels)
     tabulate.log_assumptions(network, study, prediction)
     tabulate.log_amplification(network, order, prediction)
     tabulate.log_risks(levels, capacitors)
     # Each solves the network many times, so it waits until a table or the chart needs it.
-    sensitivity = cache(partial(sensitivities, network, study, target))
-    sweep = cache(partial(exponent_sweep, network, study, target))
+    sensitivity = cache(partial(sensitivity_table, network, study, target))
+    sweep = cache(partial(sweep_exponent, network, study, target))
 
     def draw_chart() -> "Figure":
         from pqsurvey.planning.charts.harmonics_chart import harmonics_chart

@@ -13,10 +13,10 @@ from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.files.studies import LvLineStudy, read_study
 from pqsurvey.planning.models.unbalance import lv_line
 from pqsurvey.planning.models.unbalance.lv_risk import (
-    MonteCarlo,
+    MonteCarloPlan,
     band_table,
     risk_table,
-    run_trials,
+    run_monte_carlo,
 )
 
 if TYPE_CHECKING:
@@ -50,14 +50,14 @@ def run_lv_line(
     keys = {"station": station, "load_model": load_model, "sizes_mm2": sizes_mm2, "draws": draws}
     scales = {"load_pct": load_pct, "generation_pct": generation_pct}
     study = read_study(path, "lv_line", LvLineStudy, {**keys, **scales})
-    line = lv_line.lv_line(network, study.station, study.station_voltage_v, study.load_model)
+    line = lv_line.build_lv_line(network, study.station, study.station_voltage_v, study.load_model)
     is_case_chosen = study.model_fields_set & {"load_pct", "generation_pct"}
     if line.network.generators.node.size and not is_case_chosen:
         log.warning(
             "Full load and full generation offset each other. Try --generation-pct 0 for the "
             "lowest voltages, and --load-pct 10 for the highest."
         )
-    line = lv_line.at_output(line, study.load_pct, study.generation_pct)
+    line = lv_line.scale_powers(line, study.load_pct, study.generation_pct)
     return _random_loads(line, study, node, seed, show) if is_random else _given_loads(line, show)
 
 
@@ -78,17 +78,17 @@ def _random_loads(
     line: lv_line.LvLine, study: LvLineStudy, node: str | None, seed: int, show: str
 ) -> ModelResult:
     at = line.network.index(node) if node else None
-    plan = MonteCarlo(
+    plan = MonteCarloPlan(
         study.max_load_factors, study.max_load_factor_sd, study.sizes_mm2, study.draws, seed, at
     )
-    trials = run_trials(line, plan)
+    runs = run_monte_carlo(line, plan)
 
     def draw_chart() -> "Figure":
         from pqsurvey.planning.charts.lv_line_charts import risk_chart
 
-        return risk_chart(line, risk_table(trials), node)
+        return risk_chart(line, risk_table(runs), node)
 
-    table = risk_table(trials) if show == "risk" else band_table(trials)
+    table = risk_table(runs) if show == "risk" else band_table(runs)
     where = f"Node {node}" if node else "The worst point of the line"
     title = f"{where} in {study.draws:,} draws of {line.load_model} loads"
     return ModelResult(table, title, draw_chart, partial(_draw_map, line))

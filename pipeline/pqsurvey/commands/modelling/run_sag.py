@@ -15,11 +15,11 @@ from pqsurvey.common.errors import OptionConflictError, SurveyError
 from pqsurvey.inputs.register import read_register
 from pqsurvey.inputs.settings import read_settings
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.files.studies import SagStudy, log_kept_keys, read_study
+from pqsurvey.planning.files.studies import SagStudy, read_study, warn_of_ignored_options
 from pqsurvey.planning.models.network.busbars import describe_busbars, feeder_table
 from pqsurvey.planning.models.network.radial_network import RadialNetwork
 from pqsurvey.planning.models.sags import sag
-from pqsurvey.planning.models.sags.dip_forecast import beside_measured, predict_dips
+from pqsurvey.planning.models.sags.dip_forecast import add_measured_dips, predict_dips
 from pqsurvey.planning.models.sags.earthing import check_earthing
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def run_sag(
         raise OptionConflictError("--site and --node both choose the node. Give one of them.")
     network = read_network(path, open_ends=show == "dips")
     if show == "feeders":
-        return feeders_of(network)
+        return _feeders(network)
     keys = {
         "fault_node": fault_node,
         "fault_type": fault_type,
@@ -68,15 +68,15 @@ def run_sag(
             describe_busbars(network),
         )
     if show == "voltages":
-        log_kept_keys(keys, study.sections)
+        warn_of_ignored_options(keys, study.sections)
         return _voltages(network, study)
     if show == "vulnerability":
         return _vulnerability(network, study)
-    log_kept_keys(keys, study.fault_mix)
+    warn_of_ignored_options(keys, study.fault_mix)
     return _dips(network, study, None if site is None else _measured_events(Path(survey), site))
 
 
-def feeders_of(network: RadialNetwork) -> ModelResult:
+def _feeders(network: RadialNetwork) -> ModelResult:
     def draw_map() -> "Figure":
         from pqsurvey.planning.charts.sag_charts import feeder_map
 
@@ -86,7 +86,7 @@ def feeders_of(network: RadialNetwork) -> ModelResult:
 
 
 def _voltages(network: RadialNetwork, study: SagStudy) -> SagVoltages:
-    fault_node, sections = study.faulted(network), study.sequence(network)
+    fault_node, sections = study.fault_index(network), study.sequence(network)
     table = sag.sag_table(network, fault_node, sections)
 
     def draw_chart() -> "Figure":
@@ -104,7 +104,7 @@ def _voltages(network: RadialNetwork, study: SagStudy) -> SagVoltages:
 
 
 def _vulnerability(network: RadialNetwork, study: SagStudy) -> ModelResult:
-    node, fault, needed_pct = study.sensitive(network), study.fault(), study.ride_through_pct
+    node, fault, needed_pct = study.sensitive_index(network), study.fault(), study.ride_through_pct
     if fault.is_to_earth:
         check_earthing(network, np.arange(len(network)))
     table = sag.vulnerability_table(network, node, fault, needed_pct)
@@ -129,9 +129,9 @@ def _vulnerability(network: RadialNetwork, study: SagStudy) -> ModelResult:
 def _dips(network: RadialNetwork, study: SagStudy, events: pd.DataFrame | None) -> ModelResult:
     if not study.fault_mix:
         log.info("Each fault is taken as one %s. Set fault_mix in [sag] to vary it.", study.fault())
-    table = predict_dips(network, study.sensitive(network), study.mix())
+    table = predict_dips(network, study.sensitive_index(network), study.mix())
     if events is not None:
-        table = beside_measured(table, events)
+        table = add_measured_dips(table, events)
 
     def draw_chart() -> "Figure":
         from pqsurvey.planning.charts.sag_charts import dip_chart

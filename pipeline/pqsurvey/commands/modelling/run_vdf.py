@@ -41,7 +41,7 @@ def run_vdf(
     )
     values = nodes["vdf"].to_numpy()
     target = network.index(node) if node else int(values.argmax())
-    contributions = vdf.contributions(network, nodes, target)
+    contributions = vdf.contribution_table(network, nodes, target)
     placed = vdf.place_monitors(network, values, monitors)
     if monitors:
         nodes["monitor"] = placed["monitor"].astype("Int64")
@@ -61,7 +61,7 @@ def run_vdf(
 
     tables = {
         "nodes": nodes,
-        "ranking": vdf.ranking(nodes),
+        "ranking": vdf.ranking_table(nodes),
         "contributions": contributions,
         "monitors": placed,
     }

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pqsurvey.common.arrays import Floats
-from pqsurvey.planning.charts.style import INK, RED, label
+from pqsurvey.planning.charts.style import INK, RED, shorten_label
 from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _MOST_DOTS = 200
@@ -39,7 +39,9 @@ def draw_profile(
 def name_point(axes: Axes, network: RadialNetwork, values: Floats, node: int) -> None:
     point = (_distance_km(network)[node], values[node])
     axes.scatter(*point, s=90, fc="none", ec=INK, zorder=3, clip_on=False)
-    axes.annotate(label(network.nodes[node]), point, xytext=(6, 6), textcoords="offset points")
+    axes.annotate(
+        shorten_label(network.nodes[node]), point, xytext=(6, 6), textcoords="offset points"
+    )
 
 
 def name_nodes(axes: Axes, network: RadialNetwork, values: Floats) -> None:
@@ -53,7 +55,7 @@ def name_nodes(axes: Axes, network: RadialNetwork, values: Floats) -> None:
         if not any((abs(point - other) <= room).all() for other in named):
             named.append(point)
             axes.annotate(
-                label(name, 14), tuple(point), (4, -9), textcoords="offset points", size=7.5
+                shorten_label(name, 14), tuple(point), (4, -9), textcoords="offset points", size=7.5
             )
 
 

@@ -7,7 +7,15 @@ from matplotlib.figure import Figure
 
 from pqsurvey.planning.charts.distance_profile import draw_limit
 from pqsurvey.planning.charts.network_map import network_map
-from pqsurvey.planning.charts.style import BLUE, INK, ORANGE, PALETTE, label, new_figure, styled
+from pqsurvey.planning.charts.style import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALETTE,
+    new_figure,
+    shorten_label,
+    styled,
+)
 from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _MOST_VECTOR_POINTS = 1500
@@ -26,7 +34,7 @@ def harmonics_chart(
     rows = figure.add_gridspec(2, 1)
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     left, right = bottom.subplots(1, 2)
-    name = label(network.nodes[node], 20)
+    name = shorten_label(network.nodes[node], 20)
     _draw_levels(top.subplots(), network, levels)
     _draw_sensitivities(left, sensitivities, name)
     _draw_sweep(right, sweep, name)
@@ -65,7 +73,9 @@ def _draw_levels(axes: Axes, network: RadialNetwork, levels: pd.DataFrame) -> No
         )
     for level_pct, names in sharing.items():
         draw_limit(axes, level_pct, f"Level at {', '.join(names)}")
-    axes.set_title(f"{label(network.name, 36)}: order {levels['order'].iloc[0]} at each node")
+    axes.set_title(
+        f"{shorten_label(network.name, 36)}: order {levels['order'].iloc[0]} at each node"
+    )
     axes.set(xlabel="Line length from the source (km)", ylabel="CP95 voltage (%)")
     axes.set_ylim(bottom=0)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, columnspacing=0.8)
@@ -75,7 +85,7 @@ def _draw_sensitivities(axes: Axes, table: pd.DataFrame, node: str) -> None:
     change = table["change_pct"]
     bars = axes.barh(range(len(table)), change, color=np.where(change < 0, ORANGE, BLUE))
     axes.bar_label(bars, fmt="%.2f", padding=3)
-    axes.set_yticks(range(len(table)), [label(name, 34) for name in table["input"]])
+    axes.set_yticks(range(len(table)), [shorten_label(name, 34) for name in table["input"]])
     axes.invert_yaxis()
     axes.use_sticky_edges = False
     axes.margins(x=0.22, y=0.03)

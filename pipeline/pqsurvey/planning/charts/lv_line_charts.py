@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from pqsurvey.planning.charts.distance_profile import draw_limit, draw_profile
 from pqsurvey.planning.charts.network_map import network_map
-from pqsurvey.planning.charts.style import INK, PURPLE, SKY, label, new_figure, styled
+from pqsurvey.planning.charts.style import INK, PURPLE, SKY, new_figure, shorten_label, styled
 from pqsurvey.planning.models.network.phasors import PHASES
 from pqsurvey.planning.models.unbalance import lv_line as model
 
@@ -22,7 +22,7 @@ _RISK_TITLES = {
 @styled
 def profile_chart(line: model.LvLine, solution: model.Solution) -> Figure:
     """Voltages, unbalance and neutral current along the line."""
-    network, levels = line.network, model.quality(line, solution.phase_v)
+    network, levels = line.network, model.voltage_quality(line, solution.phase_v)
     figure = new_figure(8, 7)
     voltage, unbalance, neutral = figure.subplots(3, sharex=True, height_ratios=[2, 1.3, 1])
     for phase, voltage_v in zip(PHASES, abs(solution.phase_v).T, strict=True):
@@ -40,7 +40,7 @@ def profile_chart(line: model.LvLine, solution: model.Solution) -> Figure:
     distance_km = network.sum_from_source(network.branches.length_km)
     neutral_a = abs(solution.current_a.sum(axis=-1)).round(9)
     neutral.hlines(neutral_a, network.at_parent(distance_km), distance_km, color=INK)
-    voltage.set(title=label(network.name, 80), ylabel="Phase voltage (V)")
+    voltage.set(title=shorten_label(network.name, 80), ylabel="Phase voltage (V)")
     unbalance.set(ylabel="Unbalance (%)", ylim=(0, None))
     neutral.set(xlabel="Distance from the station (km)", ylabel="Neutral (A)", ylim=(0, None))
     figure.legend(loc="outside lower left", ncols=5)
@@ -51,8 +51,10 @@ def profile_chart(line: model.LvLine, solution: model.Solution) -> Figure:
 def risk_chart(line: model.LvLine, risk: pd.DataFrame, node: str | None) -> Figure:
     """A panel a limit, with a bar for each conductor size at each load factor."""
     figure = new_figure(8, 5.5)
-    where = f"at {label(node, 16)}" if node else "anywhere"
-    figure.suptitle(f"{label(line.network.name, 45)}: risk of a breach {where}", x=0.01, ha="left")
+    where = f"at {shorten_label(node, 16)}" if node else "anywhere"
+    figure.suptitle(
+        f"{shorten_label(line.network.name, 45)}: risk of a breach {where}", x=0.01, ha="left"
+    )
     panels = figure.subplots(2, 2, sharex=True, sharey=True)
     by_size = [rows for _, rows in risk.groupby("size_mm2", dropna=False)]
     factors, width = by_size[0]["max_load_factor"], 0.8 / len(by_size)
@@ -73,7 +75,7 @@ def risk_chart(line: model.LvLine, risk: pd.DataFrame, node: str | None) -> Figu
 
 def voltage_map(line: model.LvLine, solution: model.Solution) -> Figure:
     """The lowest phase, or the highest where generation takes that further from nominal."""
-    lowest_pct, highest_pct, *_ = model.quality(line, solution.phase_v)
+    lowest_pct, highest_pct, *_ = model.voltage_quality(line, solution.phase_v)
     is_high = line.network.generators.power_mva.any() and highest_pct.max() > -lowest_pct.min()
     which = "Highest" if is_high else "Lowest"
     worst = int(highest_pct.argmax() if is_high else lowest_pct.argmin())

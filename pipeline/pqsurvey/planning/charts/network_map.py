@@ -12,7 +12,7 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from pqsurvey.common.arrays import Floats
-from pqsurvey.planning.charts.style import INK, label, new_figure, styled
+from pqsurvey.planning.charts.style import INK, new_figure, shorten_label, styled
 from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 _MOST_NAMES = 40
@@ -40,7 +40,7 @@ def network_map(
     rows = np.ptp(points[:, 1]) + 1
     figure = new_figure(9, 6.5 if geographic else float(np.clip(1.8 + 0.65 * rows, 2.8, 8)))
     axes = figure.subplots()
-    axes.set_title(label(network.name, 80))
+    axes.set_title(shorten_label(network.name, 80))
     axes.set_axis_off()
     shown = np.ma.masked_invalid(values)
     scale = Normalize(*(limits or ((shown.min(), shown.max()) if shown.count() else (0, 1))))
@@ -134,7 +134,10 @@ def _name_nodes(
     crowded = len(network) <= _MOST_NAMES and len(np.unique(points[:, 0])) > 7
     is_end = network.subtree_end == np.arange(len(network)) + 1
     for node, name in names.items():
-        text, weight = textwrap.fill(label(name, 22), 11), "bold" if node in marked else "normal"
+        text, weight = (
+            textwrap.fill(shorten_label(name, 22), 11),
+            "bold" if node in marked else "normal",
+        )
         # Nothing hangs below the end of a line, so a name there crosses no branch.
         place: dict[str, Any] = (
             {"xytext": (0, -9), "ha": "center", "va": "top"}

@@ -13,8 +13,16 @@ from pqsurvey.planning.charts.distance_profile import (
     name_point,
 )
 from pqsurvey.planning.charts.network_map import network_map
-from pqsurvey.planning.charts.style import BLUE, GREY, INK, ORANGE, label, new_figure, styled
-from pqsurvey.planning.models.network.busbars import feeder_heads
+from pqsurvey.planning.charts.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    new_figure,
+    shorten_label,
+    styled,
+)
+from pqsurvey.planning.models.network.busbars import find_feeder_heads
 from pqsurvey.planning.models.network.radial_network import RadialNetwork
 from pqsurvey.planning.models.sags.dip_forecast import INTERRUPTION
 from pqsurvey.planning.models.sags.sag import Fault
@@ -43,7 +51,7 @@ def sag_chart(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Fig
     name_point(upper, network, residual_pct, fault_node)
     draw_limit(upper, DIP_THRESHOLD_PCT, "Dip")
     upper.set_title(
-        f"Sag from a fault at {label(network.nodes[fault_node])}, "
+        f"Sag from a fault at {shorten_label(network.nodes[fault_node])}, "
         f"section {rows['section'].iloc[0]} of {sag['section'].max()}"
     )
     upper.set(ylabel="Residual voltage (%)", ylim=(0, None))
@@ -59,7 +67,7 @@ def feeder_map(network: RadialNetwork) -> Figure:
         head + int(distance_km[head : network.subtree_end[head]].argmax()): network.branches.name[
             head
         ]
-        for heads in feeder_heads(network).values()
+        for heads in find_feeder_heads(network).values()
         for head in heads
     }
     quantity = "Line length from the source (km)"
@@ -86,7 +94,7 @@ def vulnerability_chart(
         draw_profile(axes, network, residual_pct, where, **dots, label=name)
     name_nodes(axes, network, residual_pct)
     draw_limit(axes, ride_through_pct, "Ride-through")
-    axes.set_title(f"Voltage at {label(network.nodes[node])} in a {fault}")
+    axes.set_title(f"Voltage at {shorten_label(network.nodes[node])} in a {fault}")
     axes.set(xlabel="Distance of the fault from the source (km)", ylabel="Residual voltage (%)")
     axes.set_ylim(0)
     figure.legend(loc="outside lower left", ncols=3)
@@ -119,7 +127,7 @@ def dip_chart(dips: pd.DataFrame, node_name: str) -> Figure:
         grid = dips.pivot(index="magnitude", columns="duration", values=column)
         _draw_grid(axes, grid.loc[list(DIP_MAGNITUDES), list(DIP_DURATIONS)], darkest)
         axes.set_title(
-            f"{column.split('_')[0].capitalize()} at {label(node_name)}: "
+            f"{column.split('_')[0].capitalize()} at {shorten_label(node_name)}: "
             f"{_count_text(dips.loc[~interrupted, column].sum())} dips and "
             f"{_count_text(dips.loc[interrupted, column].sum())} interruptions a year"
         )

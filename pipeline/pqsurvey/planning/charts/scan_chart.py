@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pqsurvey.planning.charts.network_map import network_map
-from pqsurvey.planning.charts.style import BLUE, GREY, INK, label, new_figure, styled
+from pqsurvey.planning.charts.style import BLUE, GREY, INK, new_figure, shorten_label, styled
 from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _USUAL_ORDERS = (1, 5, 7, 11, 13, 17, 19, 23, 25, 29, 31, 35, 37, 41, 43, 47, 49)
@@ -21,7 +21,9 @@ def scan_chart(network: RadialNetwork, scan: pd.DataFrame, resonances: pd.DataFr
     for peak in resonances[["order", "impedance_ohm"]].to_numpy().tolist():
         axes.plot(*peak, "o", color=INK, markersize=4)
         axes.annotate(f"{peak[0]:.1f}", peak, (0, 5), textcoords="offset points", ha="center")
-    axes.set_title(f"{label(network.name, 40)}: impedance at {label(scan['node'].iloc[0])}")
+    axes.set_title(
+        f"{shorten_label(network.name, 40)}: impedance at {shorten_label(scan['node'].iloc[0])}"
+    )
     axes.set(xlabel="Harmonic order", ylabel="Impedance (Ω)", xticks=_USUAL_ORDERS)
     axes.set(xlim=(1, order.max()), ylim=(0, 1.15 * impedance_ohm.max()))
     figure.legend(loc="outside lower left", ncols=2)

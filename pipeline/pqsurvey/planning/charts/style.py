@@ -1,7 +1,7 @@
 """One look for every chart, and the ways out of a figure. Nothing here touches pyplot.
 
 Decorate a function that draws with `@styled`, start it with `new_figure`, and pass users' names
-through `label`. Mathtext is off, so a logarithmic axis needs a plain tick formatter.
+through `shorten_label`. Mathtext is off, so a logarithmic axis needs a plain tick formatter.
 """
 
 import functools
@@ -96,13 +96,13 @@ def new_figure(width_in: float = 8.0, height_in: float = 4.0) -> Figure:
     return _StyledFigure(figsize=(width_in, height_in), layout="constrained")
 
 
-def label(text: object, longest: int = 28) -> str:
+def shorten_label(text: object, longest: int = 28) -> str:
     """A user's name for something, on one line and short enough not to squeeze the chart."""
     line = " ".join(_NOT_IN_XML.sub(" ", str(text)).split())
     return line if len(line) <= longest else line[: longest - 1] + "…"
 
 
-def save(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path) -> None:
     kind = path.suffix.lower().removeprefix(".")
     if kind not in _METADATA:
         raise SurveyError(f"{path}: a chart is saved as .png, .svg or .pdf. Use one of those.")

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pqsurvey.planning.charts.distance_profile import draw_profile
-from pqsurvey.planning.charts.style import BLUE, ORANGE, label, new_figure, styled
+from pqsurvey.planning.charts.style import BLUE, ORANGE, new_figure, shorten_label, styled
 from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _MOST_BARS = 10
@@ -20,7 +20,9 @@ def vdf_chart(contributions: pd.DataFrame) -> Figure:
     figure = new_figure(10, 4)
     left, right = figure.subplots(1, 2)
     end = contributions.iloc[-1]
-    figure.suptitle(f"VDF at {label(end['node'], 50)}: {end['vdf']:.4g} MVA·km", x=0.01, ha="left")
+    figure.suptitle(
+        f"VDF at {shorten_label(end['node'], 50)}: {end['vdf']:.4g} MVA·km", x=0.01, ha="left"
+    )
     _draw_contributions(left, contributions)
     _draw_profile(right, contributions)
     return figure
@@ -31,7 +33,7 @@ def _draw_contributions(axes: Axes, path: pd.DataFrame) -> None:
     largest = path.nlargest(_MOST_BARS, "vdi").sort_index()
     if len(path) > _MOST_BARS:
         largest = largest[largest["vdi"] >= _LEAST_SHARE * total]
-    names, vdi = [label(name) for name in largest["branch"]], largest["vdi"].tolist()
+    names, vdi = [shorten_label(name) for name in largest["branch"]], largest["vdi"].tolist()
     if others := len(path) - len(largest):
         names.append(f"{others:,} more")
         vdi.append(total - sum(vdi))
@@ -51,7 +53,7 @@ def _draw_profile(axes: Axes, path: pd.DataFrame) -> None:
     named = len(path) <= _MOST_NAMED_NODES
     axes.plot(steps, [0, *path["vdf"]], color=BLUE, marker="o" if named else "")
     if named:
-        names = ["supply", *(label(node, 18) for node in path["node"])]
+        names = ["supply", *(shorten_label(node, 18) for node in path["node"])]
         axes.set_xticks(steps, names, rotation=35, ha="right", rotation_mode="anchor")
     else:
         axes.set_xlabel("Branches from the supply")
@@ -67,7 +69,7 @@ def spread_chart(network: RadialNetwork, spread: pd.DataFrame) -> Figure:
     rise_pct, drop_pct = spread["rise_pct"].to_numpy(), spread["drop_pct"].to_numpy()
     draw_profile(axes, network, rise_pct, color=ORANGE, label="Generation alone")
     draw_profile(axes, network, -drop_pct, color=BLUE, label="Load alone")
-    axes.set_title(f"{label(network.name, 60)}: voltage spread")
+    axes.set_title(f"{shorten_label(network.name, 60)}: voltage spread")
     axes.set(xlabel="Distance from the source (km)", ylabel="Change in voltage (%)")
     figure.legend(loc="outside lower left", ncols=2)
     return figure

@@ -33,7 +33,7 @@ class Tree(NamedTuple):
     feeding: list[Branch]
 
 
-def grow_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
+def build_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
     """Walk out from the source. A branch can be written either way round, as a GIS has it."""
     touching = defaultdict(list)
     for number, (_, branch) in enumerate(branches):
@@ -141,7 +141,7 @@ def _earthing(feeding: Earthed, *, has_lv_neutral: bool) -> dict[str, Any]:
     }
 
 
-def _way_back(zero: float | None, positive: float | None) -> float | None:
+def _neutral_impedance(zero: float | None, positive: float | None) -> float | None:
     """From Z0 = Z1 + 3 Z_neutral."""
     return None if zero is None else (zero - (positive or 0)) / 3
 
@@ -159,8 +159,8 @@ def _source_record(source: Source) -> dict[str, Any]:
         "x_ohm": x_ohm,
         "parallel": 1,
         "flow_mva": source.flow_mva,
-        "neutral_r_ohm": _way_back(source.r0_ohm, r_ohm),
-        "neutral_x_ohm": _way_back(source.x0_ohm, x_ohm),
+        "neutral_r_ohm": _neutral_impedance(source.r0_ohm, r_ohm),
+        "neutral_x_ohm": _neutral_impedance(source.x0_ohm, x_ohm),
         **_earthing(source, has_lv_neutral=source.voltage_kv <= HIGHEST_LV_KV),
     }
 
@@ -174,11 +174,15 @@ def _transformer(transformer: Branch) -> dict[str, Any]:
         "r_ohm": base_ohm * transformer.r_pct / 100,
         "x_ohm": base_ohm * transformer.x_pct / 100,
         "vector_group": transformer.vector_group,
-        "neutral_r_ohm": _times(_way_back(transformer.r0_pct, transformer.r_pct), base_ohm / 100),
-        "neutral_x_ohm": _times(_way_back(transformer.x0_pct, transformer.x_pct), base_ohm / 100),
+        "neutral_r_ohm": _multiply_if_given(
+            _neutral_impedance(transformer.r0_pct, transformer.r_pct), base_ohm / 100
+        ),
+        "neutral_x_ohm": _multiply_if_given(
+            _neutral_impedance(transformer.x0_pct, transformer.x_pct), base_ohm / 100
+        ),
         "boost_pct": transformer.boost_pct,
         **_earthing(transformer, has_lv_neutral=has_lv_neutral),
-        "faults_per_year": _times(transformer.faults_per_year, transformer.parallel),
+        "faults_per_year": _multiply_if_given(transformer.faults_per_year, transformer.parallel),
     }
 
 
@@ -193,19 +197,21 @@ def _line(line: Branch, frequency_hz: float) -> dict[str, Any]:
     )
     x_ohm_per_km, neutral_x = _reactance_ohm_per_km(line, frequency_hz), line.neutral_x_ohm_per_km
     if neutral is None:
-        neutral = _way_back(line.r0_ohm_per_km, r_ohm_per_km)
+        neutral = _neutral_impedance(line.r0_ohm_per_km, r_ohm_per_km)
     if neutral_x is None:
-        neutral_x = _way_back(line.x0_ohm_per_km, x_ohm_per_km)
+        neutral_x = _neutral_impedance(line.x0_ohm_per_km, x_ohm_per_km)
     return {
         "length_km": length_km,
-        "r_ohm": _times(r_ohm_per_km, combined_km),
+        "r_ohm": _multiply_if_given(r_ohm_per_km, combined_km),
         "x_ohm": x_ohm_per_km * combined_km,
-        "faults_per_year": _times(line.faults_per_km_year, length_km * line.parallel),
+        "faults_per_year": _multiply_if_given(line.faults_per_km_year, length_km * line.parallel),
         "size_mm2": line.size_mm2,
         "neutral_size_mm2": line.neutral_size_mm2 or line.size_mm2,
         "spacing_m": line.spacing_m,
-        "neutral_r_ohm": _times(r_ohm_per_km if neutral is None else neutral, combined_km),
-        "neutral_x_ohm": _times(neutral_x, combined_km),
+        "neutral_r_ohm": _multiply_if_given(
+            r_ohm_per_km if neutral is None else neutral, combined_km
+        ),
+        "neutral_x_ohm": _multiply_if_given(neutral_x, combined_km),
     }
 
 
@@ -229,5 +235,5 @@ def _reactance_ohm_per_km(line: Branch, frequency_hz: float) -> float:
     return typical * frequency_hz / 50
 
 
-def _times(value: float | None, factor: float) -> float | None:
+def _multiply_if_given(value: float | None, factor: float) -> float | None:
     return None if value is None else value * factor

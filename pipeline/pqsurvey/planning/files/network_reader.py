@@ -16,9 +16,9 @@ from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.inputs.tables import read_rows
 from pqsurvey.planning.files import network_schema as schema
-from pqsurvey.planning.files.network_branches import branch_arrays, charging_uf, grow_tree
+from pqsurvey.planning.files.network_branches import branch_arrays, build_tree, charging_uf
 from pqsurvey.planning.files.network_units import warn_of_wrong_units
-from pqsurvey.planning.models.network.busbars import main_busbars
+from pqsurvey.planning.models.network.busbars import find_main_busbars
 from pqsurvey.planning.models.network.radial_network import (
     Capacitors,
     Generators,
@@ -55,13 +55,15 @@ def read_network(path: Path, *, open_ends: bool = False) -> RadialNetwork:
     written = _elements(path, file, "branches", schema.Branch)
     positions = _elements(path, file, "positions", schema.Position)
     if open_ends:
-        written, positions = _with_open_ends(written, positions)
+        written, positions = _add_open_end_nodes(written, positions)
     branches = [(place, branch) for place, branch in written if not branch.open_at]
-    tree = grow_tree(source, branches)
+    tree = build_tree(source, branches)
     _note_typical_reactances(tree.feeding)
     index = {node: number for number, node in enumerate(tree.nodes)}
     open_lines = [
-        (_find(_live_end(line), index, place), line) for place, line in written if line.open_at
+        (_node_index(_live_end(line), index, place), line)
+        for place, line in written
+        if line.open_at
     ]
     charging, zero_charging = charging_uf(tree, open_lines)
     # Capacitance without damping gives resonances that no real network has.
@@ -71,7 +73,7 @@ def read_network(path: Path, *, open_ends: bool = False) -> RadialNetwork:
         name=file.name or path.stem,
         frequency_hz=file.frequency_hz,
         source_voltage_pu=source.voltage_pu,
-        busbars=np.array([_find(source.busbar or source.node, index, f"{path}, busbar")]),
+        busbars=np.array([_node_index(source.busbar or source.node, index, f"{path}, busbar")]),
         nodes=np.array(tree.nodes, dtype=object),
         parent=np.array(tree.parent, dtype=np.intp),
         voltage_kv=np.array(tree.voltage_kv, dtype=float),
@@ -85,14 +87,14 @@ def read_network(path: Path, *, open_ends: bool = False) -> RadialNetwork:
         load_damping=damping_pct / 100,
     )
     warn_of_wrong_units(path, source, branches, tree, network)
-    return network if source.busbar else replace(network, busbars=main_busbars(network))
+    return network if source.busbar else replace(network, busbars=find_main_busbars(network))
 
 
 def _live_end(line: schema.Branch) -> str:
     return line.to_node if line.open_at == line.from_node else line.from_node
 
 
-def _with_open_ends(
+def _add_open_end_nodes(
     branches: Sequence[tuple[str, schema.Branch]], positions: Sequence[tuple[str, schema.Position]]
 ) -> tuple[list[tuple[str, schema.Branch]], list[tuple[str, schema.Position]]]:
     """Each open line ends at a node of its own, which is drawn where the line would join."""
@@ -160,14 +162,16 @@ def _table_entries(path: Path, known: list[str]) -> Iterator[Entry]:
         log.warning("%s: the column '%s' is not used.%s", path, column, hint)
     for row in rows:
         keys = {
-            column: _unguarded(cell) if column in schema.TEXT_KEYS else row.number(column)
+            column: _remove_formula_guard(cell)
+            if column in schema.TEXT_KEYS
+            else row.number(column)
             for column, cell in row.cells.items()
             if cell and column not in unknown
         }
         yield row.place, keys
 
 
-def _unguarded(cell: str) -> str:
+def _remove_formula_guard(cell: str) -> str:
     return cell[1:] if cell.startswith(_GUARDED_FORMULAS) else cell
 
 
@@ -195,7 +199,7 @@ def _note_typical_reactances(branches: Sequence[schema.Branch]) -> None:
         )
 
 
-def _find(node: str, index: Mapping[str, int], place: str) -> int:
+def _node_index(node: str, index: Mapping[str, int], place: str) -> int:
     if node not in index:
         raise SurveyError(
             f"{place}: the node '{node}' is unknown, since no branch leads to it. "
@@ -205,7 +209,9 @@ def _find(node: str, index: Mapping[str, int], place: str) -> int:
 
 
 def _nodes_of(elements: Sequence[tuple[str, Any]], index: Mapping[str, int]) -> Indices:
-    return np.array([_find(item.node, index, place) for place, item in elements], dtype=np.intp)
+    return np.array(
+        [_node_index(item.node, index, place) for place, item in elements], dtype=np.intp
+    )
 
 
 def _positions(elements: Sequence[tuple[str, schema.Position]], index: Mapping[str, int]) -> Floats:

@@ -33,7 +33,7 @@ def warn_of_wrong_units(
 ) -> None:
     odd: dict[str, list[Branch]] = {}
     for branch, voltage_kv in zip(tree.feeding, tree.voltage_kv[1:], strict=True):
-        for key in _odd_keys(branch, voltage_kv):
+        for key in _implausible_keys(branch, voltage_kv):
             odd.setdefault(key, []).append(branch)
     for key, (first, *others) in odd.items():
         log.warning(
@@ -49,7 +49,7 @@ def warn_of_wrong_units(
     _check_demand(path, network)
 
 
-def _odd_keys(branch: Branch, voltage_kv: float) -> Iterator[str]:
+def _implausible_keys(branch: Branch, voltage_kv: float) -> Iterator[str]:
     if (branch.length_km or 0) > _LONGEST_KM_PER_KV * voltage_kv:
         yield "length_km"
     if (branch.rating_mva or 0) > _LARGEST_MVA_PER_KV * voltage_kv:

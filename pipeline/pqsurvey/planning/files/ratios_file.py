@@ -72,8 +72,8 @@ def _ratios_of_order(path: Path, rows: list[Row], order: int) -> OrderRatios:
         if ratio is None:
             continue  # calibration could not identify it
         if not name or name in ratios:
-            fault = f"'{name}' has a ratio for order {order} already" if name else "no load_type"
-            raise SurveyError(f"{row.place}: {fault}. Give each type one line for each order.")
+            problem = f"'{name}' has a ratio for order {order} already" if name else "no load_type"
+            raise SurveyError(f"{row.place}: {problem}. Give each type one line for each order.")
         if not 0 <= ratio <= 1:
             raise SurveyError(
                 f"{row.place}: the ratio {ratio:g} is not between 0 and 1. Write 3 % as 0.03."

@@ -67,28 +67,28 @@ class SagStudy(_FaultKeys):
             raise ValueError(f"the shares of 'fault_mix' add up to {total_pct:g}. Make that 100")
         return self
 
-    def faulted(self, network: RadialNetwork) -> int:
+    def fault_index(self, network: RadialNetwork) -> int:
         if self.fault_node is None:
             raise SurveyError("No fault is placed. Give --fault-node, or set fault_node in [sag].")
         return network.index(self.fault_node)
 
-    def sensitive(self, network: RadialNetwork) -> int:
+    def sensitive_index(self, network: RadialNetwork) -> int:
         if self.sensitive_node is None:
             raise SurveyError("No load is chosen. Give --node, or set sensitive_node in [sag].")
         return network.index(self.sensitive_node)
 
     def sequence(self, network: RadialNetwork) -> list[sag.Section]:
         """The listed sections, or else one that lasts until the fault is cleared."""
-        faulted = self.faulted(network)
+        fault_index = self.fault_index(network)
         sections = [
             sag.Section(section.duration_s, None if section.dead_time else section.fault(self))
             for section in self.sections
         ]
         if not sections:
-            breaker = sag.clearing_branches(network)[faulted]
+            breaker = sag.clearing_branches(network)[fault_index]
             sections = [sag.Section(network.branches.clearing_time_s[breaker], self.fault())]
         if any(section.fault and section.fault.is_to_earth for section in sections):
-            check_earthing(network, np.array([faulted]))
+            check_earthing(network, np.array([fault_index]))
         return sections
 
     def mix(self) -> list[FaultShare]:
@@ -152,7 +152,7 @@ class LvLineStudy(StrictModel):
     draws: Annotated[int, Field(strict=True, ge=100, le=10_000_000)] = 10_000
 
 
-def log_kept_keys(options: Mapping[str, Any], parts: Sequence[_FaultKeys]) -> None:
+def warn_of_ignored_options(options: Mapping[str, Any], parts: Sequence[_FaultKeys]) -> None:
     """Say where an option has no effect, because a section or a share of the mix has that key."""
     for key in _FaultKeys.model_fields:
         n_own = sum(key in part.model_fields_set for part in parts)

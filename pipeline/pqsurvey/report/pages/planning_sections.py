@@ -8,7 +8,7 @@ import pandas as pd
 from pqparsers.common.errors import ReadError
 from pqsurvey.calibration import conclusions as topics
 from pqsurvey.calibration.checks.harmonic_checks import BASES
-from pqsurvey.calibration.estimates.bands import in_words
+from pqsurvey.calibration.estimates.bands import format_bands
 from pqsurvey.calibration.fitting.currents import read_currents
 from pqsurvey.calibration.fitting.ratios import Calibration, calibrate
 from pqsurvey.calibration.sites.measures import MEASURES
@@ -101,16 +101,18 @@ def _model_sections(
     currents = read_currents(database, workspace.register, placement)
     if placement:
         tables = index | network_tables(workspace, database, placement, currents)
-        said = topics.conclusions(tables, placement).groupby("topic")["conclusion"].agg(list)
-        yield _estimates(placement, tables, said[topics.ESTIMATES])
-        yield _reserves(placement, tables["reserves"], said[topics.RESERVES])
-        yield _vdf(tables, said[topics.VDF])
-        yield _harmonics(tables, said[topics.HARMONICS])
+        sentences = (
+            topics.draw_conclusions(tables, placement).groupby("topic")["conclusion"].agg(list)
+        )
+        yield _estimates(placement, tables, sentences[topics.ESTIMATES])
+        yield _reserves(placement, tables["reserves"], sentences[topics.RESERVES])
+        yield _vdf(tables, sentences[topics.VDF])
+        yield _harmonics(tables, sentences[topics.HARMONICS])
     if len(currents) and len((calibration := calibrate(currents)).ratios):
         yield _ratios(calibration)
 
 
-def _estimates(placement: Placement, tables: Tables, said: list[str]) -> Section:
+def _estimates(placement: Placement, tables: Tables, sentences: list[str]) -> Section:
     from pqsurvey.report.svg.estimate_maps import level_maps
 
     estimates = tables["estimates"].sort_values("vdf", ascending=False, kind="stable")
@@ -133,7 +135,7 @@ def _estimates(placement: Placement, tables: Tables, said: list[str]) -> Section
     inputs = tables["harmonic-inputs"].replace({"basis": BASES})
     return Section(
         "Estimates",
-        [_ABOUT_ESTIMATES, *said],
+        [_ABOUT_ESTIMATES, *sentences],
         [
             _table("Nodes without a meter", of_vdf, note=vdf_note),
             _table("Harmonics without a meter", of_model, note=model_note),
@@ -148,12 +150,12 @@ def _banded(nodes: pd.DataFrame, levels: list[str], others: list[str]) -> pd.Dat
     """Those of the `levels` that are estimated, each with its band. No rows if none is."""
     nodes = nodes.head(_MOST_ROWS)
     known = [one for one in levels if one in nodes and nodes[one].notna().any()]
-    words = {one: in_words(nodes, one) for one in known}
+    words = {one: format_bands(nodes, one) for one in known}
     table = nodes.assign(**words)[["node", "voltage_kv", "vdf", *known, *others]]
     return table if known else table.head(0)
 
 
-def _reserves(placement: Placement, nodes: pd.DataFrame, said: list[str]) -> Section:
+def _reserves(placement: Placement, nodes: pd.DataFrame, sentences: list[str]) -> Section:
     from pqsurvey.report.svg.estimate_maps import reserve_maps
 
     remarks = ["exceeded", "may_exceed", "sensitive_to"]
@@ -164,7 +166,7 @@ def _reserves(placement: Placement, nodes: pd.DataFrame, said: list[str]) -> Sec
     note = "May exceed: the estimate is within the threshold, and its band is not."
     return Section(
         topics.RESERVES,
-        [_ABOUT_RESERVES, *said],
+        [_ABOUT_RESERVES, *sentences],
         [
             _table("Nodes to watch", watched[columns], note=note),
             Table.of("Reserves by node", worst_first, most_rows=0),
@@ -173,7 +175,7 @@ def _reserves(placement: Placement, nodes: pd.DataFrame, said: list[str]) -> Sec
     )
 
 
-def _vdf(tables: Tables, said: list[str]) -> Section:
+def _vdf(tables: Tables, sentences: list[str]) -> Section:
     from pqsurvey.report.svg.validation_charts import vdf_scatter
 
     titles = {"measure": {name: measure.title for name, measure in MEASURES.items()}}
@@ -186,7 +188,7 @@ def _vdf(tables: Tables, said: list[str]) -> Section:
     hidden = ["n_out_of_rank", "intercept", "slope"]
     return Section(
         topics.VDF,
-        said,
+        sentences,
         [
             _table("VDF by measure", tables["vdf"].replace(titles), hidden, note),
             _table("Sites not compared", left_out.agg(measures=("measure", ", ".join))),
@@ -196,7 +198,7 @@ def _vdf(tables: Tables, said: list[str]) -> Section:
     )
 
 
-def _harmonics(tables: Tables, said: list[str]) -> Section:
+def _harmonics(tables: Tables, sentences: list[str]) -> Section:
     from pqsurvey.report.svg.validation_charts import harmonic_scatter
 
     errors, sites = (tables[n].replace({"basis": BASES}) for n in ("harmonics", "harmonic-sites"))
@@ -206,7 +208,7 @@ def _harmonics(tables: Tables, said: list[str]) -> Section:
     )
     return Section(
         topics.HARMONICS,
-        said,
+        sentences,
         [
             _table("Harmonic errors", errors, note=note),
             _table("Harmonics by site", sites, most_rows=0),
@@ -233,10 +235,10 @@ def _ratios(calibration: Calibration) -> Section:
 
 
 def _index(tables: Tables) -> Section:
-    said = topics.conclusions(tables, None).groupby("topic")["conclusion"].agg(list)
+    sentences = topics.draw_conclusions(tables, None).groupby("topic")["conclusion"].agg(list)
     return Section(
         topics.INDEX,
-        said[topics.INDEX],
+        sentences[topics.INDEX],
         [
             _table("Index against verdicts", tables["index-verdicts"].query("n_weeks > 0")),
             _table("Hidden by averaging", tables["index-masking"]),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pqsurvey.calibration.checks.harmonic_checks import BASES
-from pqsurvey.calibration.checks.vdf_checks import along_line
+from pqsurvey.calibration.checks.vdf_checks import estimate_from_vdf
 from pqsurvey.calibration.sites.measures import MEASURES
 from pqsurvey.calibration.validation import Tables
 from pqsurvey.planning.charts.style import (
@@ -17,8 +17,8 @@ from pqsurvey.planning.charts.style import (
     GREEN,
     GREY,
     ORANGE,
-    label,
     new_figure,
+    shorten_label,
     styled,
     to_svg,
 )
@@ -53,7 +53,7 @@ def _vdf_figure(fits: pd.DataFrame, sites: pd.DataFrame) -> Figure:
         if fit["gives_estimates"]:
             vdf, values = points["vdf"].to_numpy(), points["value"].to_numpy()
             along = np.linspace(vdf.min(), vdf.max())
-            line = along_line(vdf, values, along, measure.worse)
+            line = estimate_from_vdf(vdf, values, along, measure.worse)
             axes.plot(along, line, color=GREY, linewidth=1, zorder=1)
         if stray.sum() <= _MOST_NAMED:
             _name_points(axes, points[stray])
@@ -75,7 +75,7 @@ def _name_points(axes: Axes, points: pd.DataFrame) -> None:
     for site, vdf, value in points[["site", "vdf", "value"]].itertuples(index=False):
         side = 1 if vdf < middle else -1
         axes.annotate(
-            label(site, 16),
+            shorten_label(site, 16),
             (vdf, value),
             xytext=(2 * side, 6),
             textcoords="offset points",

@@ -12,7 +12,7 @@ from pqsurvey.planning.files.importing.supplies import BRANCH_TABLES, Supply
 from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV
 
 _SIGNS = {"load": 1, "asymmetric_load": 1, "motor": 1, "sgen": -1, "asymmetric_sgen": -1, "gen": -1}
-_PAPER_MIX = "residential=30; commercial=40; industrial=30"  # of Robinson et al.'s study system
+_ROBINSON_MIX = "residential=30; commercial=40; industrial=30"  # of Robinson et al.'s study system
 _LARGEST_SUBSTATION_KVA = 3000
 _KM_PER_DEGREE = 111.2
 _WIDEST_DEGREES = 3  # of a distribution network; a drawing's units span more
@@ -76,7 +76,7 @@ def _type_of(load: Element, voltage_kv: float, load_type: str | None, notes: Not
         notes.add("Taken as residential", load, fix)
         return {"load_type": "residential"}
     notes.add("Taken as 30 % residential, 40 % commercial and 30 % industrial", load, fix)
-    return {"load_mix": _PAPER_MIX}
+    return {"load_mix": _ROBINSON_MIX}
 
 
 def capacitor_rows(grid: SavedGrid, nodes: Mapping[int, str], notes: Notes) -> list[Row]:

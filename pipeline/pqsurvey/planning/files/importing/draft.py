@@ -29,7 +29,7 @@ class Draft(NamedTuple):
     notes: list[str]
 
 
-def drafts_of(
+def draft_networks(
     grid: SavedGrid, source: str | None, load_type: str | None, fault_level_mva: float | None
 ) -> list[Draft]:
     """One for each supply, the largest first, or for the one from the bus `source`."""
@@ -83,7 +83,7 @@ def _source(grid: SavedGrid, supply: Supply, fault_level_mva: float | None, note
     first = supply.sources[0] if supply.sources else grid.buses[supply.bus]
     for other in supply.other_sources:
         notes.add("Dropped, as --source is the only supply", other)
-    levels = [_weakest(source, "s_sc_{}_mva") for source in supply.sources]
+    levels = [_at_least_fault_current(source, "s_sc_{}_mva") for source in supply.sources]
     if fault_level_mva is None and levels and all(levels):
         fault_level_mva = sum(level or 0 for level in levels)
         notes.add(f"The fault level is the file's least, {fault_level_mva:.4g} MVA")
@@ -93,7 +93,7 @@ def _source(grid: SavedGrid, supply: Supply, fault_level_mva: float | None, note
             f"The file has no fault level, so {fault_level_mva:g} MVA is assumed",
             fix="Harmonics and sags depend on it. Give --fault-level-mva.",
         )
-    if (r_over_x := _weakest(first, "rx_{}")) is None:
+    if (r_over_x := _at_least_fault_current(first, "rx_{}")) is None:
         r_over_x = _ASSUMED_R_OVER_X
         notes.add(f"The supply's R/X is taken as {r_over_x:g}")
     keys: Row = {
@@ -102,14 +102,14 @@ def _source(grid: SavedGrid, supply: Supply, fault_level_mva: float | None, note
         "fault_level_mva": fault_level_mva,
         "r_over_x": r_over_x,
     }
-    if (x0_over_x := _weakest(first, "x0x_{}")) and fault_level_mva > 0:
+    if (x0_over_x := _at_least_fault_current(first, "x0x_{}")) and fault_level_mva > 0:
         x0_ohm = x0_over_x * voltage_kv**2 / fault_level_mva / math.hypot(1, r_over_x)
-        r0_ohm = x0_ohm * (_weakest(first, "r0x0_{}") or 0)
+        r0_ohm = x0_ohm * (_at_least_fault_current(first, "r0x0_{}") or 0)
         keys |= {"earthing": "solid", "r0_ohm": r0_ohm, "x0_ohm": x0_ohm}
     return keys
 
 
-def _weakest(source: Element, column: str) -> float | None:
+def _at_least_fault_current(source: Element, column: str) -> float | None:
     """The value for the least fault current, or else that for the greatest."""
     least = source.optional(column.format("min"))
     return source.optional(column.format("max")) if least is None else least

@@ -32,21 +32,21 @@ def is_zero_sequence(order: int) -> bool:
     return order % 3 == 0
 
 
-def circuit_at(network: RadialNetwork, order: int, *, shunts: bool = True) -> Circuit:
+def build_circuit(network: RadialNetwork, order: int, *, shunts: bool = True) -> Circuit:
     fundamental = network.impedance_pu
     shunt = np.zeros(len(network), dtype=complex)
-    passes = np.ones(len(network))
+    conducts = np.ones(len(network))
     if is_zero_sequence(order):
         # It returns through the neutral, stops at the star point, and misses banks in delta.
         fundamental = network.zero_impedance_pu
-        passes[network.branches.kind == "transformer"] = 0
+        conducts[network.branches.kind == "transformer"] = 0
     elif shunts:
         shunt = shunts_pu(network, np.array([order], dtype=float))[:, 0]
     series = fundamental.real + 1j * order * fundamental.imag
     if shunt.any():
-        shunt = Ladder(network, series, shunt, passes).below
+        shunt = Ladder(network, series, shunt, conducts).downstream
     divider = 1 / (1 + series * shunt)
-    return Circuit(network.parent, series, shunt, divider, divider * passes)
+    return Circuit(network.parent, series, shunt, divider, divider * conducts)
 
 
 class Flow:
@@ -69,10 +69,10 @@ class Flow:
 
     def current(self, background: float) -> Floats:
         """The current in the branch that feeds each node."""
-        voltage, seen = self._voltage_power(background, None)
+        voltage, driving_point = self._voltage_power(background, None)
         shunt = self._circuit.shunt
-        from_below = self._gathered * self._power(1 - shunt * seen)
-        from_elsewhere = (voltage - self._gathered * self._power(seen)).clip(min=0)
+        from_below = self._gathered * self._power(1 - shunt * driving_point)
+        from_elsewhere = (voltage - self._gathered * self._power(driving_point)).clip(min=0)
         total: Floats = from_below + self._power(shunt) * from_elsewhere
         return total ** (1 / self._exponent)
 
@@ -85,20 +85,22 @@ class Flow:
         coupling[0] = 0
         if restart_at is not None:
             coupling[np.isin(circuit.parent, restart_at)] = 0
-        seen = _descend(circuit.parent, coupling, circuit.series * circuit.divider, 0)
+        driving_point = _propagate_from_source(
+            circuit.parent, coupling, circuit.series * circuit.divider, 0
+        )
         # The parent's voltage already holds what the currents from below cause up to there.
-        counted = coupling * seen[circuit.parent]
-        added = self._gathered * (self._power(seen) - self._power(counted))
-        voltage = _descend(
+        counted = coupling * driving_point[circuit.parent]
+        added = self._gathered * (self._power(driving_point) - self._power(counted))
+        voltage = _propagate_from_source(
             circuit.parent, self._power(circuit.divider), added, background**self._exponent
         )
-        return voltage.clip(min=0), seen
+        return voltage.clip(min=0), driving_point
 
     def _power(self, values: Complexes) -> Floats:
         return np.abs(values) ** self._exponent
 
 
-def _descend(
+def _propagate_from_source(
     parent: Indices, gain: NDArray[Number], added: NDArray[Number], supply: float
 ) -> NDArray[Number]:
     """Each node's value is its gain times its parent's, plus what it adds."""

@@ -20,7 +20,7 @@ _POINTS_AT_ONCE = 5_000_000  # nodes times orders, which bounds the memory used
 
 def scan_table(network: RadialNetwork, node: int, orders: Floats = _ORDERS) -> pd.DataFrame:
     """`amplification` is the impedance over that of the lines and transformers alone."""
-    if not _plain_pu(network, node, orders).all():
+    if not _impedance_without_shunts_pu(network, node, orders).all():
         raise SurveyError(
             f"'{network.nodes[node]}' is on an ideal source, so it has no impedance to scan. "
             "Choose another node with --node, or give [source] its fault_level_mva."
@@ -33,7 +33,9 @@ def scan_table(network: RadialNetwork, node: int, orders: Floats = _ORDERS) -> p
             "frequency_hz": (orders * network.frequency_hz).round(6),
             "impedance_ohm": abs(impedance_pu) * network.voltage_kv[node] ** 2,
             "angle_deg": np.angle(impedance_pu, deg=True),
-            "amplification": abs(impedance_pu / _plain_pu(network, node, orders)),
+            "amplification": abs(
+                impedance_pu / _impedance_without_shunts_pu(network, node, orders)
+            ),
         }
     )
 
@@ -65,7 +67,7 @@ def _is_peak(magnitude: Floats) -> NDArray[np.bool_]:
     return is_peak
 
 
-def _plain_pu(network: RadialNetwork, node: int, orders: Floats) -> Complexes:
+def _impedance_without_shunts_pu(network: RadialNetwork, node: int, orders: Floats) -> Complexes:
     fundamental = network.impedance_pu[network.path_to(node)].sum()
     return np.asarray(fundamental.real + 1j * orders * fundamental.imag)
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from pqsurvey.common.arrays import Floats
 from pqsurvey.common.errors import SurveyError
-from pqsurvey.planning.models.harmonics.flow import Flow, circuit_at, is_zero_sequence
+from pqsurvey.planning.models.harmonics.flow import Flow, build_circuit, is_zero_sequence
 from pqsurvey.planning.models.harmonics.shunts import has_only_banks
-from pqsurvey.planning.models.harmonics.summation import PAPER_RATIOS
+from pqsurvey.planning.models.harmonics.summation import ROBINSON_RATIOS
 from pqsurvey.planning.models.network.radial_network import (
     HIGHEST_LV_KV,
     HIGHEST_MV_KV,
@@ -45,13 +45,13 @@ class Prediction(NamedTuple):
     amplification: Floats  # the voltage with capacitance and damping, over that without
 
 
-def with_paper_ratios(
+def fill_missing_ratios(
     network: RadialNetwork, order: int, ratios: Mapping[str, float] | None
 ) -> dict[str, float]:
     """`ratios`, and the paper's for those of the network's load types that it lacks."""
     borrowed = {
         name: ratio
-        for name, ratio in PAPER_RATIOS.get(order, {}).items()
+        for name, ratio in ROBINSON_RATIOS.get(order, {}).items()
         if name in network.loads.types and name not in (ratios or {})
     }
     if borrowed:
@@ -66,14 +66,14 @@ def predict(network: RadialNetwork, study: Study) -> Prediction:
     injected = injected_at_nodes(network, study)
     # Counted from a stiff busbar, each feeder's capacitance would resonate at a false order.
     restart_at = network.busbars if study.from_busbar and has_only_banks(network) else None
-    flow = plain = Flow(circuit_at(network, study.order, shunts=False), injected, study.exponent)
+    flow = plain = Flow(build_circuit(network, study.order, shunts=False), injected, study.exponent)
     if study.background_pct is None:
         background = proportional_background(network, study, plain)
     else:
         background = study.background_pct / 100
     voltage = without = plain.voltage(background, restart_at)
     if network.capacitors.node.size or not has_only_banks(network):
-        flow = Flow(circuit_at(network, study.order), injected, study.exponent)
+        flow = Flow(build_circuit(network, study.order), injected, study.exponent)
         voltage = flow.voltage(background, restart_at)
     base_current_a = 1000 / (math.sqrt(3) * network.voltage_kv)
     return Prediction(
@@ -128,7 +128,7 @@ def _check_loads(network: RadialNetwork, study: Study) -> None:
             "loads have none). Give it a load_type or a load_mix."
         )
     if missing := [name for name in loads.types if name not in study.ratios]:
-        known = {**PAPER_RATIOS.get(study.order, {}), **study.ratios}
+        known = {**ROBINSON_RATIOS.get(study.order, {}), **study.ratios}
         give = f"Use one of {', '.join(known)}, or give" if known else "Give"
         raise SurveyError(
             f"No ratio is known for order {study.order} and the load type {', '.join(missing)}. "

@@ -15,17 +15,17 @@ _STEP = 1.01
 _SWEEP = np.arange(10, 21) / 10
 
 
-def sensitivities(network: RadialNetwork, study: Study, node: int) -> pd.DataFrame:
+def sensitivity_table(network: RadialNetwork, study: Study, node: int) -> pd.DataFrame:
     """The change in the node's voltage, in %, when each input alone rises by 1 %."""
     base_pct = _base_pct(network, study, node)
     rows = [
         (name, 100 * (predict(changed, changed_study).voltage_pct[node] / base_pct - 1))
-        for name, changed, changed_study in _cases(network, study, node)
+        for name, changed, changed_study in _what_if_runs(network, study, node)
     ]
     return pd.DataFrame(rows, columns=["input", "change_pct"])
 
 
-def exponent_sweep(network: RadialNetwork, study: Study, node: int) -> pd.DataFrame:
+def sweep_exponent(network: RadialNetwork, study: Study, node: int) -> pd.DataFrame:
     """The node's levels for exponents from 1 to 2, and the change from the study's own."""
     base_pct = _base_pct(network, study, node)
     rows = []
@@ -45,7 +45,7 @@ def _base_pct(network: RadialNetwork, study: Study, node: int) -> float:
     return voltage_pct
 
 
-def _cases(
+def _what_if_runs(
     network: RadialNetwork, study: Study, node: int
 ) -> Iterator[tuple[str, RadialNetwork, Study]]:
     loads, banks = network.loads, network.capacitors
@@ -61,7 +61,7 @@ def _cases(
     yield "number of substations", replace(network, loads=split), study
     for name, chosen in _impedance_groups(network, node).items():
         if chosen.any():
-            yield name, _with_raised_impedance(network, chosen), study
+            yield name, _raise_impedance(network, chosen), study
     if banks.node.size:
         larger = replace(banks, rating_mvar=banks.rating_mvar * _STEP)
         yield "capacitor ratings", replace(network, capacitors=larger), study
@@ -87,7 +87,7 @@ def _impedance_groups(network: RadialNetwork, node: int) -> dict[str, NDArray[np
     return groups
 
 
-def _with_raised_impedance(network: RadialNetwork, chosen: NDArray[np.bool_]) -> RadialNetwork:
+def _raise_impedance(network: RadialNetwork, chosen: NDArray[np.bool_]) -> RadialNetwork:
     branches, factor = network.branches, np.where(chosen, _STEP, 1.0)
     raised = replace(
         branches,

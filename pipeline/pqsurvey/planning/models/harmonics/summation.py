@@ -5,7 +5,7 @@ import numpy as np
 from pqsurvey.common.arrays import Floats
 
 # CP95(Ih) / CP95(I1) by order and load type, as Robinson, Gosbell, Perera and Mannix adopt them.
-PAPER_RATIOS = {5: {"residential": 0.03, "commercial": 0.07, "industrial": 0.11}}
+ROBINSON_RATIOS = {5: {"residential": 0.03, "commercial": 0.07, "industrial": 0.11}}
 ORDERS = range(2, 51)
 MAIN_ORDERS = (5, 7, 11, 13)
 LOWEST_EXPONENT, HIGHEST_EXPONENT = 1.0, 3.0
@@ -15,7 +15,7 @@ def standard_exponent(order: int) -> float:
     return 1.0 if order < 5 else 1.4 if order <= 10 else 2.0
 
 
-def combine(magnitudes: Floats, exponent: float) -> Floats:
+def sum_harmonics(magnitudes: Floats, exponent: float) -> Floats:
     """(Σ xᵢ^α)^(1/α) over the last axis."""
     return np.asarray((magnitudes**exponent).sum(axis=-1) ** (1 / exponent))
 

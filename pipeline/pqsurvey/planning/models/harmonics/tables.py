@@ -47,7 +47,7 @@ def level_table(
     )
 
 
-def usual_node(network: RadialNetwork, levels: pd.DataFrame) -> int:
+def default_node(network: RadialNetwork, levels: pd.DataFrame) -> int:
     """The busbar, which the paper analyses, or the worst node if the busbar has no level."""
     voltage_pct = levels["vh_cp95_pct"].fillna(0).to_numpy()
     return network.busbar if voltage_pct[network.busbar] else int(voltage_pct.argmax())

@@ -19,10 +19,12 @@ from pqsurvey.planning.models.network.radial_network import (
 _MOST_NAMED = 3
 
 
-def main_busbars(network: RadialNetwork) -> Indices:
+def find_main_busbars(network: RadialNetwork) -> Indices:
     """Where the supply reaches the distribution voltage, the most heavily loaded first."""
     from_hv = network.voltage_kv[0] > HIGHEST_MV_KV
-    found = np.array(_below_hv(network) if from_hv else _below_mv(network), dtype=np.intp)
+    found = np.array(
+        _busbars_below_hv(network) if from_hv else _busbars_below_mv(network), dtype=np.intp
+    )
     found = found[network.voltage_kv[found] > HIGHEST_LV_KV]
     if not found.size:
         return np.zeros(1, dtype=np.intp)
@@ -30,12 +32,12 @@ def main_busbars(network: RadialNetwork) -> Indices:
     return found[np.argsort(-network.sum_downstream(demand)[found], kind="stable")]
 
 
-def _below_hv(network: RadialNetwork) -> list[int]:
+def _busbars_below_hv(network: RadialNetwork) -> list[int]:
     is_hv = network.voltage_kv > HIGHEST_MV_KV
     return [int(node) for node in np.flatnonzero(~is_hv & is_hv[network.parent]) if node]
 
 
-def _below_mv(network: RadialNetwork) -> list[int]:
+def _busbars_below_mv(network: RadialNetwork) -> list[int]:
     """The far sides of the first transformers, if the whole supply passes through them."""
     leaving = defaultdict(list)
     for node in np.flatnonzero(~network.is_switch)[1:].tolist():
@@ -46,7 +48,7 @@ def _below_mv(network: RadialNetwork) -> list[int]:
     return ways if (network.branches.kind[ways] == "transformer").all() else []
 
 
-def feeder_heads(network: RadialNetwork) -> dict[int, list[int]]:
+def find_feeder_heads(network: RadialNetwork) -> dict[int, list[int]]:
     """The first branch of each feeder, by busbar. Each transformer's far side is a busbar."""
     parent, is_switch = network.parent.tolist(), network.is_switch.tolist()
     ways_out = np.isin(np.arange(len(network)), network.loads.node).astype(int).tolist()
@@ -73,7 +75,9 @@ def feeder_heads(network: RadialNetwork) -> dict[int, list[int]]:
 
 def feeder_table(network: RadialNetwork) -> pd.DataFrame:
     """One row a feeder, with all that it feeds."""
-    pairs = [(busbar, head) for busbar, heads in feeder_heads(network).items() for head in heads]
+    pairs = [
+        (busbar, head) for busbar, heads in find_feeder_heads(network).items() for head in heads
+    ]
     busbar, head = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
     demand_mva = network.sum_at_nodes(network.loads.node, network.loads.demand_mva)
     return pd.DataFrame(
@@ -91,7 +95,7 @@ def feeder_table(network: RadialNetwork) -> pd.DataFrame:
 
 def describe_busbars(network: RadialNetwork) -> str:
     """Such as "'bus' (11 kV, 10 feeders)", with the main busbars first."""
-    heads = feeder_heads(network)
+    heads = find_feeder_heads(network)
     busbars = list(dict.fromkeys((*network.busbars.tolist(), *heads)))
     texts = []
     for node in busbars[:_MOST_NAMED]:

@@ -19,42 +19,44 @@ class Ladder:
     network: RadialNetwork
     series: Complexes  # of the branch that feeds each node
     shunt: Complexes
-    passes: Floats  # for each branch, 1 if it conducts and 0 if it is open
+    conducts: Floats  # for each branch, 1 if it conducts and 0 if it is open
 
     @cached_property
-    def below(self) -> Complexes:
+    def downstream(self) -> Complexes:
         """The admittance of each node and all that it feeds."""
         total, parent = self.shunt.copy(), self.network.parent.tolist()
-        for node in (np.flatnonzero(self.passes[1:])[::-1] + 1).tolist():
+        for node in (np.flatnonzero(self.conducts[1:])[::-1] + 1).tolist():
             total[parent[node]] += total[node] / (1 + self.series[node] * total[node])
         return total
 
     @cached_property
-    def rest(self) -> Complexes:
+    def upstream(self) -> Complexes:
         """The admittance at each node's parent, without the node's own branch."""
         parent = self.network.parent
-        rest: Complexes = self.below[parent] - self.below * self._divider(self.below)
-        rest[0] = 0
+        upstream: Complexes = self.downstream[parent] - self.downstream * self._divider(
+            self.downstream
+        )
+        upstream[0] = 0
         for node, above in enumerate(parent[1:].tolist(), start=1):
-            if self.passes[above]:
-                rest[node] += rest[above] / (1 + self.series[above] * rest[above])
-        return rest
+            if self.conducts[above]:
+                upstream[node] += upstream[above] / (1 + self.series[above] * upstream[above])
+        return upstream
 
     def admittance(self) -> Complexes:
         """Of the whole network, seen from each node."""
-        return self.below + self.rest * self._divider(self.rest)
+        return self.downstream + self.upstream * self._divider(self.upstream)
 
     def gain_from(self, node: int) -> Complexes:
         """The voltage at each node, for a unit voltage applied at `node`."""
-        return self._spread(node, self._divider(self.rest), self._divider(self.below))
+        return self._spread(node, self._divider(self.upstream), self._divider(self.downstream))
 
     def gain_to(self, node: int) -> Complexes:
         """The voltage at `node`, for a unit voltage applied at each node in turn."""
-        return self._spread(node, self._divider(self.below), self._divider(self.rest))
+        return self._spread(node, self._divider(self.downstream), self._divider(self.upstream))
 
     def _divider(self, beyond: Complexes) -> Complexes:
         """The part of a voltage that crosses each branch, into the admittance `beyond` it."""
-        return np.asarray((self.passes / (1 + self.series * beyond).T).T)
+        return np.asarray((self.conducts / (1 + self.series * beyond).T).T)
 
     def _spread(self, node: int, on_path: Complexes, elsewhere: Complexes) -> Complexes:
         path, parent = self.network.path_to(node), self.network.parent.tolist()

@@ -96,21 +96,21 @@ def vdf_table(network: RadialNetwork) -> pd.DataFrame:
             "vdi": flow_mva * length_km,
             "vdf": vdf,
             "reactive_drop_pct": 100 * vdf * x_pu_per_km,
-            "rank": ranks(vdf),
+            "rank": rank_highest_first(vdf),
         }
     )
 
 
-def ranks(values: Floats) -> "pd.Series[int]":
+def rank_highest_first(values: Floats) -> "pd.Series[int]":
     # Rounding lets equal feeders tie, whatever the order of their sums.
     return pd.Series(values.round(9)).rank(method="min", ascending=False).astype(int)
 
 
-def ranking(table: pd.DataFrame) -> pd.DataFrame:
+def ranking_table(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values("rank", kind="stable")[["rank", "node", "voltage_kv", "vdf"]]
 
 
-def contributions(network: RadialNetwork, table: pd.DataFrame, node: int) -> pd.DataFrame:
+def contribution_table(network: RadialNetwork, table: pd.DataFrame, node: int) -> pd.DataFrame:
     """What each branch between the source and `node` adds to the VDF there."""
     path = table.iloc[network.path_to(node)][["node", "branch", "kind", "voltage_kv", "vdi", "vdf"]]
     return path.assign(share_pct=100 * path["vdi"] / path["vdf"].iloc[-1])

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.planning.models.network.radial_network import USUAL_POWER_FACTOR, RadialNetwork
-from pqsurvey.planning.models.ranking.vdf import ranks
+from pqsurvey.planning.models.ranking.vdf import rank_highest_first
 
 
 def spread_table(network: RadialNetwork, vdf: pd.DataFrame) -> pd.DataFrame:
@@ -20,7 +20,7 @@ def spread_table(network: RadialNetwork, vdf: pd.DataFrame) -> pd.DataFrame:
     spread_pct = abs(drop_pct) + abs(rise_pct)
     return pd.DataFrame(
         {
-            "rank": ranks(spread_pct),
+            "rank": rank_highest_first(spread_pct),
             "node": network.nodes,
             "voltage_kv": network.voltage_kv,
             "drop_pct": drop_pct,

@@ -16,7 +16,7 @@ from pqsurvey.common.event_classes import (
 )
 from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 from pqsurvey.planning.models.sags import sag
-from pqsurvey.planning.models.sags.earthing import EarthPath, check_earthing, zero_sequence
+from pqsurvey.planning.models.sags.earthing import EarthPath, build_zero_sequence, check_earthing
 from pqsurvey.planning.models.sags.fault_paths import shared_impedance_pu
 
 log = logging.getLogger(__name__)
@@ -87,7 +87,7 @@ def predict_dips(network: RadialNetwork, node: int, mix: list[FaultShare]) -> pd
     return _count_by_cell(pd.concat(events)).rename("predicted_per_year").reset_index()
 
 
-def beside_measured(predicted: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
+def add_measured_dips(predicted: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
     """Add one site's measured events, given as weekly counts, to a table from `predict_dips`.
 
     A few weeks hold few dips, so the count expected in the time observed is given too.
@@ -114,12 +114,16 @@ def beside_measured(predicted: pd.DataFrame, events: pd.DataFrame) -> pd.DataFra
 
 def _earth_path(network: RadialNetwork, node: int, branch: Indices, along: Floats) -> EarthPath:
     """From faults part of the way along their branches, to a node that those do not feed."""
-    ladder = zero_sequence(network)
-    series, rest, below = ladder.series[branch], ladder.rest[branch], ladder.below[branch]
-    to_start = 1 / (1 + along * series * rest)
-    to_end = ladder.passes[branch] / (1 + (1 - along) * series * below)
+    ladder = build_zero_sequence(network)
+    series, upstream, downstream = (
+        ladder.series[branch],
+        ladder.upstream[branch],
+        ladder.downstream[branch],
+    )
+    to_start = 1 / (1 + along * series * upstream)
+    to_end = ladder.conducts[branch] / (1 + (1 - along) * series * downstream)
     gain = to_start * ladder.gain_to(node)[network.parent[branch]]
-    return EarthPath(rest * to_start + below * to_end, gain)
+    return EarthPath(upstream * to_start + downstream * to_end, gain)
 
 
 def _count_by_cell(events: pd.DataFrame) -> "pd.Series[float]":

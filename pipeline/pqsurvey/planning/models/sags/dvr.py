@@ -56,7 +56,9 @@ class Outcome(NamedTuple):
         return f"The load trips at {round(self.failed_at_s, 4):g} s: {_CAUSES[self.failed_limit]}"
 
 
-def timeline(restorer: Restorer, load: ProtectedLoad, sag: list[SupplySection]) -> pd.DataFrame:
+def simulate_timeline(
+    restorer: Restorer, load: ProtectedLoad, sag: list[SupplySection]
+) -> pd.DataFrame:
     """What each section asks of the restorer, whether or not its ratings allow it.
 
     An interruption that no rating could bridge ends the timeline, and its demands are NaN.
@@ -64,7 +66,7 @@ def timeline(restorer: Restorer, load: ProtectedLoad, sag: list[SupplySection]) 
     rows = []
     for section in sag:
         seen = {key: getattr(section, key) for key in ("duration_s", "supply", "residual_pct")}
-        demand = _demand(load, section)
+        demand = _section_demand(load, section)
         bridged = restorer.bridges_interruptions and math.isfinite(section.duration_s)
         if section.supply == "interruption" and not bridged:
             rows.append(seen | dict.fromkeys(demand, math.nan))
@@ -73,16 +75,19 @@ def timeline(restorer: Restorer, load: ProtectedLoad, sag: list[SupplySection]) 
     table = pd.DataFrame(rows)
     table.insert(0, "start_s", table["duration_s"].cumsum().shift(fill_value=0.0))
     table.insert(0, "section", table.index + 1)
-    return _with_store(table, charger_kw=restorer.power_kva / restorer.charge_time_ratio)
+    return _add_stored_energy(table, charger_kw=restorer.power_kva / restorer.charge_time_ratio)
 
 
-def judge(restorer: Restorer, steps: pd.DataFrame) -> Outcome:
-    """Find the first limit that the `timeline` breaks, and the least ratings that break none."""
+def judge_restorer(restorer: Restorer, steps: pd.DataFrame) -> Outcome:
+    """Return the first rating that the sag exceeds, and the least ratings that would be enough.
+
+    `steps` is the table from `simulate_timeline`.
+    """
     failed_limit, failed_at_s = _first_failure(restorer, steps)
     if steps["power_kva"].hasnans:
         return Outcome(False, failed_limit, failed_at_s, math.nan, math.nan, math.nan)
     power_kva = steps["power_kva"].max()
-    least = _with_store(steps, charger_kw=power_kva / restorer.charge_time_ratio)
+    least = _add_stored_energy(steps, charger_kw=power_kva / restorer.charge_time_ratio)
     return Outcome(
         rode_through=not failed_limit,
         failed_limit=failed_limit,
@@ -93,7 +98,7 @@ def judge(restorer: Restorer, steps: pd.DataFrame) -> Outcome:
     )
 
 
-def _demand(load: ProtectedLoad, section: SupplySection) -> dict[str, float]:
+def _section_demand(load: ProtectedLoad, section: SupplySection) -> dict[str, float]:
     supply_pu = section.phases_pu
     if section.residual_pct >= load.ride_through_pct:
         load_pu = supply_pu
@@ -115,7 +120,7 @@ def _demand(load: ProtectedLoad, section: SupplySection) -> dict[str, float]:
     }
 
 
-def _with_store(steps: pd.DataFrame, charger_kw: float) -> pd.DataFrame:
+def _add_stored_energy(steps: pd.DataFrame, charger_kw: float) -> pd.DataFrame:
     """Add the charging power, and how far the store is below full at the end of each section."""
     charge_kw = charger_kw * ((steps["supply"] == "dead time") & (steps["injection_pct"] == 0))
     drawn_kj = [0.0]

@@ -21,9 +21,9 @@ class EarthPath(NamedTuple):
     gain: Complexes  # the observer's zero-sequence voltage over that at the fault
 
 
-def zero_sequence(network: RadialNetwork) -> Ladder:
+def build_zero_sequence(network: RadialNetwork) -> Ladder:
     branches, stations = network.branches, np.unique(network.station)
-    series, passes = network.zero_impedance_pu, np.ones(len(network))
+    series, conducts = network.zero_impedance_pu, np.ones(len(network))
     charging = network.susceptance_pu(network.zero_charging_uf)
     total_charging = network.sum_at_nodes(network.station, charging)
     shunt = np.asarray(1j * charging, dtype=np.complex128)
@@ -34,14 +34,14 @@ def zero_sequence(network: RadialNetwork) -> Ladder:
             _has_earthed_primary(network, node),
             _is_star_star(network, node),
         )
-        passes[node] = is_earthed_above and is_star_star and star is not None
-        if passes[node]:
+        conducts[node] = is_earthed_above and is_star_star and star is not None
+        if conducts[node]:
             series[node] = winding + 3 * (star or 0)
         elif star is not None:
             shunt[node] += 1 / (winding + 3 * star)
         if is_earthed_above and ("d" in branches.vector_group[node] or _is_zigzag(network, node)):
             shunt[network.parent[node]] += 1 / winding
-    return Ladder(network, series, shunt, passes)
+    return Ladder(network, series, shunt, conducts)
 
 
 def _star_point_pu(

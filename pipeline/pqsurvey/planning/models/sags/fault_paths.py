@@ -13,22 +13,24 @@ class FaultPaths(NamedTuple):
     """For each node. By reciprocity, the given node may be the fault or the observer."""
 
     shared_pu: Complexes  # the transfer impedance to the given node
-    own_pu: Complexes  # the impedance that a fault there meets
+    driving_point_pu: Complexes  # the impedance that a fault there meets
     before_pu: Complexes  # the voltage before any fault, over the source's
 
 
-def fault_paths(network: RadialNetwork, node: int) -> FaultPaths:
+def solve_fault_paths(network: RadialNetwork, node: int) -> FaultPaths:
     ones = np.ones(len(network))
     if not network.charging_uf.any():
-        own_pu = network.sum_from_source(network.impedance_pu)
-        return FaultPaths(shared_impedance_pu(network, node), own_pu, ones.astype(np.complex128))
+        driving_point_pu = network.sum_from_source(network.impedance_pu)
+        return FaultPaths(
+            shared_impedance_pu(network, node), driving_point_pu, ones.astype(np.complex128)
+        )
     source_admittance_pu = 1 / (network.impedance_pu[0] or IDEAL_PU)
     shunt = np.asarray(1j * network.susceptance_pu(network.charging_uf), dtype=np.complex128)
     shunt[0] += source_admittance_pu
     ladder = Ladder(network, network.impedance_pu, shunt, ones)
-    own_pu = 1 / ladder.admittance()
-    before_pu = ladder.gain_from(0) * source_admittance_pu * own_pu[0]
-    return FaultPaths(ladder.gain_from(node) * own_pu[node], own_pu, before_pu)
+    driving_point_pu = 1 / ladder.admittance()
+    before_pu = ladder.gain_from(0) * source_admittance_pu * driving_point_pu[0]
+    return FaultPaths(ladder.gain_from(node) * driving_point_pu[node], driving_point_pu, before_pu)
 
 
 def shared_impedance_pu(network: RadialNetwork, node: int) -> Complexes:

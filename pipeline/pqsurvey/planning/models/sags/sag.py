@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 
 from pqsurvey.common.arrays import Complexes, Floats, Indices
 from pqsurvey.common.errors import SurveyError
-from pqsurvey.planning.models.network.busbars import feeder_heads
+from pqsurvey.planning.models.network.busbars import find_feeder_heads
 from pqsurvey.planning.models.network.phasors import BALANCED, PHASES
 from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
-from pqsurvey.planning.models.sags.earthing import EarthPath, zero_sequence
-from pqsurvey.planning.models.sags.fault_paths import fault_paths
+from pqsurvey.planning.models.sags.earthing import EarthPath, build_zero_sequence
+from pqsurvey.planning.models.sags.fault_paths import solve_fault_paths
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class Section:
     fault: Fault | None
 
 
-class Voltages(NamedTuple):
+class SequenceVoltages(NamedTuple):
     """Sequence voltages in per unit, with angles taken from L1's angle before the fault."""
 
     positive: Complexes
@@ -67,7 +67,7 @@ class Voltages(NamedTuple):
         positive, negative, zero = (sequence[..., None] for sequence in self)
         return np.asarray(positive + negative * BALANCED + zero * BALANCED.conj())
 
-    def at_load(self, voltage_kv: Floats) -> "Voltages":
+    def at_load(self, voltage_kv: Floats) -> "SequenceVoltages":
         """Above 1 kV a load has no neutral, and so sees no zero sequence."""
         return self._replace(zero=self.zero * (voltage_kv <= HIGHEST_LV_KV))
 
@@ -98,7 +98,7 @@ def fault_voltages(
     earth: EarthPath | None,
     before_pu: Complexes | complex = 1,
     before_at_fault_pu: Complexes | complex = 1,
-) -> Voltages:
+) -> SequenceVoltages:
     """The voltages at an observer. The arrays broadcast over observers or over fault positions.
 
     `shared_pu` is the impedance that both paths share, `to_fault_pu` that from the source to the
@@ -126,7 +126,7 @@ def fault_voltages(
     turn, source = np.exp(1j * np.pi / 3 * lag_hours), network.source_voltage_pu
     driving = source * before_at_fault_pu * np.abs(before_pu) / before_pu
     positive = source * np.abs(before_pu) - driving * drop
-    return Voltages(positive, driving * negative * turn, driving * zero * turn**2)
+    return SequenceVoltages(positive, driving * negative * turn, driving * zero * turn**2)
 
 
 def clock_hours(network: RadialNetwork) -> Indices:
@@ -144,7 +144,7 @@ def clearing_branches(network: RadialNetwork) -> Indices:
     timed = ~np.isnan(network.branches.clearing_time_s)
     usual = network.branches.kind == "transformer"
     usual[network.path_to(network.busbar)] = False  # the heads tell, where the supply divides
-    usual[[head for heads in feeder_heads(network).values() for head in heads]] = True
+    usual[[head for heads in find_feeder_heads(network).values() for head in heads]] = True
     stated = network.nearest_upstream(timed)
     return np.where(timed[stated], stated, network.nearest_upstream(usual))
 
@@ -208,15 +208,15 @@ def vulnerability_table(
     network: RadialNetwork, node: int, fault: Fault, ride_through_pct: float
 ) -> pd.DataFrame:
     """The area of vulnerability: what a fault at each node in turn leaves at `node`."""
-    paths, hours, earth = fault_paths(network, node), clock_hours(network), None
+    paths, hours, earth = solve_fault_paths(network, node), clock_hours(network), None
     if fault.is_to_earth:
-        ladder = zero_sequence(network)
+        ladder = build_zero_sequence(network)
         earth = EarthPath(ladder.admittance(), ladder.gain_to(node))
     voltages = fault_voltages(
         network,
         fault,
         shared_pu=paths.shared_pu,
-        to_fault_pu=paths.own_pu,
+        to_fault_pu=paths.driving_point_pu,
         before_pu=paths.before_pu[node],
         before_at_fault_pu=paths.before_pu,
         fault_kv=network.voltage_kv,
@@ -257,11 +257,11 @@ def _behind_breaker(network: RadialNetwork, fault_node: int) -> NDArray[np.bool_
 
 def _section_voltages(
     network: RadialNetwork, fault_node: int, section: Section, cut_off: NDArray[np.bool_]
-) -> Voltages:
-    paths, hours = fault_paths(network, fault_node), clock_hours(network)
+) -> SequenceVoltages:
+    paths, hours = solve_fault_paths(network, fault_node), clock_hours(network)
     if section.fault is None:
         positive = np.where(cut_off, 0j, network.source_voltage_pu * abs(paths.before_pu))
-        return Voltages(positive, np.zeros_like(positive), np.zeros_like(positive))
+        return SequenceVoltages(positive, np.zeros_like(positive), np.zeros_like(positive))
     is_bolted = section.fault.impedance_ohm == 0 or section.fault.type == "double-line-to-earth"
     if not network.impedance_pu[network.path_to(fault_node)].any() and is_bolted:
         raise SurveyError(
@@ -270,7 +270,7 @@ def _section_voltages(
         )
     earth = None
     if section.fault.is_to_earth:
-        ladder = zero_sequence(network)
+        ladder = build_zero_sequence(network)
         earth = EarthPath(ladder.admittance()[fault_node], ladder.gain_from(fault_node))
     return fault_voltages(
         network,
@@ -289,7 +289,7 @@ def _magnitude_pu(phasors: Complexes) -> Floats:
     return np.where(abs(phasors) < _NO_VOLTAGE_PU, 0.0, abs(phasors))
 
 
-def _phase_columns(voltages: Voltages) -> dict[str, Floats]:
+def _phase_columns(voltages: SequenceVoltages) -> dict[str, Floats]:
     phasors = voltages.phases().T
     magnitude_pct = 100 * _magnitude_pu(phasors)
     # Rounding, and adding zero, keep an unmoved phase from showing as -1e-15 or -0.

@@ -44,7 +44,7 @@ def find_station(network: RadialNetwork, name: str | None) -> int:
     raise SurveyError(f"The network '{network.name}' {cause}. Choose with --station: {choices}.")
 
 
-def cut_out(network: RadialNetwork, station: int) -> RadialNetwork:
+def extract_lv_network(network: RadialNetwork, station: int) -> RadialNetwork:
     """The network from `station` outwards. Its branch 0 is the station's transformer or source."""
     end = network.subtree_end[station]
     inside = slice(station, end)
@@ -71,7 +71,7 @@ def cut_out(network: RadialNetwork, station: int) -> RadialNetwork:
     return part
 
 
-def with_size(branches: Branches, size_mm2: float) -> Branches:
+def resize_conductors(branches: Branches, size_mm2: float) -> Branches:
     """Give all four conductors a new size, in each line that states its size."""
     sized = ~np.isnan(branches.size_mm2)
     if not sized.any():

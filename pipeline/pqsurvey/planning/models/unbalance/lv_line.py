@@ -62,7 +62,7 @@ class Solution(NamedTuple):
     current_a: Complexes  # in the phases of the branch that feeds the node
 
 
-class Quality(NamedTuple):
+class VoltageQuality(NamedTuple):
     lowest_deviation_pct: Floats
     highest_deviation_pct: Floats
     unbalance_pct: Floats
@@ -80,7 +80,7 @@ class Quality(NamedTuple):
         }
 
 
-def lv_line(
+def build_lv_line(
     network: RadialNetwork,
     station: str | None,
     station_voltage_v: float | None,
@@ -88,7 +88,7 @@ def lv_line(
 ) -> LvLine:
     """The LV network that starts at `station`, which need not be named if there is only one."""
     start = four_wire.find_station(network, station)
-    part = four_wire.cut_out(network, start)
+    part = four_wire.extract_lv_network(network, start)
     if not (part.loads.demand_mva.any() or part.generators.power_mva.any()):
         raise SurveyError(
             f"The LV network from '{part.nodes[0]}' has no load. Add [[loads]] at its nodes."
@@ -106,7 +106,7 @@ def lv_line(
     return LvLine(part, complex(upstream_ohm), voltage_v, load_model)
 
 
-def at_output(line: LvLine, load_pct: float, generation_pct: float) -> LvLine:
+def scale_powers(line: LvLine, load_pct: float, generation_pct: float) -> LvLine:
     """The line at a time when its loads and generators have these shares of their given powers."""
     loads, generators = line.network.loads, line.network.generators
     network = replace(
@@ -130,16 +130,16 @@ def solve(line: LvLine, phase_shares: Floats) -> Solution:
         reversed_phase = ((solution.phase_v * BALANCED.conj()).real <= 0).any(axis=(0, 2))
         collapsed = np.flatnonzero(reversed_phase)
     else:
-        collapsed = _iterate(line, power_va, solution)
+        collapsed = _iterate_in_place(line, power_va, solution)
     for values in solution:
         values[:, collapsed] = np.nan
     return solution
 
 
-def quality(line: LvLine, phase_v: Complexes) -> Quality:
+def voltage_quality(line: LvLine, phase_v: Complexes) -> VoltageQuality:
     deviation_pct = 100 * (abs(phase_v) / line.nominal_v - 1)
     positive = abs(phase_v @ BALANCED.conj())
-    return Quality(
+    return VoltageQuality(
         lowest_deviation_pct=deviation_pct.min(axis=-1),
         highest_deviation_pct=deviation_pct.max(axis=-1),
         unbalance_pct=100 * abs(phase_v @ BALANCED) / positive,
@@ -160,7 +160,7 @@ def solve_given_loads(line: LvLine) -> Solution:
 
 def node_table(line: LvLine, solution: Solution) -> pd.DataFrame:
     """One row a node: its voltages, its unbalance and the limits that it breaks."""
-    network, levels = line.network, quality(line, solution.phase_v)
+    network, levels = line.network, voltage_quality(line, solution.phase_v)
     broken = levels.breaches()
     return pd.DataFrame(
         {
@@ -208,20 +208,20 @@ def _sweep(line: LvLine, power_va: Complexes, voltage_v: Complexes) -> Solution:
     return Solution(phase_v, -drop_v[..., 3], current_a)
 
 
-def _iterate(line: LvLine, power_va: Complexes, solution: Solution) -> NDArray[np.intp]:
+def _iterate_in_place(line: LvLine, power_va: Complexes, solution: Solution) -> NDArray[np.intp]:
     """Refine `solution` in place for constant power, and return the cases that never settle."""
-    unsettled = np.ones(power_va.shape[1], dtype=bool)
-    moving, before_v = np.flatnonzero(unsettled), solution.phase_v
+    unsolved = np.ones(power_va.shape[1], dtype=bool)
+    moving, before_v = np.flatnonzero(unsolved), solution.phase_v
     for _ in range(_MOST_ITERATIONS):
         refined = _sweep(line, power_va, before_v)
-        settled = abs(refined.phase_v - before_v).max(axis=0).max(axis=-1) < _CONVERGED_V
+        converged = abs(refined.phase_v - before_v).max(axis=0).max(axis=-1) < _CONVERGED_V
         for values, final in zip(solution, refined, strict=True):
-            values[:, moving[settled]] = final[:, settled]
-        unsettled[moving[settled]] = False
+            values[:, moving[converged]] = final[:, converged]
+        unsolved[moving[converged]] = False
         lowest_pu = abs(refined.phase_v).min(axis=0).min(axis=-1) / line.station_voltage_v
-        kept = np.flatnonzero(~settled & (lowest_pu > _COLLAPSED_PU))
+        kept = np.flatnonzero(~converged & (lowest_pu > _COLLAPSED_PU))
         if not kept.size:
             break
         moving = moving[kept]
         power_va, before_v = power_va.take(kept, axis=1), refined.phase_v.take(kept, axis=1)
-    return np.flatnonzero(unsettled)
+    return np.flatnonzero(unsolved)

@@ -14,15 +14,20 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from pqsurvey.common.arrays import Floats
-from pqsurvey.planning.models.unbalance.four_wire import with_size
-from pqsurvey.planning.models.unbalance.lv_line import LvLine, Quality, quality, solve
+from pqsurvey.planning.models.unbalance.four_wire import resize_conductors
+from pqsurvey.planning.models.unbalance.lv_line import (
+    LvLine,
+    VoltageQuality,
+    solve,
+    voltage_quality,
+)
 
 _POINTS_AT_ONCE = 250_000  # nodes times draws, which bounds the memory used
 _DRAWS_AT_ONCE = 2000  # so that a short line's arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
-class MonteCarlo:
+class MonteCarloPlan:
     max_load_factors: tuple[float, ...]
     max_load_factor_sd: float
     sizes_mm2: tuple[float, ...]  # none for the line as it is built
@@ -31,17 +36,17 @@ class MonteCarlo:
     node: int | None = None  # None for the worst point of the line in each draw
 
 
-class Trial(NamedTuple):
+class MonteCarloRun(NamedTuple):
     size_mm2: float  # NaN for the line as it is built
     max_load_factor: float
-    worst: Quality  # in each draw
+    worst: VoltageQuality  # in each draw
 
 
-def run_trials(line: LvLine, plan: MonteCarlo) -> list[Trial]:
+def run_monte_carlo(line: LvLine, plan: MonteCarloPlan) -> list[MonteCarloRun]:
     """Try each size with each load factor. All get the same draws, so they compare fairly."""
-    lines = {size: _resized(line, size) for size in plan.sizes_mm2} or {math.nan: line}
+    lines = {size: _resize_line(line, size) for size in plan.sizes_mm2} or {math.nan: line}
     return [
-        Trial(size, factor, _worst_by_draw(sized, factor, plan))
+        MonteCarloRun(size, factor, _worst_by_draw(sized, factor, plan))
         for (size, sized), factor in product(lines.items(), plan.max_load_factors)
     ]
 
@@ -62,7 +67,7 @@ def draw_phase_shares(
     return rng.permuted(np.stack([w, w * k1, w * (k1_plus_k2 - k1)], axis=-1), axis=-1)
 
 
-def risk_table(trials: list[Trial]) -> pd.DataFrame:
+def risk_table(runs: list[MonteCarloRun]) -> pd.DataFrame:
     """The share of draws in which each limit is broken."""
     return pd.DataFrame(
         {
@@ -71,14 +76,14 @@ def risk_table(trials: list[Trial]) -> pd.DataFrame:
             **{f"{name}_risk_pct": 100 * draws.mean() for name, draws in worst.breaches().items()},
             "collapse_risk_pct": 100 * np.isnan(worst.lowest_deviation_pct).mean(),
         }
-        for size, factor, worst in trials
+        for size, factor, worst in runs
     )
 
 
-def band_table(trials: list[Trial]) -> pd.DataFrame:
+def band_table(runs: list[MonteCarloRun]) -> pd.DataFrame:
     """The 5 %, median and 95 % points. A collapse ranks worst, and a point among them is NaN."""
     rows = []
-    for size, factor, worst in trials:
+    for size, factor, worst in runs:
         for name, values in worst._asdict().items():
             collapse = -np.inf if name == "lowest_deviation_pct" else np.inf
             ranked = np.nan_to_num(values, nan=collapse)
@@ -89,12 +94,12 @@ def band_table(trials: list[Trial]) -> pd.DataFrame:
     )
 
 
-def _resized(line: LvLine, size_mm2: float) -> LvLine:
-    branches = with_size(line.network.branches, size_mm2)
+def _resize_line(line: LvLine, size_mm2: float) -> LvLine:
+    branches = resize_conductors(line.network.branches, size_mm2)
     return replace(line, network=replace(line.network, branches=branches))
 
 
-def _worst_by_draw(line: LvLine, max_load_factor: float, plan: MonteCarlo) -> Quality:
+def _worst_by_draw(line: LvLine, max_load_factor: float, plan: MonteCarloPlan) -> VoltageQuality:
     rng = np.random.default_rng(plan.seed)
     loads = len(line.network.loads.node)
     at_once = min(_DRAWS_AT_ONCE, max(1, _POINTS_AT_ONCE // max(len(line.network), loads)))
@@ -103,6 +108,6 @@ def _worst_by_draw(line: LvLine, max_load_factor: float, plan: MonteCarlo) -> Qu
     for done in range(0, plan.draws, at_once):
         shape = (loads, min(at_once, plan.draws - done))
         shares = draw_phase_shares(rng, shape, max_load_factor, plan.max_load_factor_sd)
-        lowest, *others = quality(line, solve(line, shares).phase_v[judged])
+        lowest, *others = voltage_quality(line, solve(line, shares).phase_v[judged])
         batches.append([lowest.min(axis=0), *(values.max(axis=0) for values in others)])
-    return Quality(*np.concatenate(batches, axis=1))
+    return VoltageQuality(*np.concatenate(batches, axis=1))
