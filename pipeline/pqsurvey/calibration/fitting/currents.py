@@ -96,10 +96,11 @@ def add_site_facts(
     mva = demand_kva(rows) / 1000
     means = {str(site): value for site, value in mva.groupby(rows["site"]).mean().items()}
     sites = describe_sites(register, placement, means)
-    part_of = {site: facts["part_of"] for site, facts in sites.items() if facts["part_of"]}
-    if untyped := [s for s in sites if not sites[s]["load_mix"] and s not in part_of.values()]:
+    part_of = {site: facts.part_of for site, facts in sites.items() if facts.part_of}
+    if untyped := [s for s in sites if not sites[s].load_mix and s not in part_of.values()]:
         log.info("No load type, and so no ratio, for %s.", first_few(untyped))
-    rows = rows.join(pd.DataFrame.from_dict(sites, orient="index"), on="site")
+    columns = {site: facts._asdict() for site, facts in sites.items()}
+    rows = rows.join(pd.DataFrame.from_dict(columns, orient="index"), on="site")
     return rows.merge(_week_labels(rows, part_of))
 
 

@@ -4,7 +4,7 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,17 @@ _MOST_DEMAND_FACTOR = 2.5  # beyond it, a meter is not on the branch that feeds 
 _WHOLE = 0.95  # of a feeder's demand, for its parts to stand for it
 
 
+class SiteFacts(NamedTuple):
+    """What makes up one site's current. The fields become columns of the observations."""
+
+    load_mix: dict[str, float]  # the share of each load type; empty if it is not known
+    substations: float | None  # how many substations the site feeds
+    part_of: str | None  # the site that measures the feeder to which this site belongs
+
+
 def describe_sites(
     register: Register, placement: Placement | None, measured_mva: Mapping[str, float]
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, SiteFacts]:
     """The `load_mix`, `substations` and `part_of` of each measured site. The register wins."""
     stated = {site: _from_register(register, site) for site in measured_mva}
     implied = _from_network(placement, measured_mva) if placement else {}
@@ -34,7 +42,7 @@ def describe_sites(
     if unsure := [
         site
         for site, facts in stated.items()
-        if site in placed and site not in implied and facts["load_mix"] and not facts["substations"]
+        if site in placed and site not in implied and facts.load_mix and not facts.substations
     ]:
         log.warning(
             "The current of %s is not that of all the load behind its node, so it counts as one "
@@ -42,10 +50,16 @@ def describe_sites(
             first_few(unsure),
             register.path.name,
         )
-    return {
-        site: facts | {key: facts[key] or value for key, value in implied.get(site, {}).items()}
-        for site, facts in stated.items()
-    }
+    return {site: _fill_gaps(facts, implied.get(site)) for site, facts in stated.items()}
+
+
+def _fill_gaps(stated: SiteFacts, implied: SiteFacts | None) -> SiteFacts:
+    if implied is None:
+        return stated
+    return stated._replace(
+        substations=stated.substations or implied.substations,
+        part_of=stated.part_of or implied.part_of,
+    )
 
 
 def upstream_chain(site: str, part_of: Mapping[str, str]) -> list[str]:
@@ -56,7 +70,7 @@ def upstream_chain(site: str, part_of: Mapping[str, str]) -> list[str]:
     return chain
 
 
-def _from_register(register: Register, name: str) -> dict[str, Any]:
+def _from_register(register: Register, name: str) -> SiteFacts:
     site, place = register[name], f"{register.path}, site '{name}'"
     count, feeder = site.extra.get("substations"), site.extra.get("part_of")
     try:
@@ -75,47 +89,48 @@ def _from_register(register: Register, name: str) -> dict[str, Any]:
             f"{place}: part_of is '{site.extra['part_of']}', which is not another site of the "
             "register. Check the spelling."
         )
-    return {"load_mix": mix, "substations": float(count) if count else count, "part_of": feeder}
+    return SiteFacts(mix, float(count) if count else None, feeder)
 
 
-def _from_network(
-    placement: Placement, measured_mva: Mapping[str, float]
-) -> dict[str, dict[str, Any]]:
+def _from_network(placement: Placement, measured_mva: Mapping[str, float]) -> dict[str, SiteFacts]:
     network = placement.network
     demand_mva = _downstream(network, network.loads.demand_mva)
     site_at = _branch_meters(placement, measured_mva, demand_mva)
     _warn_of_capacitors(network, site_at)
     substations = _substations(network, site_at)
-    facts = {site: {"substations": substations[node]} for node, site in site_at.items()}
     parts = defaultdict(list)
     for node in site_at:
         upstream = [at for at in network.path_to(node)[:-1].tolist() if at in site_at]
         if upstream:
             parts[upstream[-1]].append(node)
+    part_of: dict[int, str] = {}
     for feeder, nodes in parts.items():
         if len(nodes) > 1 and demand_mva[nodes].sum() >= _WHOLE * demand_mva[feeder]:
-            for node in nodes:
-                facts[site_at[node]]["part_of"] = site_at[feeder]
-    return facts
+            part_of |= dict.fromkeys(nodes, site_at[feeder])
+    return {
+        site: SiteFacts({}, substations[node], part_of.get(node)) for node, site in site_at.items()
+    }
 
 
 def _branch_meters(
     placement: Placement, measured_mva: Mapping[str, float], demand_mva: Floats
 ) -> dict[int, str]:
     """The site, if any, that measures all the current into each node."""
-    misfits = {
+    mismatches = {
         site: abs(math.log(measured_mva[site] / demand_mva[node]))
         for site, node in placement.nodes.items()
         if site in measured_mva and demand_mva[node]
     }
     return {
         placement.nodes[site]: site
-        for site in sorted(misfits, key=misfits.__getitem__, reverse=True)  # the best comes last
-        if misfits[site] <= math.log(_MOST_DEMAND_FACTOR)
+        for site in sorted(
+            mismatches, key=mismatches.__getitem__, reverse=True
+        )  # the best comes last
+        if mismatches[site] <= math.log(_MOST_DEMAND_FACTOR)
     }
 
 
-def _substations(network: RadialNetwork, nodes: Iterable[int]) -> dict[int, Any]:
+def _substations(network: RadialNetwork, nodes: Iterable[int]) -> dict[int, float]:
     """How many equal substations of one mix would show the diversity of each node's loads.
 
     A part of a substation counts as one, and the ratio then carries its scale.
