@@ -29,10 +29,10 @@ _NAME_OPTIONS = ("node", "fault_node", "station", "site")
 
 
 class Network:
-    """A network file, or the folder of a network.toml. Each call reads it afresh.
+    """A network file, or a folder that holds a network.toml. Each call reads the file again.
 
-    Keywords are the commands' options, and `show` chooses the table. Warnings and assumptions go
-    to the `pqsurvey` logger. `result` gives a table together with its chart and map.
+    The keywords are the commands' options, and `show` chooses the table. Warnings and assumptions
+    go to the `pqsurvey` logger. `result` returns a table together with its chart and map.
     """
 
     def __init__(self, path: str | PathLike[str]) -> None:
@@ -47,9 +47,10 @@ class Network:
     def vdf(
         self, *, show: str = "nodes", node: str | None = None, monitors: int | None = None
     ) -> pd.DataFrame:
-        """The VDF of the "nodes", their "ranking", a node's "contributions", or the "monitors".
+        """Return a table of Gosbell and Robinson's voltage disturbance figure, in MVA·km.
 
-        "spread" is a second ranking, which counts resistance and generation.
+        `show` is "nodes", "ranking", "contributions" (to one node) or "monitors" (where to put
+        them). "spread" is a second ranking, in %, which counts resistance and generation.
         """
         return self.result("vdf", show=show, node=node, monitors=monitors).table
 
@@ -65,10 +66,11 @@ class Network:
         standard: str | PathLike[str] | None = None,
         node: str | None = None,
     ) -> pd.DataFrame:
-        """One order at the "nodes" or "capacitors", or a node's "sensitivity" or "sweep".
+        """Return a table of one order's CP95 levels in A and %, after Robinson et al.
 
-        "scan" and "resonances" give a node's impedance over all orders, and its peaks.
-        `ratios` is a file, or a table such as `Survey.calibrate` returns.
+        `show` is "nodes", "capacitors", or one node's "sensitivity" or exponent "sweep". "scan"
+        gives a node's impedance in ohms over all orders, and "resonances" gives its peaks. `ratios`
+        is a file, or a table such as `Survey.calibrate` returns.
         """
         return self.result(
             "harmonics",
@@ -94,10 +96,11 @@ class Network:
         site: str | None = None,
         survey: str | PathLike[str] = ".",
     ) -> pd.DataFrame:
-        """A sag's "voltages", or a node's area of "vulnerability" or its "dips" a year.
+        """Return a table of the sags that faults cause, after Farin et al.
 
-        The default is "voltages", or "dips" with a `site` of the survey in the folder `survey`.
-        "feeders" lists the busbars and the heads of their feeders.
+        `show` is "voltages" (in % of nominal), a node's area of "vulnerability", its "dips" a year,
+        or the "feeders" of each busbar. The default is "voltages". With a `site` of the survey in
+        the folder `survey`, the default is "dips".
         """
         return self.result(
             "sag",
@@ -121,7 +124,10 @@ class Network:
         fault_x_ohm: float | None = None,
         node: str | None = None,
     ) -> pd.DataFrame:
-        """The restorer's "outcome" with the least ratings that would do, or its "timeline"."""
+        """Return a table that says whether a voltage restorer carries its load through a sag.
+
+        `show` is "outcome", which has the least ratings that would be enough, or "timeline".
+        """
         return self.result(
             "dvr",
             show=show,
@@ -145,7 +151,11 @@ class Network:
         load_pct: float | None = None,
         generation_pct: float | None = None,
     ) -> pd.DataFrame:
-        """The "nodes" or "phases" with the file's loads; the "risk" or "bands" with random ones."""
+        """Return a table of the voltages and unbalance along a four-wire line, after Kolber et al.
+
+        "nodes" and "phases" solve the file's own loads. "risk" and "bands" share each load among
+        the phases at random.
+        """
         return self.result(
             "lv_line",
             show=show,
@@ -160,7 +170,7 @@ class Network:
         ).table
 
     def result(self, model: str, **options: Any) -> ModelResult:
-        """Run the method called `model` with its keywords, for its table, chart and map."""
+        """Run the method called `model` with its keywords, and return its table, chart and map."""
         method = model.replace("-", "_")
         check_choice("model", method, *_MODELS)
         plain = {option: _plain(option, value) for option, value in options.items()}
@@ -170,12 +180,12 @@ class Network:
 
     @property
     def _path(self) -> Path:
-        """Messages name the file as the caller did, unless the working folder has changed."""
+        """Return the path as the caller gave it, unless the working folder has changed since."""
         return self._as_given if self._as_given.absolute() == self._absolute else self._absolute
 
 
 def _plain(option: str, value: object) -> object:
-    """NumPy's values as Python's, and a name such as 7 as the text that the files have."""
+    """Turn NumPy's values into Python's, and a name such as 7 into the text that the files have."""
     if isinstance(value, np.generic | np.ndarray | pd.Series):
         value = value.tolist()
     return str(value) if option in _NAME_OPTIONS and value is not None else value

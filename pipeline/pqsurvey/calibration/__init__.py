@@ -1,1 +1,1 @@
-"""Where survey results meet the models: fitting and validation."""
+"""Fits the planning models to a survey's measurements, and validates them."""

@@ -1,4 +1,4 @@
-"""The tables of a validation in words, for the screen and the report alike."""
+"""Puts the tables of a validation into sentences, for both the screen and the report."""
 
 from collections.abc import Iterator, Mapping
 
@@ -31,7 +31,7 @@ _RANKING = {
 
 
 def draw_conclusions(tables: Tables, placement: Placement | None) -> pd.DataFrame:
-    """One sentence a row, each under its `topic`."""
+    """Return a table with one `conclusion` in each row, and the `topic` that it belongs to."""
     topics = {
         VDF: _describe_vdf(tables) if placement else [_NO_NETWORK],
         HARMONICS: _describe_harmonics(tables, placement) if placement else [_NO_NETWORK],

@@ -1,4 +1,4 @@
-"""Planning levels for the harmonic model, which cannot read the limit files itself."""
+"""Looks up planning levels for the harmonic model, which cannot read the limit files itself."""
 
 from pathlib import Path
 
@@ -12,7 +12,11 @@ _FALLBACK = "en50160-2022"
 
 
 def planning_levels_pct(voltage_kv: Floats, order: int, standard: str | None = None) -> Floats:
-    """Each node's level, or NaN. EN 50160 stands in at a voltage that `standard` leaves out."""
+    """Return each node's planning level for one order in %, or NaN if there is none.
+
+    The default `standard` is IEC TR 61000-3-6. EN 50160's limit is used at any voltage that the
+    standard does not cover.
+    """
     chosen, fallback = (load_standard(name, Path()) for name in (standard or _PLANNING, _FALLBACK))
     levels_pct = np.full(len(voltage_kv), np.nan)
     for kv in np.unique(voltage_kv):
@@ -23,6 +27,6 @@ def planning_levels_pct(voltage_kv: Floats, order: int, standard: str | None = N
 
 
 def hv_over_mv(order: int) -> float:
-    """The ratio of IEC TR 61000-3-6's planning levels, for the proportional rule."""
+    """Return IEC TR 61000-3-6's HV planning level divided by its MV level, for one order."""
     levels = load_standard(_PLANNING, Path()).levels
     return levels["hv"].limits[f"h{order}"].limit / levels["mv"].limits[f"h{order}"].limit

@@ -1,4 +1,4 @@
-"""The tables of a validation. The command line names them without importing pandas."""
+"""The names of the validation's tables, which the command line needs without importing pandas."""
 
 NETWORK_TABLES = (
     "vdf",

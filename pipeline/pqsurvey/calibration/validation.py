@@ -1,4 +1,4 @@
-"""Holds the planning models against a survey, and estimates the nodes that have no meter."""
+"""Compares the planning models with a survey, and estimates the nodes that have no meter."""
 
 import logging
 
@@ -30,7 +30,7 @@ Tables = dict[str, pd.DataFrame]
 def validation_table(
     workspace: Workspace, selection: Selection = EVERYTHING, show: str = "conclusions"
 ) -> pd.DataFrame:
-    """One of `TABLES`."""
+    """Return the table named `show`, which is one of `TABLES`, for the selected sites and dates."""
     if show not in TABLES:
         raise SurveyError(f"Cannot show '{show}'. Choose one of {', '.join(TABLES)}.")
     placement = None if show in INDEX_TABLES else place_sites(workspace, selection)
@@ -51,12 +51,14 @@ def validation_table(
 
 
 def index_tables(workspace: Workspace, database: Connection) -> Tables:
+    """Return the checks of the unified index, under the names in `INDEX_TABLES`."""
     return {f"index-{name}": table for name, table in check_index(workspace, database).items()}
 
 
 def network_tables(
     workspace: Workspace, database: Connection, placement: Placement, currents: pd.DataFrame
 ) -> Tables:
+    """Return the checks and estimates that need a network, under the names in `NETWORK_TABLES`."""
     nodes = vdf_table(placement.network)[["node", "voltage_kv", "vdf"]]
     vdf = nodes["vdf"].to_numpy()
     weekly, voltages = weekly_index(workspace, database), harmonic_voltages(database)

@@ -1,4 +1,4 @@
-"""Predicted against measured harmonic voltages, each from a fit that did not see the site."""
+"""Compares predicted with measured harmonic voltages, leaving each site out of its own fit."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -41,10 +41,10 @@ _Banded = tuple[Floats, Floats, Floats]  # the level, and its band's two ends
 
 
 class OrderMeasurements(NamedTuple):
-    """What is known of one order."""
+    """The currents and voltages that were measured at one harmonic order."""
 
     order: int
-    currents: pd.DataFrame  # as `calibration.ratios` describes them
+    currents: pd.DataFrame  # as `fitting.ratios` describes them
     voltages_pct: dict[str, float]  # of placed sites
 
 
@@ -60,6 +60,8 @@ class _LeftOutPrediction(NamedTuple):
 
 
 class HarmonicChecks(NamedTuple):
+    """The errors by order and by site, and the estimates for all nodes with their inputs."""
+
     errors: pd.DataFrame
     sites: pd.DataFrame
     inputs: pd.DataFrame  # of the estimates, which use all the sites
@@ -69,7 +71,11 @@ class HarmonicChecks(NamedTuple):
 def check_harmonics(
     placement: Placement, currents: pd.DataFrame, voltages: pd.DataFrame
 ) -> HarmonicChecks:
-    """Without a type for each load of the network, only what was measured is known."""
+    """Cross-validate the harmonic model at the main orders, and estimate every node's voltage.
+
+    Voltages are CP95 in %, and errors are in % of the measured voltage. If any load of the network
+    has no type, the model cannot run, and the estimates hold only the measured values.
+    """
     network = placement.network
     left_out, inputs = list[_LeftOutPrediction](), []
     estimates = [pd.DataFrame(index=range(len(network)))]
@@ -105,6 +111,7 @@ def check_harmonics(
 
 
 def has_typed_loads(network: RadialNetwork) -> bool:
+    """Return whether the network has loads, and each of them has a load type or mix."""
     return bool(network.loads.node.size and network.loads.mix.any(axis=1).all())
 
 
@@ -150,7 +157,7 @@ def _cross_validate(
 def _leave_out(
     placement: Placement, measurements: OrderMeasurements, sites: list[str]
 ) -> OrderMeasurements:
-    """Less the voltages at the sites' points, and less every current that holds theirs."""
+    """Remove the voltages at the sites' points, and every current that contains the sites' own."""
     points = {placement.points[site] for site in sites}
     beside = {other for other, point in placement.points.items() if point in points}
     links = measurements.currents.reindex(columns=["site", "part_of"]).dropna().drop_duplicates()
@@ -169,7 +176,10 @@ def _leave_out(
 
 
 def _studies(network: RadialNetwork, measurements: OrderMeasurements) -> dict[str, Study]:
-    """By basis, those for which each load type has a ratio. The last uses the most evidence."""
+    """Return, by basis, the studies that have a ratio for every load type.
+
+    The last study uses the most measurements.
+    """
     if not has_typed_loads(network):
         return {}
     order, types = measurements.order, set(network.loads.types)
@@ -202,7 +212,7 @@ def _at_nodes(placement: Placement, measurements: OrderMeasurements) -> dict[int
 
 
 def _nearest_source(placement: Placement, measurements: OrderMeasurements) -> str:
-    """The site whose voltage owes least to the network's own loads."""
+    """Return the measured site nearest the source, where the network's own loads matter least."""
     sites = [site for site in placement.nodes if site in measurements.voltages_pct]
     return min(sites, key=lambda site: placement.impedance_pu[placement.nodes[site]], default="")
 
@@ -225,7 +235,7 @@ def _sort_key(column: pd.Series) -> pd.Series:
 
 
 def _error_table(sites: pd.DataFrame) -> pd.DataFrame:
-    """An order's bases are compared on the sites that all of them predict."""
+    """Return the errors by order and basis, over the sites that all of an order's bases predict."""
     n_bases = sites.groupby("order")["basis"].transform("nunique")
     shared = sites[sites.groupby(["order", "site"])["basis"].transform("size") == n_bases]
     held = shared["measured_pct"].between(shared["low_pct"], shared["high_pct"])

@@ -1,4 +1,4 @@
-"""How far the unified index can be trusted in this survey."""
+"""Checks how far the unified index can be trusted in a survey."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -17,8 +17,8 @@ from pqsurvey.results.workspace import Workspace
 from pqsurvey.standards.wording import clause_list
 
 N_DRAWS = 200
-# The paper's 231 thresholds span 3.1 to 6.6 % of THD and 0.9 to 3.1 % of unbalance. So many normal
-# draws span about 5.5 standard deviations. It keeps the flicker threshold fixed.
+# Abdelrahman et al.'s 231 thresholds span 3.1 to 6.6 % of THD and 0.9 to 3.1 % of unbalance. That
+# many normal draws span about 5.5 standard deviations. They keep the flicker threshold fixed.
 _THRESHOLD_SPREAD = np.array([0.13, 0.20, 0.0])
 _WIDEST_DRAW = 2.75
 _OUTCOMES = {
@@ -39,7 +39,7 @@ _VERDICTS = """
 
 
 def check_index(workspace: Workspace, database: Connection) -> dict[str, pd.DataFrame]:
-    """The tables by name. Each rests on the weeks that lack no phenomenon."""
+    """Return the four checks' tables by name. They use only weeks that lack no phenomenon."""
     weekly = weekly_index(workspace, database)
     weeks = weekly[weekly["complete"]].reset_index(drop=True)
     return {
@@ -51,11 +51,11 @@ def check_index(workspace: Workspace, database: Connection) -> dict[str, pd.Data
 
 
 def verdict_agreement(weeks: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
-    """Whether the index is negative in just the weeks that failed the standard.
+    """Count the weeks in which the index's sign agrees or disagrees with the verdict.
 
-    A row for each `outcome`, with the `clauses` that failed in its weeks. The index does not see
-    the voltage or single harmonics. On its own three phenomena it differs from the verdict only
-    where a site's threshold differs from the limit.
+    The table has a row for each `outcome`, with the `clauses` that failed in its weeks. The index
+    does not cover the voltage level or single harmonics. On its own three phenomena, it differs
+    from the verdict only where a site's threshold differs from the limit.
     """
     # pandas cannot merge on two empty columns of Arrow text.
     both = weeks[["site", "week_start", "upqi"]].astype({"site": object}).merge(verdicts)
@@ -76,11 +76,12 @@ def verdict_agreement(weeks: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFra
 
 
 def masking_table(weeks: pd.DataFrame) -> pd.DataFrame:
-    """Where averaging makes the index look better than the worst phenomenon's reserve.
+    """Return the sites where averaging makes the index better than the worst reserve.
 
-    That happens when two or more exceed, so a second, milder exceedance improves the index. Each
-    such site has a row, for the week where `hidden` = `upqi` - `reserve` is largest. Its place
-    among the sites is `rank` by the index, and `rank_by_reserve` by the worst phenomenon alone.
+    That happens when two or more phenomena exceed their thresholds, because a second, milder
+    exceedance improves the weighted mean. Each such site has one row, for the week in which
+    `hidden` = `upqi` - `reserve` is largest. `rank` is the site's rank by the index, and
+    `rank_by_reserve` is its rank by the worst phenomenon alone.
     """
     reserves = by_phenomenon(weeks, "reserve")
     table = weeks[["site", "week_start", "upqi"]].assign(
@@ -96,10 +97,11 @@ def masking_table(weeks: pd.DataFrame) -> pd.DataFrame:
 
 
 def method_agreement(weeks: pd.DataFrame) -> pd.DataFrame:
-    """Spearman's `rho` between two methods' rankings, and how many sites change their rank.
+    """Return Spearman's `rho` for each pair of methods, and how many sites change their rank.
 
-    The methods share their data, and differ only where two phenomena exceed at once, so a high rho
-    is no evidence that any is right. Gosbell's is 1 minus Meyer's: those two always agree.
+    The methods use the same data, and differ only where two phenomena exceed at once. So a high rho
+    does not show that any method is right. Gosbell's index is 1 minus Meyer's, so those two always
+    agree.
     """
     reserves, weights = by_phenomenon(weeks, "reserve"), by_phenomenon(weeks, "weight")
     sites = pd.factorize(weeks["site"])[0]
@@ -114,12 +116,15 @@ def method_agreement(weeks: pd.DataFrame) -> pd.DataFrame:
 
 
 def stability_table(weeks: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
-    """How the ranking holds when one thing is `varied`. A rho of 1 is the same order.
+    """Return how well the sites' ranking holds when the weeks, weights or thresholds are varied.
 
-    "weeks" sets each site's week against its next that does not overlap it. "weights" draws any
-    weights that sum to 1. "thresholds" scales each site's at random, by the paper's spread.
-    `rho_low` is the 5 % point of the trials, and `same_worst_pct` the share of them in which the
-    worst site stays the worst. A trial needs three sites that are not all equal.
+    "weeks" compares each site's week with its next week that does not overlap it. "weights" draws
+    random weights that sum to 1. "thresholds" scales each site's thresholds at random, with the
+    spread in Abdelrahman et al.'s study.
+
+    Each run gives a rho, and a rho of 1 means the same order. `rho_low` is the 5 % point of the
+    runs. `same_worst_pct` is the share of runs in which the worst site stays the worst. A run
+    counts only if it has three sites that are not all equal.
     """
     rng = np.random.default_rng(seed)
     sites, names = pd.factorize(weeks["site"])
@@ -144,14 +149,14 @@ def stability_table(weeks: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
 def _worst_week(
     sites: np.ndarray, reserves: Floats, weights: Floats, method: str = "reserve"
 ) -> Floats:
-    """Each site's highest severity. `sites` numbers the weeks' sites from 0."""
+    """Return each site's highest severity. `sites` holds each week's site as a number from 0."""
     worst = np.full(sites.max(initial=-1) + 1, -np.inf)
     np.maximum.at(worst, sites, severity(unified_index(reserves, weights, method), method))
     return worst.round(12)
 
 
 def _successive_weeks(weeks: pd.DataFrame) -> Iterator[tuple[Floats, Floats]]:
-    """The sites' first weeks beside their second, and so on."""
+    """Yield the sites' severities in each pair of successive weeks."""
     since_first = weeks["week_start"] - weeks.groupby("site")["week_start"].transform("min")
     # The margin keeps a week that a clock change starts an hour early.
     number = (since_first + pd.Timedelta(hours=2)).dt.days // 7

@@ -1,4 +1,4 @@
-"""Whether the VDF ranks the sites as their measurements do, and what it then says of the rest."""
+"""Checks whether the VDF ranks the sites as their measurements do, and estimates other nodes."""
 
 from typing import Any, NamedTuple
 
@@ -45,12 +45,19 @@ _COLUMNS = [
 
 
 class VdfChecks(NamedTuple):
+    """The VDF's agreement with the measurements, by measure and by site."""
+
     measures: pd.DataFrame
     sites: pd.DataFrame
 
 
 def check_vdf(placement: Placement, vdf: Floats, levels: pd.DataFrame) -> VdfChecks:
-    """`levels` are `measures.comparable_levels`. Rank 1 is the worst."""
+    """Return the rank correlation of the VDF with each measure, and each site's two ranks.
+
+    `levels` is the table from `comparable_levels`. Rank 1 is the worst. A measure `gives_estimates`
+    if the ranks agree at p < 0.05, and if the fitted line predicts a site that was left out better
+    than the other sites' median does.
+    """
     at = levels["site"].map(placement.nodes).to_numpy(dtype=int)
     levels = levels.assign(node=placement.network.nodes[at], vdf=vdf[at].round(9))
     rows, ranked = [], []
@@ -67,7 +74,11 @@ def check_vdf(placement: Placement, vdf: Floats, levels: pd.DataFrame) -> VdfChe
 def estimate_levels(
     placement: Placement, checks: VdfChecks, vdf: Floats, levels: pd.DataFrame
 ) -> pd.DataFrame:
-    """For each node, what was measured, or else an estimate where the VDF predicts the measure."""
+    """Return each node's level of each measure, in the measure's unit, with a 95 % band.
+
+    A measured node keeps its measurement. Other nodes get an estimate only for the measures that
+    the VDF predicts. `extrapolated` marks the estimates whose VDF lies outside the sites' range.
+    """
     network = placement.network
     tables, extrapolated = [], np.zeros(len(vdf), dtype=bool)
     for fit in checks.measures.to_dict("records"):
@@ -79,7 +90,9 @@ def estimate_levels(
             known = checks.sites[checks.sites["measure"] == fit["measure"]].dropna(subset="value")
             known_vdf, values, left_out = known[["vdf", "value", "left_out_estimate"]].to_numpy().T
             estimate = estimate_from_vdf(known_vdf, values, vdf, measure.worse)
-            estimate[network.path_to(network.busbar)[:-1]] = np.nan  # other substations weigh there
+            estimate[network.path_to(network.busbar)[:-1]] = (
+                np.nan
+            )  # other substations affect these
             half_width = prediction_half_width(
                 (values - left_out) / _distance_from_ideal(left_out, measure)
             )
@@ -93,7 +106,7 @@ def estimate_levels(
 
 
 def _distance_from_ideal(values: Floats, measure: Measure) -> Floats:
-    """An estimate's error grows with the disturbance."""
+    """Return the size of the disturbance, to which an estimate's error is proportional."""
     return np.abs(values - measure.ideal).clip(min=_LEAST_LEVEL)
 
 
@@ -138,13 +151,17 @@ def _summary(sites: pd.DataFrame, worse: int) -> dict[str, Any]:
 
 
 def _fit_line(vdf: Floats, values: Floats) -> tuple[float, float]:
-    """Theil and Sen's intercept and slope, which one site with a disturbing load cannot tilt."""
+    """Return Theil and Sen's intercept and slope, which one outlying site cannot tilt."""
     run, rise = (np.subtract.outer(one, one) for one in (vdf, values))
     slope = float(np.median(rise[run > 0] / run[run > 0])) if run.any() else 0.0
     return float(np.median(values - slope * vdf)), slope
 
 
 def estimate_from_vdf(known_vdf: Floats, values: Floats, vdf: Floats, worse: int) -> Floats:
-    """From the line, but never better than the best site: a steep line would pass through zero."""
+    """Return the levels at `vdf` on the Theil-Sen line through the known sites.
+
+    No estimate is better than the best site, because a steep line would pass through zero. `worse`
+    is 1 if a higher value is worse, and -1 if a lower value is worse.
+    """
     intercept, slope = _fit_line(known_vdf, values)
     return np.asarray(worse * np.maximum(worse * (intercept + slope * vdf), (worse * values).min()))

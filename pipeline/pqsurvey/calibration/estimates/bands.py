@@ -1,4 +1,4 @@
-"""The band of an estimate: how wide it is, what its columns are called, and how it is read out."""
+"""The 95 % band of an estimate: its width, its column names and its text."""
 
 import math
 from collections.abc import Mapping
@@ -11,12 +11,15 @@ from pqsurvey.common.arrays import Floats
 
 
 def prediction_half_width(errors: Floats) -> float:
-    """Student's interval for one more error, from those at sites left out of a fit."""
+    """Return half the width of Student's 95 % prediction interval, in the unit of `errors`.
+
+    `errors` are those at sites that were left out of the fit.
+    """
     return float(student_factor(len(errors)) * np.sqrt(np.mean(errors**2)))
 
 
 def band_columns(column: str) -> tuple[str, str]:
-    """Such as h5_low_pct and h5_high_pct for h5_cp95_pct, or plt_low and plt_high for plt."""
+    """Return the names of a band's columns, such as h5_low_pct and h5_high_pct for h5_cp95_pct."""
     unit = "_pct" if column.endswith("_pct") else ""
     name = column.removesuffix(unit).removesuffix("_cp95")
     return f"{name}_low{unit}", f"{name}_high{unit}"
@@ -25,7 +28,10 @@ def band_columns(column: str) -> tuple[str, str]:
 def band_table(
     column: str, estimate: Floats, low: Floats, high: Floats, measured: Mapping[int, float]
 ) -> pd.DataFrame:
-    """One row a node. A node that was `measured` has that value in all three columns."""
+    """Return each node's estimate and band.
+
+    A `measured` node has its value in all three columns.
+    """
     values = np.column_stack([estimate, low, high])
     for node, value in measured.items():
         values[node] = value
@@ -33,7 +39,7 @@ def band_table(
 
 
 def format_bands(estimates: pd.DataFrame, column: str) -> list[str]:
-    """Such as "2.69 (2.41 to 2.97)". A measurement stands alone."""
+    """Return a text such as "2.69 (2.41 to 2.97)" for each row. A measurement has no band."""
     rows = estimates[[column, *band_columns(column)]].to_numpy(dtype=float)
     return [_format_band(*row) for row in rows]
 

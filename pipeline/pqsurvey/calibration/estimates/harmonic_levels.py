@@ -1,10 +1,13 @@
-"""Makes the harmonic model meet the measured voltages, and says how far off it may be elsewhere.
+"""Corrects the harmonic model with measured voltages, and gives each estimate a 95 % band.
 
-The summation law does not know the angle of any load's current. So each load moves a voltage from
-the law's value by an unknown part of its current times the impedance that it shares with the node,
-and the supply moves all nodes together. Those parts are independent, which gives the covariance of
-any two nodes. Kriging then carries the meters' misses to the other nodes, in the logarithm, and
-each exponent counts by how likely it makes those misses.
+The summation law does not know the angle of any load's current. So each load adds an error to a
+node's voltage. That error is an unknown fraction of the load's current times the impedance that the
+load shares with the node. The supply adds an error that is common to all nodes. These errors are
+independent, which gives the covariance of any two nodes.
+
+Kriging uses that covariance to carry the residuals at the meters to the other nodes. It is repeated
+for several exponents, and each result is weighted by the likelihood of its residuals. The method is
+this project's choice, and docs/validation.md describes it.
 """
 
 from collections.abc import Mapping
@@ -38,7 +41,7 @@ _LEAST_BACKGROUND = 0.1  # of the lowest measurement; a level of zero has no log
 
 
 class Estimate(NamedTuple):
-    """The arrays have an entry for each node that was asked for."""
+    """The CP95 voltage and its band, in %, for each node that was asked for."""
 
     voltage_pct: Floats
     low_pct: Floats
@@ -47,7 +50,10 @@ class Estimate(NamedTuple):
 
 
 def estimate_without_meters(network: RadialNetwork, study: Study) -> Estimate:
-    """With no meter, the band spans the exponents, and knows nothing of the ratios' error."""
+    """Return the model's own levels in %, with a band that spans the exponents from 1 to 3.
+
+    The band does not allow for errors in the ratios.
+    """
     stated, low, high = (
         predict(network, replace(study, exponent=exponent)).voltage_pct
         for exponent in (study.exponent, HIGHEST_EXPONENT, LOWEST_EXPONENT)
@@ -56,18 +62,21 @@ def estimate_without_meters(network: RadialNetwork, study: Study) -> Estimate:
 
 
 class HarmonicEstimator:
-    """The meters of one order, at `nodes`. Any of them can be left out of an estimate."""
+    """Estimates one order's voltages from meters at `nodes`, or from any subset of them."""
 
     def __init__(self, network: RadialNetwork, order: int, nodes: list[int]) -> None:
         self._network, self._circuit = network, build_circuit(network, order)
         self._gain = self._voltage(np.zeros(len(network)), background=1)
-        # By reciprocity, also the meter's voltage for a unit current at each node.
+        # By reciprocity, this is also the meter's voltage for a unit current at each node.
         self._impedance = {n: self._voltage(1.0 * (np.arange(len(network)) == n)) for n in nodes}
 
     def estimate(
         self, study: Study, measured_pct: Mapping[int, float], at: list[int] | None = None
     ) -> Estimate:
-        """At every node, or only `at` some of the meters. `measured_pct` is by node."""
+        """Return the CP95 voltage in % with its 95 % band, given the voltages measured by node.
+
+        The estimate is for every node, or only for the nodes in `at`, which must have meters.
+        """
         meters = np.array(list(measured_pct))
         measured = np.array(list(measured_pct.values())) / 100
         nodes = np.arange(len(self._network)) if at is None else np.array(at)
@@ -87,13 +96,17 @@ class HarmonicEstimator:
         variance = weights @ (variances + (log_levels - log_level) ** 2)
         half_width = student_factor(degrees_of_freedom(len(meters))) * np.sqrt(variance)
         level_pct = 100 * np.exp(log_level)
-        # A phasor adds as much as it can take away, so the band is even about the level.
+        # A phasor adds as much as it can take away, so the band is symmetrical.
         low_pct, high_pct = level_pct * (1 - half_width).clip(min=0), level_pct * (1 + half_width)
         exponent = 1 / (weights @ (1 / _EXPONENTS))
         return Estimate(level_pct, low_pct, high_pct, exponent)
 
     def _model(self, study: Study, meters: Indices, measured: Floats) -> Floats:
-        """The background is the proportional rule's, or what every meter has beyond the loads."""
+        """Return the model's per-unit voltage at each node, including a background.
+
+        The background is that of the proportional rule. It is raised if every meter measures more
+        than the model then gives.
+        """
         exponent, gain = study.exponent, self._gain[meters]
         flow = Flow(self._circuit, injected_at_nodes(self._network, study), exponent)
         own = flow.voltage(0) ** exponent
@@ -105,6 +118,7 @@ class HarmonicEstimator:
         return np.asarray((own + background * self._gain**exponent) ** (1 / exponent))
 
     def _load_covariance(self, study: Study, meters: Indices, at: list[int] | None) -> Covariance:
+        """Return the covariance that the unknown angles of the loads' currents cause."""
         squares = injected_at_nodes(self._network, replace(study, exponent=2.0))
         impedance = np.array([self._impedance[meter] for meter in meters])
         weighted = impedance * squares
@@ -115,7 +129,10 @@ class HarmonicEstimator:
         return Covariance(impedance @ weighted.T, others @ weighted.T, others**2 @ squares)
 
     def _branch_covariance(self, study: Study, meters: Indices, nodes: Indices) -> Covariance:
-        """Between meters, phasors bend by part of each branch's drop. Only the band has it."""
+        """Return the covariance of an unknown part of each branch's drop on the way to a meter.
+
+        It widens the band between meters, and does not move the estimate.
+        """
         network, gain = self._network, self._gain
         squares = injected_at_nodes(network, replace(study, exponent=2.0))
         drops = np.abs(self._circuit.series) * Flow(self._circuit, squares, 2).current(0)
@@ -127,7 +144,7 @@ class HarmonicEstimator:
         return Covariance(shared[meters], shared[nodes], of_nodes[nodes])
 
     def _supply_covariance(self, measured: Floats, meters: Indices, nodes: Indices) -> Covariance:
-        """It may be off by as much as the meters measure."""
+        """Return the covariance of the supply's error, which is as large as the measured mean."""
         error = self._gain * (measured / self._gain[meters]).mean()
         shared = np.outer(error, error[meters])
         return Covariance(shared[meters], shared[nodes], error[nodes] ** 2)

@@ -19,11 +19,12 @@ _WEEK = pd.Timedelta(days=7)
 def node_reserve_table(
     workspace: Workspace, placement: Placement, weekly: pd.DataFrame, estimates: pd.DataFrame
 ) -> pd.DataFrame:
-    """One row a node, with the columns of `weekly_index`, which `weekly` is.
+    """Return the reserves and the unified index at each node, with the columns of `weekly`.
 
-    A level is the worst that was measured at the node, or else its estimate. `may_exceed` lists
-    the phenomena whose estimate is within the threshold, while its band is not.
-    `planned_reserve` is the least reserve that the planning levels would leave.
+    `weekly` is the table from `weekly_index`. A node's level is the worst that was measured there,
+    or else its estimate. `may_exceed` lists the phenomena whose estimate is within the threshold
+    while the top of its band is not. `planned_reserve` is the least reserve that the node would
+    have at the planning levels.
     """
     network, planning = placement.network, workspace.settings.planning_levels
     limits = limits_at(workspace, 1000 * network.voltage_kv)
@@ -52,7 +53,10 @@ def node_reserve_table(
 def _thresholds(
     workspace: Workspace, placement: Placement, weekly: pd.DataFrame, limits: Floats
 ) -> Floats:
-    """Each node's lowest during the survey. A site of the register counts without a meter too."""
+    """Return each node's lowest thresholds during the survey.
+
+    The thresholds of a site in the register count even if the site has no measurements.
+    """
     if weekly.empty:
         return limits
     starts = pd.date_range(weekly["week_start"].min(), weekly["week_start"].max(), freq=_WEEK)

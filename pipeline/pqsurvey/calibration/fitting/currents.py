@@ -1,4 +1,4 @@
-"""A survey's weekly currents, as the observations that `calibration.ratios` describes."""
+"""Reads a survey's weekly currents as the observations that `fitting.ratios` describes."""
 
 import logging
 
@@ -54,7 +54,10 @@ _CURRENTS = f"""
 def calibrate_survey(
     workspace: Workspace, selection: Selection, *, short_weeks: bool = False
 ) -> Calibration:
-    """With `short_weeks`, a site that has no covered week counts with what it has."""
+    """Return the ratios and exponents fitted to the selected sites, and log the findings.
+
+    With `short_weeks`, a site that has no covered week counts if it recorded at least 18 hours.
+    """
     placement = place_sites(workspace, selection)
     with workspace.database(selection) as database:
         currents = read_currents(database, workspace.register, placement, short_weeks=short_weeks)
@@ -80,7 +83,10 @@ def read_currents(
     *,
     short_weeks: bool = False,
 ) -> pd.DataFrame:
-    """Empty where no site has a usable week."""
+    """Return the CP95 currents in A for each site, week and order, as the mean of the phases.
+
+    The table is empty if no site has a usable week.
+    """
     rows = _drop_overlapping_weeks(_select_usable_weeks(frame(database, _CURRENTS), short_weeks))
     if rows.empty:
         return rows
@@ -92,7 +98,7 @@ def read_currents(
 def add_site_facts(
     rows: pd.DataFrame, register: Register, placement: Placement | None
 ) -> pd.DataFrame:
-    """Adds what the register and the network tell of each site, and each row's `week`."""
+    """Return `rows` with the columns of each site's `SiteFacts`, and with a `week` label."""
     mva = demand_kva(rows) / 1000
     means = {str(site): value for site, value in mva.groupby(rows["site"]).mean().items()}
     sites = describe_sites(register, placement, means)
@@ -125,7 +131,7 @@ def _select_usable_weeks(rows: pd.DataFrame, short_weeks: bool) -> pd.DataFrame:
 
 
 def _drop_overlapping_weeks(rows: pd.DataFrame) -> pd.DataFrame:
-    """Sliding weeks would count each day seven times."""
+    """Keep only weeks that do not overlap, since sliding weeks would count each day seven times."""
     weeks = rows[["site", "week_start", "week_end"]].drop_duplicates()
     ends, kept = dict[str, pd.Timestamp](), []
     for index, site, start, end in weeks.itertuples():
@@ -136,7 +142,10 @@ def _drop_overlapping_weeks(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _week_labels(rows: pd.DataFrame, part_of: dict[str, str]) -> pd.DataFrame:
-    """Among a feeder and its parts, covered weeks that start close together share a `week`."""
+    """Label the weeks.
+
+    Covered weeks of a feeder and its parts that start together share a label.
+    """
     weeks = rows.groupby(["week_start", "site"], as_index=False).agg(short=("is_short", "all"))
     firsts: dict[str, pd.Timestamp] = {}
     labels = []

@@ -1,6 +1,6 @@
-"""The summation exponent, from feeders that were measured together with all their parts.
+"""Fits the summation exponent to feeders that were measured together with all their parts.
 
-The observations are those of `calibration.ratios`.
+`fitting.ratios` describes the observations.
 """
 
 import logging
@@ -33,8 +33,8 @@ COLUMNS = [
     "note",
 ]
 
-# The parts' I1 over the feeder's. Less means that parts are missing; more than diversity can
-# explain means that the currents are at different voltages.
+# These bound the sum of the parts' I1 divided by the feeder's I1. A lower value means that parts
+# are missing. Diversity cannot explain a higher value, so the currents are at different voltages.
 _LEAST_COVER, _MOST_COVER = 0.9, 3.0
 _SEARCHED = (0.5, 6.0)
 _NEARLY_LINEAR = 0.95
@@ -42,16 +42,23 @@ _STEP = 1e-5
 
 
 class Feeder(NamedTuple):
+    """A feeder and its parts, with their harmonic currents in the weeks that they share."""
+
     site: str
     parts: list[str]
     shares: Floats  # (week, part): the part's harmonic current over the feeder's
 
     def residual(self, exponent: float) -> float:
+        """Return the mean log of the parts' summed current divided by the feeder's current."""
         return float(np.log(sum_harmonics(self.shares, exponent)).mean())
 
 
 def fit_exponents(observations: pd.DataFrame, *, warn: bool = True) -> pd.DataFrame:
-    """One row an order. The exponent is missing where the data cannot identify it."""
+    """Return one row for each order, with its exponent and a 95 % confidence interval.
+
+    The exponent is the least-squares fit of the summation law (Robinson et al., equation 1) to the
+    feeders. It is NaN where the data cannot identify it, and `note` says why.
+    """
     rows = [
         {"order": order, "standard_exponent": standard_exponent(order)}
         | _fit_exponent(
@@ -63,7 +70,7 @@ def fit_exponents(observations: pd.DataFrame, *, warn: bool = True) -> pd.DataFr
 
 
 def find_whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterator[Feeder]:
-    """The feeders whose parts carry all their load, in the weeks when all were measured."""
+    """Yield the feeders whose parts carry all their load, with the weeks when all were measured."""
     if "part_of" not in one_order or one_order["part_of"].isna().all():
         return
     sites, names = pd.factorize(one_order["site"])
@@ -90,7 +97,7 @@ def find_whole_feeders(one_order: pd.DataFrame, *, warn: bool = False) -> Iterat
 
 
 def _mean_by(rows: Indices, columns: Indices, values: Floats) -> Floats:
-    """A matrix, with NaN where there is no value."""
+    """Return a matrix of the mean value in each cell, with NaN where there is none."""
     total, count = np.zeros((2, rows.max() + 1, columns.max() + 1))
     np.add.at(total, (rows, columns), values)
     np.add.at(count, (rows, columns), 1)
@@ -98,7 +105,10 @@ def _mean_by(rows: Indices, columns: Indices, values: Floats) -> Floats:
 
 
 def _data_problem(i1: Floats) -> str:
-    """Why these weeks' currents, the feeder's first, are not those of a whole and its parts."""
+    """Return why these currents cannot be those of a feeder and its parts, or "" if they can.
+
+    `i1` is (week, site), with the feeder as the first site.
+    """
     if i1.shape[1] < 3:
         return "it has only one part"
     if not len(i1):

@@ -1,4 +1,4 @@
-"""What each site's current is made of, as far as the network and the register tell."""
+"""Finds what makes up each site's current, from the register and the network."""
 
 import logging
 import math
@@ -35,7 +35,10 @@ class SiteFacts(NamedTuple):
 def describe_sites(
     register: Register, placement: Placement | None, measured_mva: Mapping[str, float]
 ) -> dict[str, SiteFacts]:
-    """The `load_mix`, `substations` and `part_of` of each measured site. The register wins."""
+    """Return the facts of each site in `measured_mva`, which holds the measured demands.
+
+    A value in the register takes precedence over a value that the network implies.
+    """
     stated = {site: _from_register(register, site) for site in measured_mva}
     implied = _from_network(placement, measured_mva) if placement else {}
     placed = placement.nodes if placement and placement.network.loads.node.size else {}
@@ -63,7 +66,7 @@ def _fill_gaps(stated: SiteFacts, implied: SiteFacts | None) -> SiteFacts:
 
 
 def upstream_chain(site: str, part_of: Mapping[str, str]) -> list[str]:
-    """The site, the one that it is part of, and so on upwards."""
+    """Return the site, the site that it is part of, and so on towards the source."""
     chain = [site]
     while (feeder := part_of.get(chain[-1])) and feeder not in chain:
         chain.append(feeder)
@@ -115,7 +118,7 @@ def _from_network(placement: Placement, measured_mva: Mapping[str, float]) -> di
 def _branch_meters(
     placement: Placement, measured_mva: Mapping[str, float], demand_mva: Floats
 ) -> dict[int, str]:
-    """The site, if any, that measures all the current into each node."""
+    """Return, by node, the site whose measured demand best matches all that the node feeds."""
     mismatches = {
         site: abs(math.log(measured_mva[site] / demand_mva[node]))
         for site, node in placement.nodes.items()
@@ -131,12 +134,12 @@ def _branch_meters(
 
 
 def _substations(network: RadialNetwork, nodes: Iterable[int]) -> dict[int, float]:
-    """How many equal substations of one mix would show the diversity of each node's loads.
+    """Return how many equal substations would have the same diversity as each node's loads.
 
-    A part of a substation counts as one, and the ratio then carries its scale.
+    A part of a substation counts as one substation. The fitted ratio then states its scale.
     """
     loads, exponent = network.loads, standard_exponent(5)
-    untyped = loads.mix.sum(axis=1) == 0  # no type is a type too
+    untyped = loads.mix.sum(axis=1) == 0  # Loads without a type form a type of their own.
     demand_mva = loads.demand_mva[:, None] * np.column_stack([loads.mix, untyped])
     sizes_mva = np.column_stack(
         [source_sizes_mva(network, {}), loads.demand_mva / loads.substations]

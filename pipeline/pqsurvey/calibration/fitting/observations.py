@@ -1,4 +1,4 @@
-"""A table of measured CP95 currents, for calibration without a survey."""
+"""Reads a table of measured CP95 currents, for calibration without a survey."""
 
 import logging
 from collections import Counter
@@ -19,7 +19,10 @@ _OF_THE_SITE = ["load_mix", "substations", "part_of", "nominal_voltage"]
 
 
 def read_observations(path: Path) -> pd.DataFrame:
-    """The observations that `calibration.ratios` describes. Without `week`, each line is one."""
+    """Return the file's currents as the observations that `fitting.ratios` describes.
+
+    A line without a `week` counts as a week of its own.
+    """
     rows = read_rows(path, _REQUIRED)
     records: list[dict[str, Any]] = []
     idle = []
@@ -54,7 +57,10 @@ def _currents(row: Row) -> dict[str, float] | None:
 
 
 def _site(row: Row, sites: dict[str, dict[str, Any]]) -> str:
-    """Note what the line says of its site, which one line is enough to say, and name the site."""
+    """Add the line's facts about its site to `sites`, and return the site's name.
+
+    It is enough for one line of a site to state each fact.
+    """
     if not (name := row.text("site")):
         raise SurveyError(f"{row.place}: the site is empty. Name it on every line.")
     known = sites.setdefault(name, dict.fromkeys(_OF_THE_SITE) | {"load_mix": {}})

@@ -52,12 +52,14 @@ _LEAST_SUBSTATION_KVA = 100
 
 
 class Calibration(NamedTuple):
+    """The tables from `fit_ratios` and `fit_exponents`."""
+
     ratios: pd.DataFrame
     exponents: pd.DataFrame
 
 
 def calibrate(observations: pd.DataFrame, *, warn: bool = True) -> Calibration:
-    """Fit each order's exponent where that can be done, and then its ratios."""
+    """Return each order's fitted exponent, where the data identify it, and its fitted ratios."""
     observations = _drop_mv_triplens(observations)
     exponents = fit_exponents(observations, warn=warn)
     fitted = exponents.dropna(subset="exponent")
@@ -66,13 +68,17 @@ def calibrate(observations: pd.DataFrame, *, warn: bool = True) -> Calibration:
 
 
 def demand_kva(observations: pd.DataFrame) -> pd.Series:
-    """Of a three-phase load with that current in each phase, since currents add within a phase."""
+    """Return each observation's demand in kVA, or NaN without a nominal voltage.
+
+    It is the demand of a three-phase load with that current in each phase, because harmonic
+    currents add within a phase.
+    """
     line_v = observations.reindex(columns=["nominal_voltage"])["nominal_voltage"].astype(float)
     return math.sqrt(3) * observations["i1_cp95"] * line_v / 1000
 
 
 def _drop_mv_triplens(observations: pd.DataFrame) -> pd.DataFrame:
-    """Multiples of 3 end in the transformers' deltas, so at MV they say nothing of the loads."""
+    """Drop the multiples of 3 at MV sites, because the transformers' deltas stop those currents."""
     known = observations.reindex(columns=["site", "order", "nominal_voltage", "part_of"])
     mv_sites = known["site"][known["nominal_voltage"].astype(float) > 1000 * HIGHEST_LV_KV].unique()
     triplen = known["order"] % 3 == 0
@@ -81,6 +87,7 @@ def _drop_mv_triplens(observations: pd.DataFrame) -> pd.DataFrame:
 
 
 def log_findings(calibration: Calibration) -> None:
+    """Log the ratios that could not be identified, and the exponents that were fitted."""
     for ratio in calibration.ratios[calibration.ratios["ratio"].isna()].itertuples():
         log.warning("Order %s, %s: %s.", ratio.order, ratio.load_type, ratio.note)
     for fit in calibration.exponents[calibration.exponents["n_feeders"] > 0].itertuples():
@@ -89,7 +96,11 @@ def log_findings(calibration: Calibration) -> None:
 
 
 def fit_ratios(observations: pd.DataFrame, exponents: dict[int, float]) -> pd.DataFrame:
-    """One row for each load type and order. An order not in `exponents` takes the standard one."""
+    """Return CP95(Ih) / CP95(I1) for each load type and order, with a 95 % confidence interval.
+
+    A site with a mix of types is modelled by the summation law (Robinson et al., equation 2). An
+    order that is not in `exponents` takes the standard exponent.
+    """
     rows = []
     for order in sorted(set(observations["order"])):
         sites = _average_by_site(observations[observations["order"] == order])
@@ -103,7 +114,7 @@ def fit_ratios(observations: pd.DataFrame, exponents: dict[int, float]) -> pd.Da
 
 
 def _average_by_site(one_order: pd.DataFrame) -> pd.DataFrame:
-    """One row a site, since its weeks are not independent: the mean of their ratios."""
+    """Return one row for each site with its mean ratio, since its weeks are not independent."""
     typed = one_order[one_order["load_mix"].map(bool).astype(bool)]
     # A feeder whose parts are all here would count the same loads a second time.
     known = set(typed["site"])
@@ -153,9 +164,10 @@ def _fit_order(sites: pd.DataFrame, exponent: float) -> dict[str, dict[str, Any]
 
 
 def _scale_kva(sizes_kva: Floats, weights: Floats) -> float:
-    """The size of load that a ratio describes. NaN stands for a substation, as in the paper.
+    """Return the size of load that a ratio describes, or NaN for a whole substation.
 
-    A ratio falls with a power of the size, so the mean ratio belongs to the geometric mean.
+    Robinson et al.'s ratios describe substations. A ratio falls with a power of the size, so the
+    mean ratio belongs to the geometric mean of the sizes.
     """
     known = np.isfinite(sizes_kva) & (weights > 0)
     if not known.any():
@@ -180,17 +192,18 @@ def _estimate(
 
 
 def _expected(weights: Floats, ratios: Floats, exponent: float) -> tuple[Floats, Floats]:
-    """Each site's Ih / I1 by the summation law, and d log(that) / d log(ratio)."""
+    """Return each site's Ih / I1 by the summation law, and d log(Ih / I1) / d log(ratio)."""
     terms = weights * ratios**exponent
     total = terms.sum(axis=1)
     return total ** (1 / exponent), terms / total[:, None]
 
 
 def _solve(weights: Floats, measured: Floats, exponent: float) -> Floats:
-    """The ratios for which the sites' relative errors, weighted by each type's part, sum to zero.
+    """Return the ratios that make the sites' weighted relative errors sum to zero for each type.
 
-    This is the quasi-likelihood fit for scatter in proportion to the level. For sites of one type
-    it is their plain mean, reached in one step. Scaling keeps every ratio positive.
+    A site's weight is the type's part in its current. This is the quasi-likelihood fit for scatter
+    in proportion to the level. For sites of one type it gives their plain mean in one step. Each
+    step multiplies the ratios, so they stay positive.
     """
     ratios = np.full(weights.shape[1], max(measured.mean(), _TINY))
     for _ in range(_MOST_ITERATIONS):

@@ -9,10 +9,12 @@ LEAST_DAYS = 5
 
 
 def common_period_weights(weeks: pd.DataFrame) -> Floats:
-    """For each row of `site`, `week_start` and `week_end`: its share within the common time.
+    """Return the share (0 to 1) of each week that lies in the sites' common period.
 
-    The sites are those of the five days that the most sites recorded, the latest if there is a
-    choice. The common time is whenever all of them were recording. Other sites get zero.
+    `weeks` has the columns `site`, `week_start` and `week_end`. First the five days that the most
+    sites recorded are found. If there is a choice, the latest five days are taken. The common
+    period is all the time during which all of those sites were recording. The weeks of other sites
+    get zero.
     """
     days = pd.DataFrame(
         {
@@ -40,7 +42,7 @@ def _days(times: pd.Series) -> pd.Series:
 
 
 def _join_weeks(days: pd.DataFrame) -> pd.DataFrame:
-    """Each site's weeks, joined where they touch."""
+    """Return each site's runs of weeks that touch or overlap."""
     ordered = days.sort_values(["site", "start"])
     goes_on = ordered["start"] <= ordered.groupby("site")["end"].shift()
     return ordered.groupby((~goes_on).cumsum()).agg({"site": "first", "start": "min", "end": "max"})

@@ -13,6 +13,8 @@ from pqsurvey.results.cache import Connection
 
 
 class Measure(NamedTuple):
+    """A quantity by which the sites are compared, and the methods that can measure it."""
+
     title: str
     unit: str
     column: str
@@ -61,18 +63,23 @@ _HARMONICS = f"""
 
 
 def harmonic_voltages(database: Connection) -> pd.DataFrame:
-    """Each site's CP95 as the mean of its phases and weeks, as the balanced model gives it."""
+    """Return each site's CP95 voltage in % at the main orders.
+
+    It is the mean over the site's phases and covered weeks, because the harmonic model is balanced.
+    """
     return frame(database, _HARMONICS)
 
 
 def comparable_levels(
     database: Connection, index: pd.DataFrame, placement: Placement
 ) -> pd.DataFrame:
-    """A row for each `measure` and placed `site`, with a `value`, or a `note` on why it has none.
+    """Return a row for each `measure` and placed `site`, with a `value` that can be compared.
 
-    A week's value is that of its worst phase, and a site's the mean over the common time. A site
-    that cannot be compared still has a `measured` level: the mean of its weeks, by its own method.
-    `index` is the `weekly_index`.
+    A week's value is that of its worst phase. A site's value is the mean of its weeks over the
+    common period, in the measure's unit. `index` is the table from `weekly_index`.
+
+    A site that cannot be compared has no value, and its `note` says why. It still has a `measured`
+    level, which is the mean of its weeks by its own method.
     """
     weekly = frame(database, _WEEKLY)
     steps = weekly[weekly["quantity"] == "voltage_v"].drop(columns="value")
@@ -99,7 +106,7 @@ def _levels(weeks: pd.DataFrame, measure: Measure, placement: Placement) -> pd.D
     for quantity in reversed(measure.methods):
         own = weeks[weeks["quantity"] == quantity].groupby("site")["value"].mean()
         sites.loc[own.index, "measured"] = own
-    # The method that most sites have.
+    # Only values from one method are comparable, so take the method that most sites have.
     methods = weeks.groupby(["quantity", "step_min"], as_index=False).agg(n=("site", "nunique"))
     methods["preference"] = methods["quantity"].map(list(measure.methods).index)
     best = methods.sort_values(["n", "preference"], ascending=[False, True], kind="stable").iloc[0]

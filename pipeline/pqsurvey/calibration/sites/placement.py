@@ -1,4 +1,4 @@
-"""Where a survey's sites stand in its network."""
+"""Finds the node of each of a survey's sites in its network."""
 
 import logging
 import math
@@ -23,17 +23,23 @@ _SAME_POINT = 0.98  # of the impedance back to the source
 
 @dataclass(frozen=True)
 class Placement:
+    """A network, and the node at which each site stands."""
+
     network: RadialNetwork
     nodes: dict[str, int]  # of each site that has one, in the register's order
 
     @cached_property
     def impedance_pu(self) -> Floats:
-        """From each node back to the source."""
+        """Return the sum of the branches' per-unit |Z| from each node back to the source."""
         return self.network.sum_from_source(np.abs(self.network.impedance_pu))
 
     @cached_property
     def points(self) -> dict[str, int]:
-        """Sites with next to no impedance between them see one voltage, and share a point."""
+        """Return each site's point, as the index of a node.
+
+        Sites with almost no impedance between them see the same voltage. A site's point is the
+        first node on its path that has 98 % of the site's impedance to the source.
+        """
         points = {}
         for site, node in self.nodes.items():
             path = self.network.path_to(node)
@@ -42,7 +48,7 @@ class Placement:
         return points
 
     def one_for_each_point(self, sites: Iterable[str]) -> dict[str, str]:
-        """For each of `sites`, the first of them in the register that stands at its point."""
+        """Map each of `sites` to the first of them in the register that shares its point."""
         given, first = set(sites), dict[int, str]()
         return {
             site: first.setdefault(point, site)
@@ -51,18 +57,21 @@ class Placement:
         }
 
     def by_node(self, of_sites: Mapping[str, float]) -> dict[int, float]:
-        """Where sites share a node, the first in the register that has a value gives it."""
+        """Return the sites' values by node.
+
+        Where sites share a node, the first in the register that has a value is used.
+        """
         backwards = reversed(self.nodes.items())
         return {node: of_sites[site] for site, node in backwards if site in of_sites}
 
     def sites_upstream(self, node: int) -> list[str]:
-        """The sites at `node` and on its way to the source, whose currents hold its own."""
+        """Return the sites at `node` and on its path to the source, which carry its current."""
         end = self.network.subtree_end
         return [site for site, at in self.nodes.items() if at <= node < end[at]]
 
 
 def place_sites(workspace: Workspace, selection: Selection) -> Placement | None:
-    """None if the survey names no network."""
+    """Read the survey's network and place the selected sites. Return None if it names none."""
     if not workspace.settings.network:
         return None
     path, register = workspace.folder / workspace.settings.network, workspace.register
@@ -80,7 +89,7 @@ def place_sites(workspace: Workspace, selection: Selection) -> Placement | None:
         except SurveyError as error:
             raise SurveyError(f"{register.path}, site '{site.site}': {error}") from None
         share = (site.nominal_voltage or math.nan) / (1000 * network.voltage_kv[nodes[site.site]])
-        if share < 0.4 or share > 1.25:  # it may be given to neutral
+        if share < 0.4 or share > 1.25:  # The site's voltage may be phase to neutral.
             at_other_voltage.append(site.site)
     if at_other_voltage:
         log.warning(

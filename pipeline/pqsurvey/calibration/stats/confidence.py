@@ -12,17 +12,19 @@ _NEGLIGIBLE = 1e-8
 
 
 class Precision(NamedTuple):
-    """One entry for each parameter of a fit."""
+    """How precise a fit is. Each array has one entry for each parameter."""
 
-    half_width: Floats  # of the interval; NaN where the rows show no scatter to go by
-    gain: Floats  # its error for a unit of scatter in every row; infinite if it is not identified
+    half_width: Floats  # NaN where the rows give no estimate of the scatter
+    gain: Floats  # the error for a unit of scatter in every row; infinite if not identified
 
 
 def estimate_precision(slopes: Floats, residuals: Floats) -> Precision:
-    """From the residuals, and `slopes` (row, parameter): how each fitted value moves.
+    """Return the half width of each parameter's 95 % confidence interval, and its error gain.
 
-    The variance is the HC2 sandwich with Bell and McCaffrey's degrees of freedom, which lets the
-    scatter differ between load types. For the mean of n rows it is Student's interval on n - 1.
+    `slopes` is (row, parameter), and holds the derivative of each fitted value. The variance is the
+    HC2 sandwich estimate with Bell and McCaffrey's degrees of freedom, which lets the scatter
+    differ between load types. For the mean of n rows, this gives Student's interval with n - 1
+    degrees of freedom.
     """
     scale = np.linalg.norm(slopes, axis=0).clip(min=np.finfo(float).tiny)
     basis, strengths, directions = np.linalg.svd(slopes / scale, full_matrices=False)
@@ -50,5 +52,5 @@ def _half_width(influence: Floats, basis: Floats, residuals: Floats) -> float:
 
 
 def student_factor(degrees_of_freedom: float) -> float:
-    """Half the width of Student's interval, in standard errors."""
+    """Return half the width of Student's 95 % interval, in standard errors."""
     return float(scipy.special.stdtrit(degrees_of_freedom, (1 + CONFIDENCE) / 2))

@@ -15,17 +15,20 @@ _N_SHUFFLES = 19_999
 
 
 class RankCorrelation(NamedTuple):
+    """Spearman's rho, its two-sided p-value and the number of pairs."""
+
     rho: float
     p_value: float
     n: int
 
 
 def rank_correlation(x: npt.ArrayLike, y: npt.ArrayLike) -> RankCorrelation:
-    """Spearman's rho over the pairs without NaN, and its two-sided p-value.
+    """Return Spearman's rho over the pairs without NaN, and its two-sided p-value.
 
-    The p-value is the share of the orders of `y` that correlate as strongly: of all orders up to 8
-    pairs, and of 19,999 seeded shuffles up to 200. Above that it is the normal approximation to
-    that share. Both are NaN for under three pairs, or where either side is constant.
+    The p-value is the share of the permutations of `y` that correlate at least as strongly. Up to 8
+    pairs, all permutations are counted. Up to 200 pairs, 19,999 seeded shuffles are counted. Above
+    that, the normal approximation is used. Rho and the p-value are NaN for fewer than three pairs,
+    or if either side is constant.
     """
     first, second = _unit_ranks(x, y)
     n, rho = len(first), spearman_rho(x, y)
@@ -42,13 +45,13 @@ def rank_correlation(x: npt.ArrayLike, y: npt.ArrayLike) -> RankCorrelation:
 
 
 def spearman_rho(x: npt.ArrayLike, y: npt.ArrayLike) -> float:
-    """Tied values share their mean rank."""
+    """Return Spearman's rho, or NaN for fewer than three pairs. Ties share their mean rank."""
     first, second = _unit_ranks(x, y)
     return round(float(first @ second), 14) if len(first) >= 3 else math.nan
 
 
 def _unit_ranks(x: npt.ArrayLike, y: npt.ArrayLike) -> Floats:
-    """Ranks with mean 0 and length 1, whose dot product is rho."""
+    """Return both sides' ranks with mean 0 and length 1, so that their dot product is rho."""
     pairs = np.array([x, y], dtype=float)
     pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
     centred = np.array([_mean_ranks(side) for side in pairs]) - (pairs.shape[1] + 1) / 2

@@ -24,7 +24,7 @@ map_option = click.option(
 
 
 def show_option(*tables: str) -> Callable[[CommandT], CommandT]:
-    """`--show`, which chooses among a command's tables. The first is the default."""
+    """Return the `--show` option, which chooses among `tables`. The first is the default."""
     return click.option(
         "--show",
         type=click.Choice(tables),
@@ -37,7 +37,7 @@ def show_option(*tables: str) -> Callable[[CommandT], CommandT]:
 def run_model(
     model: str, network_file: Path, chart_file: Path | None, map_file: Path | None, **options: Any
 ) -> "pqsurvey.ModelResult":
-    """Run the model, and save the figures that were asked for."""
+    """Run the model, save the figures that were asked for, and return the result."""
     try:
         result = pqsurvey.Network(network_file).result(model, **options)
     except OptionConflictError as error:

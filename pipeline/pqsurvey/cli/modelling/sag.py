@@ -30,7 +30,7 @@ _SAG_OPTIONS = (
 
 
 def sag_options(command: CommandT) -> CommandT:
-    """Options that replace keys of the file's `[sag]`."""
+    """Add the options that replace keys of the file's `[sag]` table to a command."""
     for option in reversed(_SAG_OPTIONS):
         command = option(command)
     return command

@@ -21,7 +21,7 @@ _PHASE_LEGEND = (
 
 
 def print_sag(result: SagVoltages) -> None:
-    """Sections with the same fault have the same voltages, so they share a table."""
+    """Print one table for each fault. Sections with the same fault have the same voltages."""
     table, sections = result.table, result.sections
     _print_title(result)
     for fault in dict.fromkeys(section.fault for section in sections):
@@ -39,11 +39,13 @@ def print_sag(result: SagVoltages) -> None:
 
 
 def print_dips(result: ModelResult) -> None:
+    """Print the cells of the dip table that hold any dips."""
     has_dips = result.table.select_dtypes("number").any(axis=1)
     print_table(result.table[has_dips], "table", result.title)
 
 
 def print_vulnerability(result: ModelResult) -> None:
+    """Print the load's voltages for a fault at each node, and the size of the area."""
     table = result.table
     _print_title(result)
     print_table(_add_phase_columns(table, ["fault_node", "outcome"]), "table")
@@ -55,6 +57,7 @@ def print_vulnerability(result: ModelResult) -> None:
 
 
 def print_ratings(result: RestorerResult) -> None:
+    """Print the restorer's ratings beside the least ratings that would be enough."""
     restorer, outcome = result.restorer, result.outcome
     _print_title(result)
     if math.isnan(outcome.least_power_kva):
@@ -72,6 +75,7 @@ def print_ratings(result: RestorerResult) -> None:
 
 
 def print_timeline(result: RestorerResult) -> None:
+    """Print what each section of the sag needs from the restorer."""
     headings = {
         "start_s": "from s",
         "supply": "supply",
@@ -87,6 +91,7 @@ def print_timeline(result: RestorerResult) -> None:
 
 
 def print_line(result: ModelResult) -> None:
+    """Print each node's voltages and unbalance, then the extremes and the limits broken."""
     nodes, title = result.table, result.title
     headings = {
         "node": "node",
@@ -117,6 +122,7 @@ def print_line(result: ModelResult) -> None:
 
 
 def print_risk(result: ModelResult) -> None:
+    """Print the % of the draws that break each limit."""
     risk, title = result.table.dropna(axis="columns", how="all"), result.title
     headings = {name: name.removesuffix("_risk_pct") for name in risk.columns} | {
         "max_load_factor": "w"
@@ -145,6 +151,6 @@ def _add_phase_columns(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 
 def _round_up(value: float) -> float:
-    """To the four digits shown, so that a restorer built to the printed figure does."""
+    """Round up to the four digits shown, so that a restorer with the printed rating is enough."""
     step = 10.0 ** min(0, math.floor(math.log10(value or 1)) - 3)
     return math.ceil(value / step - 1e-6) * step

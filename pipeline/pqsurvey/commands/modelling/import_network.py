@@ -34,7 +34,10 @@ def import_network(
     load_type: str | None = None,
     fault_level_mva: float | None = None,
 ) -> pd.DataFrame:
-    """Write the largest supply to `output` and any others beneath it. One row for each."""
+    """Import a pandapower file, and return a table with one row for each supply.
+
+    The largest supply is written to `output`, and any others to subfolders of it.
+    """
     check_number("fault_level_mva", fault_level_mva, 0.001, 1e6)
     drafts = draft_networks(SavedGrid(path), source, load_type, fault_level_mva)
     folders = [Path(), *(Path(f"supply-{n}") for n in range(2, len(drafts) + 1))]
@@ -61,7 +64,10 @@ def import_network(
 
 @contextmanager
 def _silence_reader() -> Iterator[None]:
-    """The trial's warnings would name its own files. They come again for the real ones."""
+    """Hide the reader's warnings, which would name temporary files.
+
+    The same warnings are logged when the final files are read.
+    """
     reader_log = logging.getLogger("pqsurvey.planning.files")
     level = reader_log.level
     reader_log.setLevel(logging.ERROR)
@@ -77,7 +83,7 @@ def _write_and_check(path: Path, draft: Draft, folder: Path) -> None:
     try:
         network = read_network(folder / NETWORK_FILE)
     except (SurveyError, ReadError) as error:
-        # The element's name says where it is. The trial's files are about to vanish.
+        # The element's name says where it is. The temporary files are about to be deleted.
         cause = re.sub(r"^\w+\.csv, line \d+", "", str(error).replace(f"{folder}{os.sep}", ""))
         raise SurveyError(f"{path} cannot be imported: {cause.strip()}") from None
     add_sag_study(network, folder)

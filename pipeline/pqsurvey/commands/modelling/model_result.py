@@ -1,4 +1,4 @@
-"""What every model gives back."""
+"""The result that every model returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""A network file's voltage restorer, tried in its sag."""
+"""Runs a network file's voltage restorer through its sag."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class RestorerResult(ModelResult):
+    """A restorer's result, with the ratings and the outcome that the screen shows."""
+
     restorer: Restorer
     outcome: Outcome
 
@@ -33,6 +35,7 @@ def run_dvr(
     fault_x_ohm: float | None = None,
     node: str | None = None,
 ) -> RestorerResult:
+    """Return the table and figures of `Network.dvr` for the network file at `path`."""
     check_choice("show", show, "outcome", "timeline")
     network = read_network(path)
     keys = {

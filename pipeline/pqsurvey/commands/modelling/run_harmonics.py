@@ -1,4 +1,4 @@
-"""The harmonic levels of a network file, against the planning levels."""
+"""Predicts a network file's harmonic levels, and compares them with the planning levels."""
 
 from functools import cache, partial
 from os import PathLike, fspath
@@ -37,6 +37,7 @@ def run_harmonics(
     standard: str | PathLike[str] | None = None,
     node: str | None = None,
 ) -> ModelResult:
+    """Return the table and figures of `Network.harmonics` for the network file at `path`."""
     check_choice("show", show, "nodes", "capacitors", "sensitivity", "sweep", "scan", "resonances")
     check_choice("sum_from", sum_from, "busbar", "source")
     check_whole("order", order, summation.ORDERS[0], summation.ORDERS[-1])

@@ -1,4 +1,4 @@
-"""A network file's four-wire line, with its given loads or with random ones."""
+"""Solves a network file's four-wire line, with its given loads or with random ones."""
 
 import logging
 from collections.abc import Sequence
@@ -38,6 +38,7 @@ def run_lv_line(
     load_pct: float | None = None,
     generation_pct: float | None = None,
 ) -> ModelResult:
+    """Return the table and figures of `Network.lv_line` for the network file at `path`."""
     check_choice("show", show, "nodes", "phases", "risk", "bands")
     check_whole("seed", seed, 0)
     sizes_mm2 = (size_mm2,) if isinstance(size_mm2, int | float) else tuple(size_mm2 or ())

@@ -1,4 +1,4 @@
-"""A network file's sag, area of vulnerability, or dips a year."""
+"""Finds a network file's sag, area of vulnerability, or dips a year."""
 
 import logging
 from dataclasses import dataclass
@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class SagVoltages(ModelResult):
+    """A sag's voltages, with the sections by which the screen groups them."""
+
     sections: list[sag.Section]
 
 
@@ -45,6 +47,7 @@ def run_sag(
     site: str | None = None,
     survey: str | PathLike[str] = ".",
 ) -> ModelResult:
+    """Return the table and figures of `Network.sag` for the network file at `path`."""
     if show is None:
         show = "voltages" if site is None else "dips"
     check_choice("show", show, "voltages", "vulnerability", "dips", "feeders")

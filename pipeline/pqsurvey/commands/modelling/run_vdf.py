@@ -1,4 +1,4 @@
-"""The voltage disturbance figure of a network file."""
+"""Computes the voltage disturbance figure of a network file."""
 
 import logging
 from pathlib import Path
@@ -25,6 +25,7 @@ _USUAL_MONITORS = 5
 def run_vdf(
     path: Path, *, show: str = "nodes", node: str | None = None, monitors: int | None = None
 ) -> ModelResult:
+    """Return the table and figures of `Network.vdf` for the network file at `path`."""
     check_choice("show", show, "nodes", "ranking", "contributions", "monitors", "spread")
     if monitors is None:
         monitors = _USUAL_MONITORS if show == "monitors" else 0

@@ -22,7 +22,7 @@ def draw_profile(
     where: NDArray[np.bool_] | None = None,
     **style: Any,
 ) -> None:
-    """Join each node, or each one `where` is true, to the node that feeds it."""
+    """Draw a line from each node to the node that feeds it. `where` chooses among the nodes."""
     ends = np.arange(len(network)) if where is None else np.flatnonzero(where)
     if not ends.size:
         return
@@ -37,6 +37,7 @@ def draw_profile(
 
 
 def name_point(axes: Axes, network: RadialNetwork, values: Floats, node: int) -> None:
+    """Draw a ring around one node's point, and write the node's name beside it."""
     point = (_distance_km(network)[node], values[node])
     axes.scatter(*point, s=90, fc="none", ec=INK, zorder=3, clip_on=False)
     axes.annotate(
@@ -60,6 +61,7 @@ def name_nodes(axes: Axes, network: RadialNetwork, values: Floats) -> None:
 
 
 def draw_limit(axes: Axes, value: float, name: str) -> None:
+    """Draw a dashed horizontal line at `value`, with its name in the right margin."""
     axes.axhline(value, color=RED, linestyle="--", linewidth=1)
     axes.text(1.01, value, name, color=RED, va="center", transform=axes.get_yaxis_transform())
 

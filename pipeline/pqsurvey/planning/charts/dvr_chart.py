@@ -14,7 +14,10 @@ from pqsurvey.planning.models.sags.dvr import Outcome, Restorer
 def dvr_chart(
     restorer: Restorer, ride_through_pct: float, steps: pd.DataFrame, outcome: Outcome
 ) -> Figure:
-    """Sections are drawn equally wide, or a minute's dead time would hide the faults."""
+    """Return a chart of the supply, injection, power and energy in each section of the sag.
+
+    All sections are drawn equally wide, because a dead time of a minute would hide the faults.
+    """
     figure = new_figure(8, 7)
     figure.suptitle(str(outcome), x=0.01, ha="left")
     supply, injection, power, energy = figure.subplots(4, sharex=True)
@@ -54,7 +57,7 @@ def _draw_steps(
 
 
 def _draw_energy(axes: Axes, steps: pd.DataFrame) -> None:
-    """The store can be full again well before a dead time ends, so each section has a corner."""
+    """Draw the energy taken from the store, which can be full again before a dead time ends."""
     x, y = [0.0], [0.0]
     for number, step in enumerate(steps.to_dict("records")):
         full_after = y[-1] / (step["charge_kw"] * step["duration_s"]) if step["charge_kw"] else 1

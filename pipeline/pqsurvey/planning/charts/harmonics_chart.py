@@ -1,4 +1,4 @@
-"""Predicted harmonic levels, and how far they can be trusted."""
+"""The chart and the map of predicted harmonic levels."""
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def harmonics_chart(
     sensitivities: pd.DataFrame,
     sweep: pd.DataFrame,
 ) -> Figure:
-    """Every node's level against its planning level, and the two analyses of `node`."""
+    """Return a chart of every node's level, with the sensitivities and the sweep at `node`."""
     figure = new_figure(10, 7)
     rows = figure.add_gridspec(2, 1)
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
@@ -42,6 +42,7 @@ def harmonics_chart(
 
 
 def harmonics_map(network: RadialNetwork, levels: pd.DataFrame) -> Figure:
+    """Return a map of each node's CP95 voltage in %, with the highest marked."""
     voltage_pct = levels["vh_cp95_pct"]
     worst = int(voltage_pct.fillna(0).argmax())
     return network_map(

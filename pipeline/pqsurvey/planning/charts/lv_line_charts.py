@@ -21,7 +21,7 @@ _RISK_TITLES = {
 
 @styled
 def profile_chart(line: model.LvLine, solution: model.Solution) -> Figure:
-    """Voltages, unbalance and neutral current along the line."""
+    """Return a chart of the voltages, the unbalance and the neutral current along the line."""
     network, levels = line.network, model.voltage_quality(line, solution.phase_v)
     figure = new_figure(8, 7)
     voltage, unbalance, neutral = figure.subplots(3, sharex=True, height_ratios=[2, 1.3, 1])
@@ -49,7 +49,7 @@ def profile_chart(line: model.LvLine, solution: model.Solution) -> Figure:
 
 @styled
 def risk_chart(line: model.LvLine, risk: pd.DataFrame, node: str | None) -> Figure:
-    """A panel a limit, with a bar for each conductor size at each load factor."""
+    """Return a chart with a panel for each limit, and a bar for each size and load factor."""
     figure = new_figure(8, 5.5)
     where = f"at {shorten_label(node, 16)}" if node else "anywhere"
     figure.suptitle(
@@ -74,7 +74,10 @@ def risk_chart(line: model.LvLine, risk: pd.DataFrame, node: str | None) -> Figu
 
 
 def voltage_map(line: model.LvLine, solution: model.Solution) -> Figure:
-    """The lowest phase, or the highest where generation takes that further from nominal."""
+    """Return a map of the lowest phase's deviation from nominal, in %.
+
+    It shows the highest phase instead if generation takes that phase further from nominal.
+    """
     lowest_pct, highest_pct, *_ = model.voltage_quality(line, solution.phase_v)
     is_high = line.network.generators.power_mva.any() and highest_pct.max() > -lowest_pct.min()
     which = "Highest" if is_high else "Lowest"

@@ -30,10 +30,10 @@ def network_map(
     low_is_bad: bool = False,
     limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """Draw each node, and the branch that feeds it, in the colour of its value.
+    """Return a map on which each node and its feeding branch have the colour of its value.
 
-    The worst values are darkest and NaN is grey. `quantity` names the colour bar, `limits` fixes
-    its range, and `marked` gives the nodes to ring, by index, with the text to put beside each.
+    The worst values are darkest, and NaN is grey. `quantity` names the colour bar, and `limits`
+    fixes its range. `marked` gives the nodes to ring, by index, with the text to put beside each.
     """
     geographic = bool(np.isfinite(network.position).all())
     points = network.position if geographic else tree_layout(network)
@@ -68,10 +68,10 @@ def network_map(
 
 
 def tree_layout(network: RadialNetwork) -> Floats:
-    """Positions as on a single-line diagram, with no branch crossing another.
+    """Return positions as (node, 2) for a single-line diagram on which no branches cross.
 
-    Each node's largest subtree carries straight on. The others hang below it, as high as they
-    fit, the farthest first.
+    Each node's largest subtree continues in a straight line. Its other subtrees hang below, as high
+    as they fit. The subtrees farthest from the source are placed first.
     """
     size = (network.subtree_end - np.arange(len(network))).tolist()
     children: list[list[int]] = [[] for _ in size]

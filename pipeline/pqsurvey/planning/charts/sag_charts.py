@@ -36,7 +36,7 @@ _OUTCOMES = {
 
 @styled
 def sag_chart(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Figure:
-    """The voltage and angle jump along every feeder, in the sag's deepest section."""
+    """Return a chart of the voltage and angle jump along every feeder, in the deepest section."""
     rows = _deepest_section(sag)
     residual_pct = rows["residual_pct"].to_numpy()
     jump_deg = rows.filter(like="_jump_deg").abs().max(axis=1).to_numpy()
@@ -61,7 +61,10 @@ def sag_chart(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Fig
 
 
 def feeder_map(network: RadialNetwork) -> Figure:
-    """Each feeder's head is named at its far end, since the heads crowd round the busbar."""
+    """Return a map of the feeders, coloured by the distance from the source in km.
+
+    Each feeder's name stands at its far end, because the heads crowd around the busbar.
+    """
     distance_km = network.sum_from_source(network.branches.length_km)
     ends = {
         head + int(distance_km[head : network.subtree_end[head]].argmax()): network.branches.name[
@@ -75,6 +78,7 @@ def feeder_map(network: RadialNetwork) -> Figure:
 
 
 def sag_map(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Figure:
+    """Return a map of the residual voltage in %, in the sag's deepest section."""
     rows = _deepest_section(sag)
     quantity = f"Residual voltage in section {rows['section'].iloc[0]} (%)"
     return _residual_map(network, rows, quantity, fault_node, "Fault")
@@ -84,6 +88,7 @@ def sag_map(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Figur
 def vulnerability_chart(
     network: RadialNetwork, area: pd.DataFrame, node: int, fault: Fault, ride_through_pct: float
 ) -> Figure:
+    """Return a chart of the voltage at `node` against the fault's distance from the source."""
     figure = new_figure(8, 4.2)
     axes = figure.subplots()
     residual_pct = area["residual_pct"].to_numpy()
@@ -105,7 +110,10 @@ def vulnerability_chart(
 def vulnerability_map(
     network: RadialNetwork, area: pd.DataFrame, node: int, fault: Fault, ride_through_pct: float
 ) -> Figure:
-    """Only the area is coloured. A fault that cuts the load off is shown as leaving it nothing."""
+    """Return a map on which only the area of vulnerability is coloured.
+
+    A fault that cuts the load off is shown as 0 %.
+    """
     left_pct = area["residual_pct"].mask(area["outcome"] == "interrupted", 0)
     rows = area.assign(residual_pct=left_pct.mask(area["outcome"] == "rides through"))
     quantity = "Load's voltage in a fault here (%)"
@@ -116,7 +124,7 @@ def vulnerability_map(
 
 @styled
 def dip_chart(dips: pd.DataFrame, node_name: str) -> Figure:
-    """The dip table as a grid, with the measured one below it where there is one."""
+    """Return the predicted dip table as a grid, above the measured table if there is one."""
     columns = [name for name in ("predicted_per_year", "measured_per_year") if name in dips]
     figure = new_figure(8, 0.3 + 2.6 * len(columns))
     interrupted = dips["magnitude"] == INTERRUPTION

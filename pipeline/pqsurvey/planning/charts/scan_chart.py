@@ -12,6 +12,7 @@ _USUAL_ORDERS = (1, 5, 7, 11, 13, 17, 19, 23, 25, 29, 31, 35, 37, 41, 43, 47, 49
 
 @styled
 def scan_chart(network: RadialNetwork, scan: pd.DataFrame, resonances: pd.DataFrame) -> Figure:
+    """Return a chart of the impedance in ohms against the order, with the resonances marked."""
     figure = new_figure()
     axes = figure.subplots()
     order, impedance_ohm = scan["order"], scan["impedance_ohm"]
@@ -31,6 +32,7 @@ def scan_chart(network: RadialNetwork, scan: pd.DataFrame, resonances: pd.DataFr
 
 
 def scan_map(network: RadialNetwork, node: int) -> Figure:
+    """Return a map of the capacitance at and beyond each node, in kvar."""
     banks = network.capacitors
     mvar = network.susceptance_pu(network.charging_uf)
     mvar += network.sum_at_nodes(banks.node, banks.rating_mvar)

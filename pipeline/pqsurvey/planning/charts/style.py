@@ -1,4 +1,4 @@
-"""One look for every chart, and the ways out of a figure. Nothing here touches pyplot.
+"""Gives every chart the same style, and saves figures. Nothing here uses pyplot.
 
 Decorate a function that draws with `@styled`, start it with `new_figure`, and pass users' names
 through `shorten_label`. Mathtext is off, so a logarithmic axis needs a plain tick formatter.
@@ -81,9 +81,10 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
 
 class _StyledFigure(Figure):
-    """Keeps its look when a caller draws it, and shows itself in a notebook without pyplot."""
+    """A figure that keeps its style when a caller draws it, and shows itself in a notebook."""
 
     def draw(self, renderer: RendererBase) -> None:
+        """Draw the figure in the project's style."""
         # Ticks are made while drawing, and take the settings of that moment.
         with matplotlib.rc_context(_STYLE):
             super().draw(renderer)
@@ -93,16 +94,18 @@ class _StyledFigure(Figure):
 
 
 def new_figure(width_in: float = 8.0, height_in: float = 4.0) -> Figure:
+    """Return an empty figure of this size in inches."""
     return _StyledFigure(figsize=(width_in, height_in), layout="constrained")
 
 
 def shorten_label(text: object, longest: int = 28) -> str:
-    """A user's name for something, on one line and short enough not to squeeze the chart."""
+    """Return a user's text on one line, cut to `longest` characters."""
     line = " ".join(_NOT_IN_XML.sub(" ", str(text)).split())
     return line if len(line) <= longest else line[: longest - 1] + "…"
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure as PNG, SVG or PDF, as the path's suffix says."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in _METADATA:
         raise SurveyError(f"{path}: a chart is saved as .png, .svg or .pdf. Use one of those.")
@@ -110,7 +113,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def to_svg(figure: Figure) -> str:
-    """An `<svg>` element for an HTML page, with no id or style that could reach another chart."""
+    """Return an `<svg>` element for an HTML page. Its ids and styles affect no other chart."""
     source = _render(figure, "svg")
     prefix = f"f{hashlib.sha256(source).hexdigest()[:8]}-"
     root = ElementTree.fromstring(source)
@@ -139,7 +142,7 @@ def _render(figure: Figure, kind: str) -> bytes:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         if figure.get_constrained_layout():
-            # The layout moves a little at each drawing, so it is settled once.
+            # The layout moves a little at each drawing, so it is computed once and then fixed.
             figure.draw_without_rendering()
             figure.set_layout_engine("none")
         figure.savefig(buffer, format=kind, metadata=_METADATA[kind])

@@ -16,7 +16,7 @@ _MOST_NAMED_NODES = 14
 
 @styled
 def vdf_chart(contributions: pd.DataFrame) -> Figure:
-    """The contributions and the profile along one path, from `models.vdf.contributions`."""
+    """Return a chart of the increments and the VDF along one path, from `contribution_table`."""
     figure = new_figure(10, 4)
     left, right = figure.subplots(1, 2)
     end = contributions.iloc[-1]
@@ -63,7 +63,7 @@ def _draw_profile(axes: Axes, path: pd.DataFrame) -> None:
 
 @styled
 def spread_chart(network: RadialNetwork, spread: pd.DataFrame) -> Figure:
-    """The highest and the lowest voltage along every feeder."""
+    """Return a chart of the voltage rise and drop along every feeder, in %."""
     figure = new_figure()
     axes = figure.subplots()
     rise_pct, drop_pct = spread["rise_pct"].to_numpy(), spread["drop_pct"].to_numpy()

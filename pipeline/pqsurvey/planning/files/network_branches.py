@@ -25,7 +25,7 @@ _OVERHEAD_C0_OVER_C = 0.5  # typical; a screened cable has all its capacitance t
 
 
 class Tree(NamedTuple):
-    """Nodes in depth-first order. `feeding` has the branch into each node but the source."""
+    """The nodes in depth-first order. `feeding` has the branch into each node but the source."""
 
     nodes: list[str]
     parent: list[int]
@@ -34,7 +34,11 @@ class Tree(NamedTuple):
 
 
 def build_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
-    """Walk out from the source. A branch can be written either way round, as a GIS has it."""
+    """Return the tree that the branches form, or raise SurveyError for a loop or an island.
+
+    Each branch comes with its place in the file. It may be written in either direction, as a GIS
+    exports it.
+    """
     touching = defaultdict(list)
     for number, (_, branch) in enumerate(branches):
         touching[branch.from_node].append((number, branch.to_node))
@@ -75,7 +79,7 @@ def build_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
 
 
 def _refuse_loops(branches: Sequence[tuple[str, Branch]]) -> None:
-    """Union-find in the file's order names the branch that closes the loop, usually the tie."""
+    """Raise SurveyError for the first branch in the file that closes a loop, usually the tie."""
     joined_to: dict[str, str] = {}
 
     def group(node: str) -> str:
@@ -95,6 +99,7 @@ def _refuse_loops(branches: Sequence[tuple[str, Branch]]) -> None:
 
 
 def branch_arrays(source: Source, tree: Tree, frequency_hz: float) -> Branches:
+    """Return the source and the tree's branches as arrays, with their impedances in ohms."""
     records = [_source_record(source)]
     for branch in tree.feeding:
         record = (
@@ -119,7 +124,10 @@ def branch_arrays(source: Source, tree: Tree, frequency_hz: float) -> Branches:
 
 
 def charging_uf(tree: Tree, open_lines: Sequence[tuple[int, Branch]]) -> Floats:
-    """The capacitance at each node, as (sequence, node): positive, then zero."""
+    """Return the capacitance at each node in µF, as (sequence, node): positive, then zero.
+
+    Half of a line's capacitance lies at each end. An open line has all of it at its live node.
+    """
     ends = [(tree.parent[node], node, line) for node, line in enumerate(tree.feeding, start=1)]
     positive_uf, zero_uf = [0.0] * len(tree.nodes), [0.0] * len(tree.nodes)
     for start, end, line in (*ends, *((node, node, line) for node, line in open_lines)):
@@ -142,7 +150,7 @@ def _earthing(feeding: Earthed, *, has_lv_neutral: bool) -> dict[str, Any]:
 
 
 def _neutral_impedance(zero: float | None, positive: float | None) -> float | None:
-    """From Z0 = Z1 + 3 Z_neutral."""
+    """Return the return path's resistance or reactance, from Z0 = Z1 + 3 Z_neutral."""
     return None if zero is None else (zero - (positive or 0)) / 3
 
 

@@ -34,7 +34,7 @@ _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")  # `model import` writes the name =
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Scanning a large network's million small objects for cycles nearly doubles the time."""
+    """Pause the garbage collector, which nearly doubles the time to read a large network."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -46,9 +46,10 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def read_network(path: Path, *, open_ends: bool = False) -> RadialNetwork:
-    """Read and check a network. docs/networks.md describes the file.
+    """Read, check and return a network. docs/networks.md describes the file.
 
-    A line that is open at one end adds only its capacitance, unless `open_ends` makes it a node.
+    A line that is open at one end adds only its capacitance. With `open_ends`, its open end becomes
+    a node of its own, so that faults on the line can be studied.
     """
     file = _read_file(path)
     source = validate(schema.Source, file.source, f"{path}, [source]")
@@ -97,7 +98,7 @@ def _live_end(line: schema.Branch) -> str:
 def _add_open_end_nodes(
     branches: Sequence[tuple[str, schema.Branch]], positions: Sequence[tuple[str, schema.Position]]
 ) -> tuple[list[tuple[str, schema.Branch]], list[tuple[str, schema.Position]]]:
-    """Each open line ends at a node of its own, which is drawn where the line would join."""
+    """Give each open line an end node of its own, placed where the line would join."""
     position_of = {position.node: position for _, position in positions}
     closed, placed = [], list(positions)
     for number, (place, line) in enumerate(branches, start=1):
@@ -131,7 +132,7 @@ def _read_file(path: Path) -> schema.NetworkFile:
 def _elements(
     path: Path, file: schema.NetworkFile, section: str, model: type[ModelT]
 ) -> list[tuple[str, ModelT]]:
-    """A section's elements from the TOML file and then from its table, each with its place."""
+    """Return a section's elements with their places, from the TOML file and then its table."""
     elements = []
     for where, keys in _entries(path, file, section, list(model.model_fields)):
         place = where + _label(keys)

@@ -13,7 +13,7 @@ FORMAT = 1
 
 
 def _name(value: Any) -> Any:
-    """A GIS numbers its nodes, and 17 must meet the "17" of a CSV table."""
+    """Turn a whole number into text, so that the node 17 matches the "17" of a CSV table."""
     return str(value) if type(value) is int else value
 
 
@@ -95,6 +95,8 @@ class Earthed(StrictModel):
 
 
 class Source(Earthed):
+    """The `[source]` table, which describes the supply and the node where it enters."""
+
     node: Name
     voltage_kv: Kilovolts
     voltage_pu: Annotated[Real, Field(ge=0.5, le=1.5)] = 1.0
@@ -119,6 +121,8 @@ class Source(Earthed):
 
 
 class Branch(Earthed):
+    """A line, a cable or a transformer between two nodes."""
+
     from_node: Name
     to_node: Name
     kind: Annotated[Literal["overhead", "cable", "transformer"], BeforeValidator(_lower)]
@@ -207,7 +211,7 @@ class Branch(Earthed):
 
 
 class Connected(StrictModel):
-    """A load or generator, with each phase's share."""
+    """A load or generator at a node, with each phase's share of its power."""
 
     node: Name
     name: Name | None = None
@@ -225,11 +229,14 @@ class Connected(StrictModel):
 
     @property
     def phase_pct(self) -> list[float]:
+        """Return the shares of L1, L2 and L3 in %. They are equal if none is given."""
         given = (self.l1_pct, self.l2_pct, self.l3_pct)
         return [100 / 3] * 3 if given == (None,) * 3 else [share or 0.0 for share in given]
 
 
 class Load(Connected):
+    """A load, with its demand and its load type or mix."""
+
     demand_kva: NotNegative | None = None
     demand_kw: NotNegative | None = None
     demand_kvar: Signed | None = None
@@ -253,7 +260,10 @@ class Load(Connected):
 
     @property
     def kva_and_power_factor(self) -> tuple[float, float]:
-        """The sign of the power factor, even of a zero, is negative for a leading load."""
+        """Return the apparent power in kVA and the power factor.
+
+        The power factor of a leading load has a negative sign, even if it is zero.
+        """
         kw = self.demand_kw or 0.0
         if self.demand_kvar is None:
             return self.demand_kva or kw / abs(self.power_factor), self.power_factor
@@ -262,11 +272,15 @@ class Load(Connected):
 
 
 class Generator(Connected):
+    """A generator with a fixed output."""
+
     output_kw: NotNegative
     output_kvar: Signed = 0.0
 
 
 class Capacitor(StrictModel):
+    """A capacitor bank, which may have a detuning reactor."""
+
     node: Name
     name: Name | None = None
     rating_kvar: Positive
@@ -274,12 +288,16 @@ class Capacitor(StrictModel):
 
 
 class Position(StrictModel):
+    """The place at which a map draws a node."""
+
     node: Name
     x: Real
     y: Real
 
 
 class Tables(StrictModel):
+    """The `[tables]` table, which names the CSV files that hold further elements."""
+
     branches: Name | None = None
     loads: Name | None = None
     generators: Name | None = None
@@ -288,7 +306,11 @@ class Tables(StrictModel):
 
 
 class NetworkFile(StrictModel):
-    """Elements stay plain here and are checked one by one, so that an error can name its own."""
+    """The top level of a network file.
+
+    The elements stay plain dictionaries here. Each is checked separately, so that an error can name
+    the element.
+    """
 
     format: Literal[1] = 1
     name: Name | None = None

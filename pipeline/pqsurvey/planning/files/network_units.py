@@ -13,7 +13,8 @@ from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, Radia
 
 log = logging.getLogger(__name__)
 
-# Each is beyond what is built, and far short of a usual value in a unit 1,000 times smaller.
+# No real network passes these bounds. A usual value in a unit 1,000 times smaller, such as a
+# length in metres, passes them by far.
 _LONGEST_KM_PER_KV = 10
 _LARGEST_MVA_PER_KV = 25
 _WIDEST_SPACING_M = 15
@@ -31,6 +32,7 @@ def warn_of_wrong_units(
     tree: Tree,
     network: RadialNetwork,
 ) -> None:
+    """Warn of lengths, ratings, capacitances and flows that suggest a wrong unit."""
     odd: dict[str, list[Branch]] = {}
     for branch, voltage_kv in zip(tree.feeding, tree.voltage_kv[1:], strict=True):
         for key in _implausible_keys(branch, voltage_kv):

@@ -20,7 +20,7 @@ _COLUMNS = ("load_type", "order", "ratio")
 
 
 class OrderRatios(NamedTuple):
-    """What a ratios file says of one order."""
+    """The ratios and the exponent that a ratios file gives for one order."""
 
     ratios: dict[str, float]  # by load type
     exponent: float | None
@@ -28,6 +28,7 @@ class OrderRatios(NamedTuple):
 
 
 def harmonic_order(row: Row) -> int:
+    """Return the row's `order`, or raise SurveyError unless it is a whole number from 2 to 50."""
     order = row.number("order")
     if order is None or order not in ORDERS:
         raise SurveyError(
@@ -38,16 +39,21 @@ def harmonic_order(row: Row) -> int:
 
 
 def write_ratios(ratios: pd.DataFrame, path: Path) -> None:
+    """Write a table of calibrated ratios as a CSV file."""
     with path.open("wb") as file:
         write_csv(pa.Table.from_pandas(ratios, preserve_index=False).to_reader(), file)
 
 
 def read_ratios(path: Path, order: int) -> OrderRatios:
+    """Read a ratios file, and return what it gives for one order."""
     return _ratios_of_order(path, read_rows(path, _COLUMNS), order)
 
 
 def ratios_in_frame(table: pd.DataFrame, order: int) -> OrderRatios:
-    """As `read_ratios`, with the same checks. Messages count the first row as line 1."""
+    """Return what a DataFrame gives for one order, with the checks of `read_ratios`.
+
+    Error messages call the first row line 1.
+    """
     name = Path("ratios")
     if missing := [column for column in _COLUMNS if column not in table]:
         raise SurveyError(f"{name}: the table lacks {', '.join(missing)}. Add the columns.")

@@ -29,7 +29,7 @@ class _FaultKeys(StrictModel):
     fault_x_ohm: NotNegative = 0.0
 
     def fault(self, inherited: "_FaultKeys | None" = None) -> sag.Fault:
-        """The fault, with the keys that this table lacks taken from `inherited`."""
+        """Return the fault. Keys that this table lacks are taken from `inherited`."""
         own = self.model_dump(include=self.model_fields_set & set(_FaultKeys.model_fields))
         keys = (inherited or self).model_copy(update=own)
         return sag.Fault(keys.fault_type, complex(keys.fault_r_ohm, keys.fault_x_ohm))
@@ -52,6 +52,8 @@ class _Share(_FaultKeys):
 
 
 class SagStudy(_FaultKeys):
+    """The `[sag]` table, which describes the fault and the sensitive load."""
+
     fault_node: Name | None = None
     sensitive_node: Name | None = None
     ride_through_pct: Level = 90.0
@@ -68,17 +70,19 @@ class SagStudy(_FaultKeys):
         return self
 
     def fault_index(self, network: RadialNetwork) -> int:
+        """Return the index of the faulted node, or raise SurveyError if none is named."""
         if self.fault_node is None:
             raise SurveyError("No fault is placed. Give --fault-node, or set fault_node in [sag].")
         return network.index(self.fault_node)
 
     def sensitive_index(self, network: RadialNetwork) -> int:
+        """Return the index of the sensitive load's node, or raise SurveyError if none is named."""
         if self.sensitive_node is None:
             raise SurveyError("No load is chosen. Give --node, or set sensitive_node in [sag].")
         return network.index(self.sensitive_node)
 
     def sequence(self, network: RadialNetwork) -> list[sag.Section]:
-        """The listed sections, or else one that lasts until the fault is cleared."""
+        """Return the listed sections, or else one section that lasts until the fault is cleared."""
         fault_index = self.fault_index(network)
         sections = [
             sag.Section(section.duration_s, None if section.dead_time else section.fault(self))
@@ -92,11 +96,14 @@ class SagStudy(_FaultKeys):
         return sections
 
     def mix(self) -> list[FaultShare]:
+        """Return the kinds of fault with their shares. The default is the study's own fault."""
         shares = [FaultShare(k.fault(self), k.share_pct / 100, k.shots) for k in self.fault_mix]
         return shares or [FaultShare(self.fault(), 1.0)]
 
 
 class DvrStudy(StrictModel):
+    """The `[dvr]` table, which describes the restorer and the load that it protects."""
+
     power_kva: Positive
     injection_pct: Annotated[Real, Field(gt=1, le=200)]
     energy_kj: NotNegative
@@ -128,9 +135,11 @@ class DvrStudy(StrictModel):
         return self
 
     def restorer(self) -> Restorer:
+        """Return the restorer's ratings."""
         return Restorer(**self.model_dump(include=set(Restorer.__dataclass_fields__)))
 
     def load(self, ride_through_pct: float) -> ProtectedLoad:
+        """Return the protected load, which needs `ride_through_pct` of the nominal voltage."""
         impedance, current, power = (pct / sum(self._shares_pct) for pct in self._shares_pct)
         return ProtectedLoad(
             self.demand_kva, self.power_factor, ride_through_pct, (impedance, current, power)
@@ -138,6 +147,8 @@ class DvrStudy(StrictModel):
 
 
 class LvLineStudy(StrictModel):
+    """The `[lv_line]` table, which chooses the LV network, its loading and the random draws."""
+
     station: Name | None = None
     station_voltage_v: Positive | None = None
     load_model: LoadModel = "constant-power"
@@ -153,7 +164,7 @@ class LvLineStudy(StrictModel):
 
 
 def warn_of_ignored_options(options: Mapping[str, Any], parts: Sequence[_FaultKeys]) -> None:
-    """Say where an option has no effect, because a section or a share of the mix has that key."""
+    """Warn where an option has no effect, because a section or a fault share sets that key."""
     for key in _FaultKeys.model_fields:
         n_own = sum(key in part.model_fields_set for part in parts)
         if n_own and options[key] is not None:
@@ -168,7 +179,7 @@ def warn_of_ignored_options(options: Mapping[str, Any], parts: Sequence[_FaultKe
 def read_study(
     path: Path, table: str, model: type[ModelT], options: Mapping[str, Any] | None = None
 ) -> ModelT:
-    """Read `[table]` from a file that `read_network` accepted. Options replace its keys."""
+    """Return `[table]` from a file that `read_network` accepted. `options` replace its keys."""
     given = {key: value for key, value in (options or {}).items() if value not in (None, ())}
     place = f"{path}, [{table}]" + (" with the options given" if given else "")
     keys = read_toml(path).get(table, {}) | given

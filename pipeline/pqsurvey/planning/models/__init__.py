@@ -1,1 +1,1 @@
-"""Planning models of a radial network: arrays in, tables out, no files."""
+"""The planning models of a radial network. They take arrays, return tables and read no files."""

@@ -1,4 +1,4 @@
-"""pandapower's lines, switches and transformers as rows of a network's branch table."""
+"""Turns pandapower's lines, switches and transformers into rows of a network's branch table."""
 
 import cmath
 import math
@@ -21,7 +21,7 @@ _VECTOR_GROUP = re.compile(r"(D|YN?|ZN?)(d|yn?|zn?)(\d*)")
 
 
 def branch_row(grid: SavedGrid, bundle: Sequence[Link], notes: Notes) -> Row:
-    """One row, without its ends, for links that lie side by side."""
+    """Return one row, without its two nodes, for links that are in parallel."""
     first = bundle[0]
     elements = [link.element for link in bundle]
     if len(bundle) > 1:
@@ -73,7 +73,7 @@ def _lumped_ohm(element: Element, voltage_kv: float) -> complex:
 
 
 def _lines(lines: Sequence[Row]) -> Row:
-    """Equal circuits of the mean length, with the impedance and capacitance of them all."""
+    """Combine parallel lines into equal circuits with the same total impedance and capacitance."""
     row = dict(lines[0])
     if len(lines) > 1:
         row["parallel"] = sum(line["parallel"] for line in lines)
@@ -136,7 +136,7 @@ def _transformers(grid: SavedGrid, bundle: Sequence[Link], notes: Notes) -> Row:
 
 
 def _impedance_pct(grid: SavedGrid, unit: Element, suffix: str) -> complex:
-    """On its own rating, but at its bus's voltage, which the winding's may differ from."""
+    """Return the impedance in % on the unit's rating and on its LV bus's nominal voltage."""
     vk, vkr = unit.positive(f"vk{suffix}_percent"), unit.number(f"vkr{suffix}_percent", 0)
     if abs(vkr) >= vk:
         raise unit.error(f"vkr{suffix}_percent is not below vk{suffix}_percent")
@@ -145,7 +145,7 @@ def _impedance_pct(grid: SavedGrid, unit: Element, suffix: str) -> complex:
 
 
 def _ratio(grid: SavedGrid, unit: Element, notes: Notes) -> float:
-    """The low side's voltage over the high side's without load, both in per unit."""
+    """Return the no-load ratio of the LV side's per-unit voltage to the HV side's."""
     winding_pu = {
         side: unit.positive(f"vn_{side}_kv") / grid.voltage_kv(grid.bus_of(unit, f"{side}_bus"))
         for side in ("hv", "lv")
@@ -182,7 +182,7 @@ def _clock(unit: Element) -> int:
 def _vector_group(
     grid: SavedGrid, unit: Element, is_step_up: bool, notes: Notes
 ) -> tuple[str, bool]:
-    """The group as seen from the source, and whether the file names the windings."""
+    """Return the vector group as seen from the source, and whether the file names the windings."""
     clock = _clock(unit)
     if stated := _VECTOR_GROUP.fullmatch(unit.text("vector_group")):
         high, low, digits = stated.groups()
@@ -204,7 +204,10 @@ def _vector_group(
 def _earthing(
     units: Sequence[Element], group: str, is_step_up: bool, secondary_kv: float, notes: Notes
 ) -> Row:
-    """Only what the file states. It has no place for the coil on a delta winding's busbar."""
+    """Return the earthing keys that the file states.
+
+    A pandapower file cannot describe a coil on the busbar of a delta winding.
+    """
     if "n" not in group:
         return {}
     unit = units[0]
@@ -216,7 +219,7 @@ def _earthing(
         ohm = 0
     r_ohm, x_ohm = ohm.real, ohm.imag
     if x_ohm > r_ohm:
-        # The coil and its series resistance, as the two side by side.
+        # Convert the coil and its series resistance into their parallel equivalent.
         parallel = {"earthing_ohm": (r_ohm**2 + x_ohm**2) / x_ohm}
         return {"earthing": "coil", **parallel, "coil_loss_pct": 100 * r_ohm / x_ohm or None}
     if r_ohm:

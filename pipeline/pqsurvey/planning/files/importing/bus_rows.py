@@ -1,4 +1,4 @@
-"""What stands at pandapower's buses, as rows of a network's tables."""
+"""Turns the loads, generators, shunts and positions of pandapower's buses into table rows."""
 
 import cmath
 import json
@@ -21,7 +21,10 @@ _WIDEST_DEGREES = 3  # of a distribution network; a drawing's units span more
 def power_rows(
     grid: SavedGrid, supply: Supply, nodes: Mapping[int, str], load_type: str | None, notes: Notes
 ) -> tuple[list[Row], list[Row]]:
-    """The loads and the generators. The sign of the active power tells which an element is."""
+    """Return the rows of the loads and of the generators, in kW and kvar.
+
+    The sign of an element's active power decides which of the two it is.
+    """
     loads, generators = [], []
     for table, sign in _SIGNS.items():
         for element in grid.in_service(table):
@@ -47,7 +50,7 @@ def power_rows(
 
 
 def _powers_mva(element: Element, notes: Notes) -> Iterator[tuple[Row, complex]]:
-    """Each part's phase, if it has one, and its power."""
+    """Yield the phase keys and the power in MVA of each part of an element."""
     if element.table == "motor":
         share = element.number("loading_percent", 100) / element.positive("efficiency_percent", 100)
         if (power_factor := element.positive("cos_phi")) > 1:
@@ -80,6 +83,7 @@ def _type_of(load: Element, voltage_kv: float, load_type: str | None, notes: Not
 
 
 def capacitor_rows(grid: SavedGrid, nodes: Mapping[int, str], notes: Notes) -> list[Row]:
+    """Return a row for each capacitive shunt, with its rating in kvar at the bus's voltage."""
     rows = []
     for shunt in grid.in_service("shunt"):
         if (bus := grid.bus_of(shunt)) not in nodes:
@@ -97,6 +101,7 @@ def capacitor_rows(grid: SavedGrid, nodes: Mapping[int, str], notes: Notes) -> l
 
 
 def note_unused(grid: SavedGrid, nodes: Mapping[int, str], notes: Notes) -> None:
+    """Add a note for each element that is out of service, or that the models cannot represent."""
     used = {"bus", "ext_grid", "shunt", *_SIGNS, *BRANCH_TABLES}
     for table in grid.tables():
         for element in grid.rows(table):
@@ -113,6 +118,10 @@ def note_unused(grid: SavedGrid, nodes: Mapping[int, str], notes: Notes) -> None
 def position_rows(
     grid: SavedGrid, supply: Supply, nodes: Mapping[int, str], notes: Notes
 ) -> list[Row]:
+    """Return a row with each node's position, or no rows if the file has too few positions.
+
+    Positions that look like longitude and latitude are converted to km from the source.
+    """
     older = {row.index: row for row in grid.rows("bus_geodata")}  # pandapower 2
     found = {bus: _position(grid.buses[bus], older.get(bus)) for bus in nodes}
     known = {bus: position for bus, position in found.items() if position is not None}
@@ -134,7 +143,7 @@ def position_rows(
 
 
 def _position(bus: Element, older: Element | None) -> tuple[float, float] | None:
-    """None for one that cannot be read, since only maps need it."""
+    """Return the bus's position, or None if it is unreadable. Only the maps need it."""
     geo = bus.cells.get("geo")
     try:
         if geo is None and older:

@@ -1,4 +1,4 @@
-"""One supply of a pandapower file, with all that a network folder will hold."""
+"""Gathers all that a network folder will hold for each supply of a pandapower file."""
 
 import math
 from collections import Counter
@@ -22,6 +22,8 @@ _ASSUMED_R_OVER_X = 0.1
 
 
 class Draft(NamedTuple):
+    """One imported network before it is written, with notes on what was dropped or assumed."""
+
     name: str
     frequency_hz: float
     source: Row
@@ -32,7 +34,7 @@ class Draft(NamedTuple):
 def draft_networks(
     grid: SavedGrid, source: str | None, load_type: str | None, fault_level_mva: float | None
 ) -> list[Draft]:
-    """One for each supply, the largest first, or for the one from the bus `source`."""
+    """Return a draft for each supply, the largest first, or only for the bus `source`."""
     names = _node_names(grid)
     supplies = find_supplies(Wiring(grid), None if source is None else _bus(grid, names, source))
     fed = {bus for supply in supplies for bus in supply.buses}
@@ -68,7 +70,7 @@ def _node_names(grid: SavedGrid) -> dict[int, str]:
 
 
 def _bus(grid: SavedGrid, names: dict[int, str], wanted: str) -> int:
-    """By its name, or else by its index."""
+    """Return the bus that has the name `wanted`, or else the bus with that index."""
     buses = {str(bus): bus for bus in names} | {name: bus for bus, name in names.items()}
     if wanted not in buses:
         hint = spelling_hint(wanted, names.values()) or "Give a bus's index, or its unique name."
@@ -110,7 +112,7 @@ def _source(grid: SavedGrid, supply: Supply, fault_level_mva: float | None, note
 
 
 def _at_least_fault_current(source: Element, column: str) -> float | None:
-    """The value for the least fault current, or else that for the greatest."""
+    """Return the column's value for the least fault current, or else for the greatest."""
     least = source.optional(column.format("min"))
     return source.optional(column.format("max")) if least is None else least
 

@@ -27,6 +27,7 @@ _RATE_HINT = "# faults_per_km_year = {}  # for dips a year, with clearing_time_s
 
 
 def write_folder(draft: Draft, folder: Path) -> None:
+    """Write the draft's network.toml and its CSV tables into `folder`."""
     tables = {name: rows for name, rows in draft.tables.items() if rows}
     for name, rows in tables.items():
         _write_table(rows, _BLANK_COLUMNS.get(name, []), folder / f"{name}.csv")
@@ -50,7 +51,7 @@ def write_folder(draft: Draft, folder: Path) -> None:
 
 
 def add_sag_study(network: RadialNetwork, folder: Path) -> None:
-    """So that `model sag` has a first case to run."""
+    """Append a `[sag]` table to network.toml, so that `model sag` has a first case to run."""
     impedance_pu = np.abs(network.sum_from_source(network.impedance_pu))
     at_busbar_kv = network.voltage_kv == network.voltage_kv[network.busbar]
     is_distribution = at_busbar_kv & (network.branches.length_km > 0)
@@ -70,7 +71,7 @@ def _pairs(keys: Row) -> list[str]:
 
 
 def _plain(value: object) -> object:
-    """Without the noise of arithmetic, and with 50 for 50.0."""
+    """Round a number to nine digits, and turn 50.0 into 50."""
     if not isinstance(value, float):
         return value
     return int(value) if value.is_integer() else float(f"{value:.9g}")

@@ -25,6 +25,7 @@ class Element:
 
     @property
     def name(self) -> str:
+        """Return the element's own name, or else its table and index, such as "line 3"."""
         return self.text("name") or f"{self.table} {self.index}"
 
     def __str__(self) -> str:
@@ -32,13 +33,16 @@ class Element:
         return f"{self.table} {self.index}" + (f" ('{name}')" if name else "")
 
     def error(self, cause: str) -> SurveyError:
+        """Return an error that names the file, this element and the cause."""
         return SurveyError(f"{self.path}, {self}: {cause}. Correct it in pandapower.")
 
     def text(self, column: str) -> str:
+        """Return the cell as tidy text, which is empty if the cell is."""
         cell = self.cells.get(column)
         return "" if _is_empty(cell) else tidy(str(cell).encode(errors="replace").decode())
 
     def flag(self, column: str, *, default: bool) -> bool:
+        """Return the cell as true or false, or `default` if it is empty."""
         cell = self.cells.get(column)
         if _is_empty(cell):
             return default
@@ -47,6 +51,7 @@ class Element:
         return bool(cell)
 
     def optional(self, column: str) -> float | None:
+        """Return the cell as a number, or None if it is empty."""
         cell: Any = self.cells.get(column)
         if _is_empty(cell):
             return None
@@ -55,6 +60,7 @@ class Element:
         return float(cell)
 
     def number(self, column: str, default: float | None = None) -> float:
+        """Return the cell as a number. An empty cell gives `default`, or else an error."""
         value = self.optional(column)
         if value is not None:
             return value
@@ -63,12 +69,15 @@ class Element:
         return default
 
     def positive(self, column: str, default: float | None = None) -> float:
+        """Return the cell as `number` does, but raise SurveyError unless it is above zero."""
         if (value := self.number(column, default)) <= 0:
             raise self.error(f"{column} is {value:g}, and should be above 0")
         return value
 
 
 class SavedGrid:
+    """A network that pandapower saved as JSON. Each table is parsed when it is first used."""
+
     def __init__(self, path: Path) -> None:
         self.path, self._content = path, _content(path)
         self._tables: dict[str, list[Element]] = {}
@@ -81,7 +90,7 @@ class SavedGrid:
         self._live = {n for n, bus in self.buses.items() if bus.flag("in_service", default=True)}
 
     def tables(self) -> list[str]:
-        """The names of all tables but the results."""
+        """Return the names of all tables but the results."""
         return [
             name
             for name, saved in self._content.items()
@@ -91,6 +100,7 @@ class SavedGrid:
         ]
 
     def rows(self, table: str) -> list[Element]:
+        """Return the elements of a table, or none if the file lacks that table."""
         if table not in self._tables:
             try:
                 self._tables[table] = list(self._parse(table))
@@ -99,17 +109,21 @@ class SavedGrid:
         return self._tables[table]
 
     def in_service(self, table: str) -> list[Element]:
+        """Return the elements of a table that are in service."""
         return [row for row in self.rows(table) if row.flag("in_service", default=True)]
 
     def bus_of(self, element: Element, column: str = "bus") -> int:
+        """Return the bus that the element's `column` names, or raise SurveyError if none exists."""
         if (number := element.number(column)) not in self.buses:
             raise element.error(f"its {column} is {number:g}, and there is no such bus")
         return int(number)
 
     def is_live(self, bus: int) -> bool:
+        """Return whether the bus is in service."""
         return bus in self._live
 
     def voltage_kv(self, bus: int) -> float:
+        """Return the bus's nominal voltage in kV."""
         # Converters leave single precision's noise, as in 0.416000008583069.
         return float(f"{self.buses[bus].positive('vn_kv'):.6g}")
 

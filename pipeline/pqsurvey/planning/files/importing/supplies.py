@@ -22,20 +22,24 @@ BRANCH_TABLES = (*_ENDS, "switch")
 
 
 class Link(NamedTuple):
+    """A line, transformer or switch, with a direction from the bus `start` to the bus `end`."""
+
     element: Element
     start: int
     end: int
 
     @property
     def is_switch(self) -> bool:
+        """Return whether the link is a switch without impedance."""
         return self.element.table == "switch" and not self.element.optional("z_ohm")
 
     def turned(self) -> "Link":
+        """Return the same link in the opposite direction."""
         return Link(self.element, self.end, self.start)
 
 
 class Wiring:
-    """The grid as its switches stand."""
+    """The links at each bus and the sources in service, with the switches as the file has them."""
 
     def __init__(self, grid: SavedGrid) -> None:
         self.grid = grid
@@ -79,9 +83,10 @@ class Wiring:
 
 
 class Supply:
-    """All that one bus feeds. Without a source of its own, that bus hides the grid above it.
+    """The part of the grid that one bus feeds.
 
-    Links start at the end nearer the source, and those of a bundle lie side by side.
+    If the bus has no source of its own, the buses at higher voltages are left out. Each link starts
+    at the end nearer the source. A bundle is a list of links in parallel.
     """
 
     def __init__(self, wiring: Wiring, bus: int) -> None:
@@ -145,7 +150,7 @@ class Supply:
         return way[::-1]
 
     def obstacles(self, *, is_only_source: bool) -> Iterator[str]:
-        """Why the models cannot take it."""
+        """Yield a message for each reason why the models cannot represent this supply."""
         if self._closing:
             element, start, end = self._closing[0]
             out, back = self._way_to(start), self._way_to(end)
@@ -167,7 +172,7 @@ def _listed(elements: list[Element]) -> str:
 
 
 def find_supplies(wiring: Wiring, chosen: int | None) -> list[Supply]:
-    """The supply from the `chosen` bus, or else each source's, the largest first."""
+    """Return the supply from the `chosen` bus, or else each source's supply, the largest first."""
     grid, supplies = wiring.grid, []
     if chosen is None and not wiring.sources:
         raise SurveyError(

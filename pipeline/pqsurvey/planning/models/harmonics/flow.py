@@ -19,7 +19,7 @@ from pqsurvey.planning.models.network.radial_network import Number, RadialNetwor
 
 @dataclass(frozen=True)
 class Circuit:
-    """The network at one harmonic order, with one entry a node."""
+    """The network at one harmonic order, in per unit. Each array has one entry for each node."""
 
     parent: Indices
     series: Complexes  # impedance of the feeding branch
@@ -29,15 +29,21 @@ class Circuit:
 
 
 def is_zero_sequence(order: int) -> bool:
+    """Return whether balanced currents of this order are in phase, as multiples of 3 are."""
     return order % 3 == 0
 
 
 def build_circuit(network: RadialNetwork, order: int, *, shunts: bool = True) -> Circuit:
+    """Return the network at a harmonic order, where each branch has the impedance R + jhX.
+
+    With `shunts=False`, capacitor banks, line capacitance and load damping are left out.
+    """
     fundamental = network.impedance_pu
     shunt = np.zeros(len(network), dtype=complex)
     conducts = np.ones(len(network))
     if is_zero_sequence(order):
-        # It returns through the neutral, stops at the star point, and misses banks in delta.
+        # This current returns through the neutral and ends at the transformer's star point.
+        # It does not flow through capacitor banks, which are connected in delta.
         fundamental = network.zero_impedance_pu
         conducts[network.branches.kind == "transformer"] = 0
     elif shunts:
@@ -50,7 +56,10 @@ def build_circuit(network: RadialNetwork, order: int, *, shunts: bool = True) ->
 
 
 class Flow:
-    """The currents `injected` at the nodes, each already raised to the exponent."""
+    """The voltages and currents that independent harmonic sources cause in a circuit.
+
+    `injected` holds Σ I^α of the sources at each node, where α is `exponent`.
+    """
 
     def __init__(self, circuit: Circuit, injected: Floats, exponent: float) -> None:
         self._circuit, self._exponent = circuit, exponent
@@ -61,14 +70,15 @@ class Flow:
         self._gathered = np.array(gathered)
 
     def voltage(self, background: float, restart_at: Indices | None = None) -> Floats:
-        """Each node's voltage, with `background` behind the source's impedance.
+        """Return each node's voltage in per unit, with `background` behind the source.
 
-        Below a node of `restart_at`, its voltage is the background and impedances count from it.
+        Downstream of a node in `restart_at`, that node's voltage acts as the background, and the
+        impedances are counted from that node.
         """
         return self._voltage_power(background, restart_at)[0] ** (1 / self._exponent)
 
     def current(self, background: float) -> Floats:
-        """The current in the branch that feeds each node."""
+        """Return the per-unit current in the branch that feeds each node."""
         voltage, driving_point = self._voltage_power(background, None)
         shunt = self._circuit.shunt
         from_below = self._gathered * self._power(1 - shunt * driving_point)
@@ -79,7 +89,7 @@ class Flow:
     def _voltage_power(
         self, background: float, restart_at: Indices | None
     ) -> tuple[Floats, Complexes]:
-        """Each node's voltage to the power α, and the impedance seen from it."""
+        """Return each node's voltage to the power α, and its driving-point impedance."""
         circuit = self._circuit
         coupling = circuit.transfer * circuit.divider
         coupling[0] = 0
@@ -103,7 +113,7 @@ class Flow:
 def _propagate_from_source(
     parent: Indices, gain: NDArray[Number], added: NDArray[Number], supply: float
 ) -> NDArray[Number]:
-    """Each node's value is its gain times its parent's, plus what it adds."""
+    """Return each node's value, which is its `gain` times its parent's value, plus `added`."""
     values = [supply] * len(parent)  # the source's parent, -1, finds the supply's value
     for node, (above, factor, term) in enumerate(
         zip(parent.tolist(), gain.tolist(), added.tolist(), strict=True)

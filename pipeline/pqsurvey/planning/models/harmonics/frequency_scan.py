@@ -19,7 +19,11 @@ _POINTS_AT_ONCE = 5_000_000  # nodes times orders, which bounds the memory used
 
 
 def scan_table(network: RadialNetwork, node: int, orders: Floats = _ORDERS) -> pd.DataFrame:
-    """`amplification` is the impedance over that of the lines and transformers alone."""
+    """Return the impedance at `node` in ohms for each order, by default from 1 to 50.5.
+
+    `amplification` is that impedance divided by the impedance of the supply, lines and transformers
+    alone.
+    """
     if not _impedance_without_shunts_pu(network, node, orders).all():
         raise SurveyError(
             f"'{network.nodes[node]}' is on an ideal source, so it has no impedance to scan. "
@@ -41,7 +45,7 @@ def scan_table(network: RadialNetwork, node: int, orders: Floats = _ORDERS) -> p
 
 
 def resonance_table(network: RadialNetwork, node: int, scan: pd.DataFrame) -> pd.DataFrame:
-    """The scan's peaks, each found again to a hundredth of an order."""
+    """Return one row for each peak of a `scan_table`, refined to a hundredth of an order."""
     peaks = scan[_is_peak(scan["impedance_ohm"].to_numpy())]
     if peaks.empty:
         return peaks
@@ -52,7 +56,7 @@ def resonance_table(network: RadialNetwork, node: int, scan: pd.DataFrame) -> pd
 
 
 def strongest_resonances(network: RadialNetwork, nodes: Indices) -> Floats:
-    """For each of `nodes`, the order of the peak that amplifies most, or NaN without a peak."""
+    """Return the order of the peak that amplifies most at each of `nodes`, or NaN if none."""
     magnitude = np.abs(_impedance_pu(network, nodes, _ORDERS))
     is_peak = _is_peak(magnitude)
     # Without any shunts the impedance would rise about in step with the order.
@@ -73,7 +77,7 @@ def _impedance_without_shunts_pu(network: RadialNetwork, node: int, orders: Floa
 
 
 def _impedance_pu(network: RadialNetwork, nodes: Indices, orders: Floats) -> Complexes:
-    """As (node, order), in the positive sequence."""
+    """Return the positive-sequence driving-point impedance, as (node, order)."""
     return np.hstack([1 / ladder.admittance()[nodes] for ladder in _ladders(network, orders)])
 
 

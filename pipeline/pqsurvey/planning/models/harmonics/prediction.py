@@ -28,27 +28,34 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Study:
+    """The inputs of the prediction for one harmonic order."""
+
     order: int
     ratios: Mapping[str, float]  # CP95(Ih) / CP95(I1) by load type
     exponent: float
     hv_over_mv: float  # the ratio of the planning levels, for the proportional rule
-    background_pct: float | None = None  # None: by the paper's proportional rule
+    background_pct: float | None = None  # None: by Robinson et al.'s proportional rule
     from_busbar: bool = True  # False: count each load's impedance back to the source
     # By load type, the demand of the sites at which its ratio was measured. See `source_sizes_mva`.
     scales_kva: Mapping[str, float] = field(default_factory=dict)
 
 
 class Prediction(NamedTuple):
+    """The predicted CP95 levels of one order. Each array has one entry for each node."""
+
     current_a: Floats  # in the branch that feeds each node, at that node's voltage
     voltage_pct: Floats
     background_pct: float
-    amplification: Floats  # the voltage with capacitance and damping, over that without
+    amplification: Floats  # the factor by which capacitance and damping change the voltage
 
 
 def fill_missing_ratios(
     network: RadialNetwork, order: int, ratios: Mapping[str, float] | None
 ) -> dict[str, float]:
-    """`ratios`, and the paper's for those of the network's load types that it lacks."""
+    """Return `ratios`, completed with Robinson et al.'s for the network's other load types.
+
+    Robinson et al. give ratios for the 5th harmonic only. The ratios taken from them are logged.
+    """
     borrowed = {
         name: ratio
         for name, ratio in ROBINSON_RATIOS.get(order, {}).items()
@@ -62,7 +69,11 @@ def fill_missing_ratios(
 
 
 def predict(network: RadialNetwork, study: Study) -> Prediction:
-    """Equations 2 to 5, for every node."""
+    """Return every node's CP95 current in A and voltage in % of nominal.
+
+    This implements Robinson et al., equations 2 to 5. Capacitance and load damping are added where
+    the network has them.
+    """
     injected = injected_at_nodes(network, study)
     # Counted from a stiff busbar, each feeder's capacitance would resonate at a false order.
     restart_at = network.busbars if study.from_busbar and has_only_banks(network) else None
@@ -85,10 +96,12 @@ def predict(network: RadialNetwork, study: Study) -> Prediction:
 
 
 def source_sizes_mva(network: RadialNetwork, scales_kva: Mapping[str, float]) -> Floats:
-    """As (load, type), the size at which the type's ratio applies.
+    """Return the size in MVA at which each type's ratio applies, as (load, type).
 
-    That is its scale, where one is known. Otherwise the ratio is a substation's, as in the paper,
-    and the size is all the demand of that type in the load's LV network, or in the MV load itself.
+    The size is the type's entry in `scales_kva`, if it has one. Otherwise the ratio describes a
+    substation, as in Robinson et al. For an LV load, the size is then all the demand of that type
+    in its LV network. For an MV load, it is the demand of that type at one of the load's
+    substations.
     """
     loads = network.loads
     own_mva = (loads.demand_mva / loads.substations)[:, None] * loads.mix
@@ -102,7 +115,10 @@ def source_sizes_mva(network: RadialNetwork, scales_kva: Mapping[str, float]) ->
 
 
 def injected_at_nodes(network: RadialNetwork, study: Study) -> Floats:
-    """Σ Ih^α of each node's loads. On a base of 1 MVA, I1 is the demand in MVA."""
+    """Return Σ Ih^α of each node's loads in per unit (Robinson et al., equation 2).
+
+    On a base of 1 MVA, a load's fundamental current equals its demand in MVA.
+    """
     loads = network.loads
     _check_loads(network, study)
     ratios = np.array([study.ratios[name] for name in loads.types])
@@ -138,15 +154,21 @@ def _check_loads(network: RadialNetwork, study: Study) -> None:
 
 
 def follows_proportional_rule(network: RadialNetwork, order: int) -> bool:
-    """Equation 4 relates HV to MV, so it needs an MV busbar and a current that reaches it."""
+    """Return whether Robinson et al.'s equation 4 can give the background.
+
+    That equation relates HV to MV. It needs an MV busbar, and an order whose current reaches that
+    busbar.
+    """
     medium = HIGHEST_LV_KV < network.voltage_kv[network.busbar] <= HIGHEST_MV_KV
     return bool(medium) and not is_zero_sequence(order)
 
 
 def proportional_background(network: RadialNetwork, study: Study, flow: Flow) -> float:
-    """Equation 4: the background uses as much of the HV level as the busbar does of the MV one.
+    """Return the background voltage in per unit (Robinson et al., equation 4).
 
-    Several busbars share one supply, so the most distorted one sets it.
+    The background uses the same share of the HV planning level as the busbar uses of the MV
+    planning level. If several busbars share the supply, the most distorted busbar sets the
+    background. The result is zero where the rule does not apply.
     """
     if not follows_proportional_rule(network, study.order):
         return 0.0

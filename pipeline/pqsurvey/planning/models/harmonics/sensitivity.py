@@ -1,4 +1,4 @@
-"""How one node's harmonic voltage answers to the inputs: Robinson et al., Figures 5 and 6."""
+"""How one node's harmonic voltage depends on the inputs (Robinson et al., Figures 5 and 6)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +16,7 @@ _SWEEP = np.arange(10, 21) / 10
 
 
 def sensitivity_table(network: RadialNetwork, study: Study, node: int) -> pd.DataFrame:
-    """The change in the node's voltage, in %, when each input alone rises by 1 %."""
+    """Return the relative change in the node's voltage, in %, when each input rises by 1 %."""
     base_pct = _base_pct(network, study, node)
     rows = [
         (name, 100 * (predict(changed, changed_study).voltage_pct[node] / base_pct - 1))
@@ -26,7 +26,10 @@ def sensitivity_table(network: RadialNetwork, study: Study, node: int) -> pd.Dat
 
 
 def sweep_exponent(network: RadialNetwork, study: Study, node: int) -> pd.DataFrame:
-    """The node's levels for exponents from 1 to 2, and the change from the study's own."""
+    """Return the node's current in A and voltage in % for exponents from 1 to 2.
+
+    `change_pct` is the voltage's relative change from its value at the study's own exponent.
+    """
     base_pct = _base_pct(network, study, node)
     rows = []
     for exponent in np.union1d(_SWEEP, study.exponent).tolist():
@@ -48,6 +51,7 @@ def _base_pct(network: RadialNetwork, study: Study, node: int) -> float:
 def _what_if_runs(
     network: RadialNetwork, study: Study, node: int
 ) -> Iterator[tuple[str, RadialNetwork, Study]]:
+    """Yield the name of each input, with a network and a study in which it is 1 % higher."""
     loads, banks = network.loads, network.capacitors
     # Only the product of a type's demand and its ratio enters, so one row serves for both.
     # The damping that a demand also gives has a row of its own.

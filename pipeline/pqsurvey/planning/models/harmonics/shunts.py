@@ -11,18 +11,21 @@ _SERIES_SHARE = 0.5  # of a load, as in OpenDSS
 
 
 def capacitor_reactance_pu(network: RadialNetwork) -> Floats:
-    """Of each bank's capacitor alone, at the fundamental."""
+    """Return each bank's per-unit reactance at the fundamental, without its reactor."""
     banks = network.capacitors
     return 1 / (banks.rating_mvar * (1 - banks.detuning_pct / 100))
 
 
 def has_only_banks(network: RadialNetwork) -> bool:
-    """Whether the lines' capacitance and the loads' damping are both left out, as in the paper."""
+    """Return whether the network has no line capacitance and no load damping.
+
+    Robinson et al. leave both out. Capacitor banks, if there are any, are then the only shunts.
+    """
     return not (network.charging_uf.any() or network.load_damping)
 
 
 def shunts_pu(network: RadialNetwork, orders: Floats) -> Complexes:
-    """The admittance at each node, as (node, order)."""
+    """Return the per-unit admittance of the banks, line capacitance and loads, as (node, order)."""
     banks, loads = network.capacitors, network.loads
     reactance = orders * banks.detuning_pct[:, None] / 100 - 1 / orders
     bank = capacitor_reactance_pu(network)[:, None] * (_CAPACITOR_LOSS + 1j * reactance)
@@ -35,7 +38,11 @@ def shunts_pu(network: RadialNetwork, orders: Floats) -> Complexes:
 
 
 def _load_admittance_pu(power_mva: Complexes, orders: Floats) -> Complexes:
-    """Half is R and L in series, and half in parallel. A leading load is R and C in parallel."""
+    """Return the admittance of loads at each order.
+
+    Half of a load is R and L in series, and half is R and L in parallel. A leading load is R and C
+    in parallel.
+    """
     active, lagging = power_mva.real, power_mva.imag.clip(min=0)
     parallel = active - 1j * lagging / orders
     scaled = active + 1j * orders * lagging  # the series impedance, times the power squared

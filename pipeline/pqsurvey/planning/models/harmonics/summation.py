@@ -12,17 +12,21 @@ LOWEST_EXPONENT, HIGHEST_EXPONENT = 1.0, 3.0
 
 
 def standard_exponent(order: int) -> float:
+    """Return the summation exponent α that IEC TR 61000-3-6 gives for a harmonic order."""
     return 1.0 if order < 5 else 1.4 if order <= 10 else 2.0
 
 
 def sum_harmonics(magnitudes: Floats, exponent: float) -> Floats:
-    """(Σ xᵢ^α)^(1/α) over the last axis."""
+    """Return (Σ xᵢ^α)^(1/α) over the last axis, in the unit of `magnitudes`.
+
+    This is the second summation law (Robinson et al., equation 1).
+    """
     return np.asarray((magnitudes**exponent).sum(axis=-1) ** (1 / exponent))
 
 
 def mix_weights(mix: Floats, substations: Floats, exponent: float) -> Floats:
-    """The matrix W for which (Ih / I1)^α = W · ratio^α, with a row for each load.
+    """Return the matrix W for which (Ih / I1)^α = W · ratio^α, with a row for each load.
 
-    Each type at each of m equal substations is one term of the sum, so W = m (share / m)^α.
+    Each load type at each of m equal substations is one term of the sum, so W = m (share / m)^α.
     """
     return np.asarray(substations[:, None] ** (1 - exponent) * mix**exponent)

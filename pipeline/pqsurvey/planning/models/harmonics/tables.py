@@ -1,4 +1,4 @@
-"""A harmonic prediction as tables, with what a planner should be told about it."""
+"""Turns a harmonic prediction into tables, and logs its assumptions and risks."""
 
 import logging
 
@@ -28,7 +28,10 @@ _MOST_BANKS_WARNED = 10
 def level_table(
     network: RadialNetwork, order: int, prediction: Prediction, level_pct: Floats
 ) -> pd.DataFrame:
-    """One row a node. The margin is in percentage points, and negative above the level."""
+    """Return each node's CP95 current in A, and its CP95 voltage and planning level in %.
+
+    The margin is in percentage points. It is negative where the voltage exceeds the planning level.
+    """
     voltage_pct, current_a = prediction.voltage_pct, prediction.current_a
     if is_zero_sequence(order):
         # What unbalance lets through to MV is not modelled, and a zero would read as a pass.
@@ -48,15 +51,20 @@ def level_table(
 
 
 def default_node(network: RadialNetwork, levels: pd.DataFrame) -> int:
-    """The busbar, which the paper analyses, or the worst node if the busbar has no level."""
+    """Return the node to analyse if the user names none.
+
+    That is the main busbar, as in Robinson et al. If the busbar has no voltage at this order, it is
+    the node with the highest voltage.
+    """
     voltage_pct = levels["vh_cp95_pct"].fillna(0).to_numpy()
     return network.busbar if voltage_pct[network.busbar] else int(voltage_pct.argmax())
 
 
 def capacitor_table(network: RadialNetwork, order: int, prediction: Prediction) -> pd.DataFrame:
-    """One row a bank. Its resonance is that of all the banks at its node, with the supply.
+    """Return one row for each bank, with the order at which it resonates.
 
-    Where lines and loads take part too, it is the strongest that a scan at that node finds.
+    The resonance is between the supply and all the banks at that node. If the network has line
+    capacitance or load damping, it is the strongest resonance that a scan at that node finds.
     """
     banks = network.capacitors
     susceptance = 1 / capacitor_reactance_pu(network)
@@ -83,7 +91,7 @@ def capacitor_table(network: RadialNetwork, order: int, prediction: Prediction) 
 
 
 def _order_of(inductive_over_capacitive: Floats) -> Floats:
-    """The order at which the two reactances cancel, or NaN without an inductance."""
+    """Return the order at which the two reactances cancel, or NaN without an inductance."""
     return np.where(inductive_over_capacitive > 0, inductive_over_capacitive, np.nan) ** -0.5
 
 
@@ -98,6 +106,7 @@ def _resonance_note(order: int, resonant: float, amplification: float) -> str:
 
 
 def log_assumptions(network: RadialNetwork, study: Study, prediction: Prediction) -> None:
+    """Log the exponent, the busbars, the background and what the prediction leaves out."""
     log.info("Order %d is summed with the exponent %.4g.", study.order, study.exponent)
     log.info("Busbars: %s.", describe_busbars(network))
     scales = {name: study.scales_kva.get(name) for name in network.loads.types}
@@ -131,6 +140,7 @@ def log_assumptions(network: RadialNetwork, study: Study, prediction: Prediction
 
 
 def log_shunts(network: RadialNetwork) -> None:
+    """Log how much line capacitance and load damping the model holds."""
     is_mv_cable = (network.branches.kind == "cable") & (network.voltage_kv > HIGHEST_LV_KV)
     if not has_only_banks(network):
         log.info(
@@ -143,7 +153,10 @@ def log_shunts(network: RadialNetwork) -> None:
 
 
 def log_amplification(network: RadialNetwork, order: int, prediction: Prediction) -> None:
-    """Cables resonate without any bank, which `log_risks` would name."""
+    """Warn if line capacitance is modelled and a voltage is amplified twofold or more.
+
+    Cables can resonate without any bank, and `log_risks` warns only of banks.
+    """
     worst = int(prediction.amplification.argmax())
     if network.charging_uf.any() and prediction.amplification[worst] >= _HIGH_AMPLIFICATION:
         log.warning(
@@ -160,6 +173,7 @@ def _holds_only_lv(network: RadialNetwork) -> bool:
 
 
 def log_risks(levels: pd.DataFrame, capacitors: pd.DataFrame) -> None:
+    """Warn of banks near a resonance, and of nodes above their planning level."""
     resonant = capacitors[capacitors["note"] != ""]
     for bank in resonant.head(_MOST_BANKS_WARNED).itertuples():
         log.warning("Capacitor '%s': %s. Detune or resize it.", bank.capacitor, bank.note)

@@ -20,7 +20,11 @@ _MOST_NAMED = 3
 
 
 def find_main_busbars(network: RadialNetwork) -> Indices:
-    """Where the supply reaches the distribution voltage, the most heavily loaded first."""
+    """Return the nodes where the supply reaches the distribution voltage.
+
+    The most heavily loaded busbar comes first. If no transformer leads to an MV busbar, the source
+    node is the only busbar.
+    """
     from_hv = network.voltage_kv[0] > HIGHEST_MV_KV
     found = np.array(
         _busbars_below_hv(network) if from_hv else _busbars_below_mv(network), dtype=np.intp
@@ -38,7 +42,7 @@ def _busbars_below_hv(network: RadialNetwork) -> list[int]:
 
 
 def _busbars_below_mv(network: RadialNetwork) -> list[int]:
-    """The far sides of the first transformers, if the whole supply passes through them."""
+    """Return the secondaries of the first transformers, if all the supply passes through them."""
     leaving = defaultdict(list)
     for node in np.flatnonzero(~network.is_switch)[1:].tolist():
         leaving[int(network.point[network.parent[node]])].append(node)
@@ -49,7 +53,10 @@ def _busbars_below_mv(network: RadialNetwork) -> list[int]:
 
 
 def find_feeder_heads(network: RadialNetwork) -> dict[int, list[int]]:
-    """The first branch of each feeder, by busbar. Each transformer's far side is a busbar."""
+    """Return the first branch of each feeder, by the node of its busbar.
+
+    The source, the main busbars and each transformer's secondary count as busbars.
+    """
     parent, is_switch = network.parent.tolist(), network.is_switch.tolist()
     ways_out = np.isin(np.arange(len(network)), network.loads.node).astype(int).tolist()
     for node in range(len(network) - 1, 0, -1):
@@ -65,7 +72,7 @@ def find_feeder_heads(network: RadialNetwork) -> dict[int, list[int]]:
             busbar_of.setdefault(node, busbar)
         else:
             heads[busbar].append(node)
-    # The only way to a main busbar is its supply, and no feeder.
+    # A single branch that leads on to a main busbar is that busbar's supply, not a feeder.
     return {
         busbar: found
         for busbar, found in heads.items()
@@ -74,7 +81,7 @@ def find_feeder_heads(network: RadialNetwork) -> dict[int, list[int]]:
 
 
 def feeder_table(network: RadialNetwork) -> pd.DataFrame:
-    """One row a feeder, with all that it feeds."""
+    """Return one row for each feeder, with its length in km and its demand in kVA."""
     pairs = [
         (busbar, head) for busbar, heads in find_feeder_heads(network).items() for head in heads
     ]
@@ -94,7 +101,7 @@ def feeder_table(network: RadialNetwork) -> pd.DataFrame:
 
 
 def describe_busbars(network: RadialNetwork) -> str:
-    """Such as "'bus' (11 kV, 10 feeders)", with the main busbars first."""
+    """Return a text such as "'bus' (11 kV, 10 feeders)", with the main busbars first."""
     heads = find_feeder_heads(network)
     busbars = list(dict.fromkeys((*network.busbars.tolist(), *heads)))
     texts = []

@@ -14,7 +14,7 @@ from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 @dataclass(frozen=True)
 class Ladder:
-    """The source is a shunt at node 0, so `series[0]` is not used."""
+    """A ladder network on the tree. The source is a shunt at node 0, so `series[0]` is unused."""
 
     network: RadialNetwork
     series: Complexes  # of the branch that feeds each node
@@ -23,7 +23,7 @@ class Ladder:
 
     @cached_property
     def downstream(self) -> Complexes:
-        """The admittance of each node and all that it feeds."""
+        """Return the admittance of each node together with all that it feeds."""
         total, parent = self.shunt.copy(), self.network.parent.tolist()
         for node in (np.flatnonzero(self.conducts[1:])[::-1] + 1).tolist():
             total[parent[node]] += total[node] / (1 + self.series[node] * total[node])
@@ -31,7 +31,7 @@ class Ladder:
 
     @cached_property
     def upstream(self) -> Complexes:
-        """The admittance at each node's parent, without the node's own branch."""
+        """Return the admittance at each node's parent, with the node's own branch removed."""
         parent = self.network.parent
         upstream: Complexes = self.downstream[parent] - self.downstream * self._divider(
             self.downstream
@@ -43,19 +43,19 @@ class Ladder:
         return upstream
 
     def admittance(self) -> Complexes:
-        """Of the whole network, seen from each node."""
+        """Return the driving-point admittance of the whole network at each node."""
         return self.downstream + self.upstream * self._divider(self.upstream)
 
     def gain_from(self, node: int) -> Complexes:
-        """The voltage at each node, for a unit voltage applied at `node`."""
+        """Return the voltage at each node when a unit voltage is applied at `node`."""
         return self._spread(node, self._divider(self.upstream), self._divider(self.downstream))
 
     def gain_to(self, node: int) -> Complexes:
-        """The voltage at `node`, for a unit voltage applied at each node in turn."""
+        """Return the voltage at `node` when a unit voltage is applied at each node in turn."""
         return self._spread(node, self._divider(self.downstream), self._divider(self.upstream))
 
     def _divider(self, beyond: Complexes) -> Complexes:
-        """The part of a voltage that crosses each branch, into the admittance `beyond` it."""
+        """Return the share of a voltage that crosses each branch into the admittance `beyond`."""
         return np.asarray((self.conducts / (1 + self.series * beyond).T).T)
 
     def _spread(self, node: int, on_path: Complexes, elsewhere: Complexes) -> Complexes:

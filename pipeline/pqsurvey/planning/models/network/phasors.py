@@ -1,4 +1,4 @@
-"""The three phases, as the unbalanced models share them."""
+"""The names and unit phasors of the three phases."""
 
 import numpy as np
 

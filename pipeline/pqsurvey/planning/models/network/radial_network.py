@@ -47,19 +47,19 @@ class Branches:
     size_mm2: Floats
     neutral_size_mm2: Floats  # that of the phases unless given
     spacing_m: Floats
-    # The way back: a third of what the zero-sequence impedance has over the positive.
+    # The return path has the impedance (Z0 - Z1) / 3.
     neutral_r_ohm: Floats  # of a line, that of the phases unless it or the neutral's size is given
     neutral_x_ohm: Floats  # NaN unless given
-    # Of the source and transformers, for the network that they feed:
+    # These apply to the source and to transformers, and describe the network that each feeds.
     earthing: Texts  # isolated, coil, resistance or solid; empty where it is not known
     earthing_ohm: Floats  # NaN for a coil that is tuned to the lines
     coil_loss_pct: Floats
-    boost_pct: Floats  # of the voltage without load
+    boost_pct: Floats  # how much the transformer's ratio raises the no-load voltage
 
 
 @dataclass(frozen=True)
 class Loads:
-    """One entry a load. A node can have several."""
+    """The network's loads. Each array has one entry for each load, and a node can have several."""
 
     name: Texts
     node: Indices
@@ -73,12 +73,15 @@ class Loads:
 
     @property
     def power_mva(self) -> Complexes:
+        """Return each load's complex power in MVA. A lagging load has a positive imaginary part."""
         angle = np.arccos(self.power_factor) * np.where(self.is_leading, -1, 1)
         return np.asarray(self.demand_mva * np.exp(1j * angle))
 
 
 @dataclass(frozen=True)
 class Generators:
+    """The network's generators. Each array has one entry for each generator."""
+
     name: Texts
     node: Indices
     power_mva: Complexes  # as delivered
@@ -87,6 +90,8 @@ class Generators:
 
 @dataclass(frozen=True)
 class Capacitors:
+    """The network's capacitor banks. Each array has one entry for each bank."""
+
     name: Texts
     node: Indices
     rating_mvar: Floats  # what the bank gives at nominal voltage, with its reactor
@@ -95,6 +100,8 @@ class Capacitors:
 
 @dataclass(frozen=True)
 class RadialNetwork:
+    """A whole network. Its own arrays and those of its branches have one entry for each node."""
+
     name: str
     frequency_hz: float
     source_voltage_pu: float
@@ -107,8 +114,8 @@ class RadialNetwork:
     loads: Loads
     capacitors: Capacitors
     generators: Generators
-    charging_uf: Floats  # the lines' capacitance a phase, with half of each at either end
-    zero_charging_uf: Floats  # the same to earth
+    charging_uf: Floats  # the capacitance per phase, with half of each line's at either end
+    zero_charging_uf: Floats  # the zero-sequence capacitance, placed in the same way
     load_damping: float  # the share of the loads that damps harmonics
 
     def __len__(self) -> int:
@@ -116,7 +123,7 @@ class RadialNetwork:
 
     @property
     def busbar(self) -> int:
-        """The main busbar with the most load."""
+        """Return the node of the main busbar that has the most load."""
         return int(self.busbars[0])
 
     @cached_property
@@ -124,7 +131,7 @@ class RadialNetwork:
         return {name: index for index, name in enumerate(self.nodes)}
 
     def index(self, node: str) -> int:
-        """The position of the node called `node` in every array."""
+        """Return the position of the named node in every array, or raise SurveyError."""
         if node not in self._index_by_name:
             fix = spelling_hint(node, self.nodes) or "Use a name from its branches."
             raise SurveyError(f"The network '{self.name}' has no node '{node}'. {fix}")
@@ -132,13 +139,19 @@ class RadialNetwork:
 
     @property
     def impedance_pu(self) -> Complexes:
-        """Each branch's impedance on a base of 1 MVA. A resistance not given counts as zero."""
+        """Return each branch's positive-sequence impedance in per unit on a base of 1 MVA.
+
+        A resistance that was not given counts as zero.
+        """
         ohm = np.nan_to_num(self.branches.r_ohm) + 1j * self.branches.x_ohm
         return np.asarray(ohm / self.voltage_kv**2, dtype=np.complex128)
 
     @property
     def zero_impedance_pu(self) -> Complexes:
-        """Z + 3 Z_neutral. Unless it is given, a line's way back is like one of its phases."""
+        """Return each branch's zero-sequence impedance, Z + 3 Z_neutral, in per unit on 1 MVA.
+
+        If a line's return path is not given, it has the impedance of one of the line's phases.
+        """
         branches = self.branches
         usual_x_ohm = np.where(branches.length_km > 0, branches.x_ohm, 0)
         x_ohm = np.where(np.isnan(branches.neutral_x_ohm), usual_x_ohm, branches.neutral_x_ohm)
@@ -146,13 +159,13 @@ class RadialNetwork:
         return np.asarray(self.impedance_pu + 3 * ohm / self.voltage_kv**2, dtype=np.complex128)
 
     def susceptance_pu(self, capacitance_uf: Floats) -> Floats:
-        """Of a capacitance at each node, at the fundamental."""
+        """Return the per-unit susceptance of a capacitance at each node, at the fundamental."""
         return 2e-6 * np.pi * self.frequency_hz * capacitance_uf * self.voltage_kv**2
 
     def sum_from_source(self, values: NDArray[Number]) -> NDArray[Number]:
-        """For each node, the sum over itself and all nodes on its path to the source.
+        """Return, for each node, the sum over itself and all nodes on its path to the source.
 
-        `values` has nodes on its first axis and any further axes.
+        `values` has the nodes on its first axis, and may have further axes.
         """
         total = values.copy()
         for node, parent in enumerate(self.parent[1:].tolist(), start=1):
@@ -160,7 +173,7 @@ class RadialNetwork:
         return total
 
     def sum_downstream(self, values: NDArray[Number]) -> NDArray[Number]:
-        """For each node, the sum over itself and all nodes that it feeds."""
+        """Return, for each node, the sum over itself and all nodes that it feeds."""
         total = values.copy()
         for node, parent in zip(
             range(len(self) - 1, 0, -1), self.parent[:0:-1].tolist(), strict=True
@@ -169,54 +182,57 @@ class RadialNetwork:
         return total
 
     def sum_at_nodes(self, nodes: Indices, values: NDArray[Number]) -> NDArray[Number]:
-        """Gather the values of loads or capacitors, which stand at `nodes`, into one a node."""
+        """Return each node's total of `values`, which belong to elements that stand at `nodes`."""
         total = np.zeros((len(self), *values.shape[1:]), dtype=values.dtype)
         np.add.at(total, nodes, values)
         return total
 
     def at_parent(self, values: NDArray[Number]) -> NDArray[Number]:
-        """The value at each node's parent, and zero for the source."""
+        """Return the value at each node's parent, and zero for the source."""
         upstream = values[self.parent]
         upstream[0] = 0
         return upstream
 
     @cached_property
     def subtree_end(self) -> Indices:
-        """Node i and all that it feeds are the slice `i:subtree_end[i]`."""
+        """Return where each subtree ends. Node i and all that it feeds are `i:subtree_end[i]`."""
         size: Indices = self.sum_downstream(np.ones(len(self), dtype=np.intp))
         return size + np.arange(len(self), dtype=np.intp)
 
     @cached_property
     def is_switch(self) -> NDArray[np.bool_]:
-        """A line of no length is a closed switch."""
+        """Return whether each branch is a closed switch, which is a line of no length."""
         is_line = np.isin(self.branches.kind, ["overhead", "cable"])
         return np.asarray(is_line & (self.branches.length_km == 0))
 
     @cached_property
     def point(self) -> Indices:
-        """For each node, the first of those that closed switches join it to."""
+        """Return, for each node, the node nearest the source that closed switches join it to."""
         return self.nearest_upstream(~self.is_switch)
 
     @cached_property
     def station(self) -> Indices:
-        """For each node, the far side of the last transformer on the way, or else the source."""
+        """Return, for each node, the secondary of the transformer that feeds it, or the source."""
         return self.nearest_upstream(self.branches.kind == "transformer")
 
     @cached_property
     def is_above_busbars(self) -> NDArray[np.bool_]:
-        """The nodes on the way to a main busbar, and those coupled to them."""
+        """Return whether each node lies on the way to a main busbar, or is coupled to that way."""
         is_busbar = self.sum_at_nodes(self.busbars, np.ones(len(self.busbars)))
         on_the_way = self.sum_downstream(is_busbar) > is_busbar
         coupled = np.isin(self.point, self.point[on_the_way])
         return np.asarray(coupled & (self.sum_from_source(is_busbar) == 0))
 
     def nearest_upstream(self, chosen: NDArray[np.bool_]) -> Indices:
-        """For each node, the last `chosen` one on the way to it, itself included, or else 0."""
+        """Return, for each node, the nearest `chosen` node on its path to the source.
+
+        A chosen node is its own nearest. A node with no chosen node on its path gets the source, 0.
+        """
         nearest = [0] * len(self)
         for node, parent in enumerate(self.parent[1:].tolist(), start=1):
             nearest[node] = node if chosen[node] else nearest[parent]
         return np.array(nearest, dtype=np.intp)
 
     def path_to(self, node: int) -> Indices:
-        """The nodes from the source to `node`, both included."""
+        """Return the nodes from the source to `node`, both included."""
         return np.flatnonzero(self.subtree_end[: node + 1] > node)

@@ -25,18 +25,22 @@ _TYPICAL_MV_KV = 11.0
 
 
 class ReferenceLine(NamedTuple):
-    """The MV overhead line whose kilometres measure every other reactance."""
+    """The MV overhead line that turns every reactance into an equivalent length in km."""
 
     voltage_kv: float
     x_ohm_per_km: float
 
     @property
     def x_pu_per_km(self) -> float:
+        """Return the reactance of one km in per unit on a base of 1 MVA."""
         return self.x_ohm_per_km / self.voltage_kv**2
 
 
 def reference_line(network: RadialNetwork) -> ReferenceLine:
-    """The network's commonest MV voltage, and its commonest overhead reactance by length."""
+    """Return the network's commonest MV voltage and overhead reactance, weighted by length.
+
+    A network without such lines gets Gosbell and Robinson's 11 kV and 0.35 Ω/km at 50 Hz.
+    """
     kv, branches = network.voltage_kv, network.branches
     medium = (kv > HIGHEST_LV_KV) & (kv <= HIGHEST_MV_KV)
     voltage_kv = _commonest(kv[medium], branches.length_km[medium], _TYPICAL_MV_KV)
@@ -53,7 +57,10 @@ def _commonest(values: Floats, weights: Floats, default: float) -> float:
 
 
 def flows_mva(network: RadialNetwork) -> Floats:
-    """Each branch's mean flow (equation 6): as given, or else the sum of all that it feeds."""
+    """Return each branch's mean flow in MVA (Gosbell and Robinson, equation 6).
+
+    A branch without a stated flow carries the sum of all that it feeds.
+    """
     given, given_end = network.branches.flow_mva, network.branches.flow_end_mva
     if np.isnan(given).all() and not (network.loads.node.size or network.generators.node.size):
         raise SurveyError(
@@ -77,9 +84,10 @@ def flows_mva(network: RadialNetwork) -> Floats:
 
 
 def vdf_table(network: RadialNetwork) -> pd.DataFrame:
-    """One row a node, in the network's order. Rank 1 is the worst.
+    """Return each node's VDF in MVA·km, in the network's order. Rank 1 is the worst.
 
-    Equivalent length is (X / U²) / (x_ref / U_ref²), which is equations 9 to 19 in one.
+    The equivalent length is (X / U²) / (x_ref / U_ref²), which combines Gosbell and Robinson's
+    equations 9 to 19. The column `vdi` is the increment that the node's own branch adds.
     """
     x_pu_per_km = reference_line(network).x_pu_per_km
     length_km = network.impedance_pu.imag / x_pu_per_km
@@ -102,26 +110,35 @@ def vdf_table(network: RadialNetwork) -> pd.DataFrame:
 
 
 def rank_highest_first(values: Floats) -> "pd.Series[int]":
+    """Return each value's rank. The highest value has rank 1, and equal values share a rank."""
     # Rounding lets equal feeders tie, whatever the order of their sums.
     return pd.Series(values.round(9)).rank(method="min", ascending=False).astype(int)
 
 
 def ranking_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the main columns of a `vdf_table`, with the worst node first."""
     return table.sort_values("rank", kind="stable")[["rank", "node", "voltage_kv", "vdf"]]
 
 
 def contribution_table(network: RadialNetwork, table: pd.DataFrame, node: int) -> pd.DataFrame:
-    """What each branch between the source and `node` adds to the VDF there."""
+    """Return what each branch between the source and `node` adds to the VDF there.
+
+    `table` is the network's `vdf_table`. The increment `vdi` is in MVA·km.
+    """
     path = table.iloc[network.path_to(node)][["node", "branch", "kind", "voltage_kv", "vdi", "vdf"]]
     return path.assign(share_pct=100 * path["vdi"] / path["vdf"].iloc[-1])
 
 
 def place_monitors(network: RadialNetwork, vdf: Floats, count: int) -> pd.DataFrame:
-    """Where to put `count` monitors, most useful first. The index is the node's.
+    """Return the nodes for up to `count` monitors, with the most useful first.
 
-    The worst node and the busbars span the range. Each further monitor goes to the node that is
-    farthest from all earlier ones, where distance is the sum of the increments on the way.
-    `largest_gap` is that distance for the worst-covered node once the monitor is there.
+    The first monitors go to the worst node and the busbars, which span the range of levels. Each
+    further monitor goes to the node that is farthest from all earlier monitors. The distance
+    between two nodes is the sum of the VDF increments on the way, in MVA·km. This rule is this
+    project's choice.
+
+    `largest_gap` is the greatest distance from any node to a monitor once that row's monitor is
+    placed. The table's index is the node's index.
     """
     vdi = vdf - network.at_parent(vdf)
     gap = np.full(len(network), np.inf)

@@ -1,4 +1,4 @@
-"""A ranking beside the VDF, by how far load and generation can move each node's voltage."""
+"""Ranks the nodes by how far load and generation can move their voltage."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,11 @@ from pqsurvey.planning.models.ranking.vdf import rank_highest_first
 
 
 def spread_table(network: RadialNetwork, vdf: pd.DataFrame) -> pd.DataFrame:
-    """One row a node, in the network's order. `vdf` is its `vdf_table`."""
+    """Return each node's voltage drop, rise and their sum in %, in the network's order.
+
+    The drop is that of the loads alone, and the rise is that of the generators alone. `vdf` is the
+    network's `vdf_table`.
+    """
     loads, generators = network.loads, network.generators
     if np.isnan(network.branches.flow_mva).all():
         demand_mva = network.sum_downstream(network.sum_at_nodes(loads.node, loads.power_mva))
@@ -32,5 +36,5 @@ def spread_table(network: RadialNetwork, vdf: pd.DataFrame) -> pd.DataFrame:
 
 
 def _change_pct(network: RadialNetwork, flow_mva: Complexes) -> Floats:
-    """Σ (R P + X Q) back to the supply."""
+    """Return the voltage change Σ (R P + X Q) from the supply to each node, in %."""
     return 100 * network.sum_from_source((network.impedance_pu * flow_mva.conj()).real)

@@ -1,4 +1,4 @@
-"""A node's yearly dip table, by the method of fault positions, and the measured one beside it."""
+"""Predicts a node's yearly dip table by the method of fault positions."""
 
 import logging
 from dataclasses import dataclass
@@ -39,7 +39,10 @@ _DAYS_PER_YEAR = 365.25
 
 @dataclass(frozen=True)
 class FaultShare:
-    """One kind of fault. `shots` is 1, plus the reclosures that find the fault still there."""
+    """One kind of fault, and its share (0 to 1) of all faults.
+
+    `shots` is 1 plus the number of reclosures onto the fault. Each shot causes a dip.
+    """
 
     fault: sag.Fault
     share: float
@@ -47,7 +50,11 @@ class FaultShare:
 
 
 def predict_dips(network: RadialNetwork, node: int, mix: list[FaultShare]) -> pd.DataFrame:
-    """The dips a year at `node` in each cell of the dip table, and its interruptions."""
+    """Return the dips a year at `node` in each cell of EN 50160's table, and its interruptions.
+
+    Faults are spread evenly along each line that has a fault rate. Each fault lasts for the
+    clearing time of the nearest breaker or fuse upstream.
+    """
     branch, along, faults_per_year = _fault_positions(network)
     breaker = sag.clearing_branches(network)[branch]
     duration_s = network.branches.clearing_time_s[breaker]
@@ -59,7 +66,7 @@ def predict_dips(network: RadialNetwork, node: int, mix: list[FaultShare]) -> pd
     cut_off = sag.is_cut_off(network, node, breaker)
     start, hours = network.parent[branch], sag.clock_hours(network)
     to_start_pu = network.sum_from_source(network.impedance_pu)[start]
-    # Exact for a branch off the node's path. A fault on that path cuts the node off anyway.
+    # This is exact for a branch off the node's path. A fault on that path cuts the node off.
     shared_pu = shared_impedance_pu(network, node)[start]
     earth, events = None, []
     if any(kind.fault.is_to_earth for kind in mix):
@@ -88,9 +95,10 @@ def predict_dips(network: RadialNetwork, node: int, mix: list[FaultShare]) -> pd
 
 
 def add_measured_dips(predicted: pd.DataFrame, events: pd.DataFrame) -> pd.DataFrame:
-    """Add one site's measured events, given as weekly counts, to a table from `predict_dips`.
+    """Return a table from `predict_dips` with one site's measured events added.
 
-    A few weeks hold few dips, so the count expected in the time observed is given too.
+    `events` holds the site's weekly counts. A few weeks hold few dips, so the table also gives the
+    count that the model expects in the time observed.
     """
     events = events[events["kind"].isin(["dip", INTERRUPTION])]
     observed = events[events["days_observed"] > 0].copy()
@@ -113,7 +121,10 @@ def add_measured_dips(predicted: pd.DataFrame, events: pd.DataFrame) -> pd.DataF
 
 
 def _earth_path(network: RadialNetwork, node: int, branch: Indices, along: Floats) -> EarthPath:
-    """From faults part of the way along their branches, to a node that those do not feed."""
+    """Return the zero-sequence path from faults part of the way along their branches to `node`.
+
+    The result holds only for branches that do not feed `node`.
+    """
     ladder = build_zero_sequence(network)
     series, upstream, downstream = (
         ladder.series[branch],
@@ -131,7 +142,7 @@ def _count_by_cell(events: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _fault_positions(network: RadialNetwork) -> tuple[Indices, Floats, Floats]:
-    """Each position's branch, its fraction of the way along that, and its faults a year."""
+    """Return each position's branch, its fraction of the way along it, and its faults a year."""
     branches = network.branches
     faulty = np.flatnonzero(branches.faults_per_year > 0)
     if not faulty.size:

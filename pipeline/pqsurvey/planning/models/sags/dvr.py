@@ -25,6 +25,8 @@ _CAUSES = {
 
 @dataclass(frozen=True)
 class Restorer:
+    """The ratings of a dynamic voltage restorer."""
+
     power_kva: float  # of the three phases together, which have a third each
     injection_pct: float  # of the nominal phase voltage
     energy_kj: float
@@ -34,6 +36,8 @@ class Restorer:
 
 @dataclass(frozen=True)
 class ProtectedLoad:
+    """The load behind the restorer. It trips if its voltage falls below `ride_through_pct`."""
+
     demand_kva: float  # at nominal voltage
     power_factor: float  # lagging
     ride_through_pct: float
@@ -41,7 +45,11 @@ class ProtectedLoad:
 
 
 class Outcome(NamedTuple):
-    """The least ratings hold together. They are NaN where no series restorer would do."""
+    """Whether the load rode through the sag, and the least ratings with which it would.
+
+    The three least ratings are enough when they are used together. They are NaN if no series
+    restorer could carry the load.
+    """
 
     rode_through: bool
     failed_limit: str
@@ -59,9 +67,10 @@ class Outcome(NamedTuple):
 def simulate_timeline(
     restorer: Restorer, load: ProtectedLoad, sag: list[SupplySection]
 ) -> pd.DataFrame:
-    """What each section asks of the restorer, whether or not its ratings allow it.
+    """Return the injection in %, power in kVA and energy in kJ that each section needs.
 
-    An interruption that no rating could bridge ends the timeline, and its demands are NaN.
+    The values may exceed the restorer's ratings. An interruption that no rating could bridge ends
+    the timeline, and its values are NaN.
     """
     rows = []
     for section in sag:
@@ -102,7 +111,7 @@ def _section_demand(load: ProtectedLoad, section: SupplySection) -> dict[str, fl
     supply_pu = section.phases_pu
     if section.residual_pct >= load.ride_through_pct:
         load_pu = supply_pu
-    else:  # the angle from before the fault, and no more magnitude than is needed
+    else:  # Restore the angle from before the fault, and only as much magnitude as is needed.
         load_pu = np.maximum(abs(supply_pu), load.ride_through_pct / 100) + 0j
     injected_pu = load_pu - supply_pu
     nominal_kva = load.demand_kva / 3 * np.exp(1j * math.acos(load.power_factor))
@@ -121,7 +130,7 @@ def _section_demand(load: ProtectedLoad, section: SupplySection) -> dict[str, fl
 
 
 def _add_stored_energy(steps: pd.DataFrame, charger_kw: float) -> pd.DataFrame:
-    """Add the charging power, and how far the store is below full at the end of each section."""
+    """Add the charging power, and the energy missing from the store after each section."""
     charge_kw = charger_kw * ((steps["supply"] == "dead time") & (steps["injection_pct"] == 0))
     drawn_kj = [0.0]
     for change_kj in (steps["discharge_kw"] - charge_kw) * steps["duration_s"]:

@@ -17,11 +17,14 @@ log = logging.getLogger(__name__)
 
 
 class EarthPath(NamedTuple):
+    """The zero-sequence network between an earth fault and an observed node."""
+
     admittance_pu: Complexes  # of the zero-sequence network, at the fault
     gain: Complexes  # the observer's zero-sequence voltage over that at the fault
 
 
 def build_zero_sequence(network: RadialNetwork) -> Ladder:
+    """Return the zero-sequence network in per unit, with its earthing and capacitance."""
     branches, stations = network.branches, np.unique(network.station)
     series, conducts = network.zero_impedance_pu, np.ones(len(network))
     charging = network.susceptance_pu(network.zero_charging_uf)
@@ -47,7 +50,7 @@ def build_zero_sequence(network: RadialNetwork) -> Ladder:
 def _star_point_pu(
     network: RadialNetwork, node: int, charging_pu: float, winding_pu: complex
 ) -> complex | None:
-    """The impedance from the star point to earth, or None where there is no such path."""
+    """Return the impedance from the star point to earth, or None if there is no such path."""
     branches = network.branches
     kind = branches.earthing[node]
     stated_pu = float(branches.earthing_ohm[node] / network.voltage_kv[node] ** 2)
@@ -62,7 +65,10 @@ def _star_point_pu(
 
 
 def _has_earthed_primary(network: RadialNetwork, node: int) -> bool:
-    """A star point that is brought out is earthed only in a solidly earthed network."""
+    """Return whether the primary's star point is earthed.
+
+    That needs a star point that is brought out, and a solidly earthed network on that side.
+    """
     above = network.station[network.parent[node]]
     return "N" in network.branches.vector_group[node] and (
         network.branches.earthing[above] == "solid"
@@ -74,13 +80,13 @@ def _is_zigzag(network: RadialNetwork, node: int) -> bool:
 
 
 def _is_star_star(network: RadialNetwork, node: int) -> bool:
-    """Whether both windings are stars, so that neither balances a zero-sequence current."""
+    """Return whether both windings are stars, so that neither balances a zero-sequence current."""
     group = network.branches.vector_group[node]
     return bool(group.startswith("Y") and "y" in group)
 
 
 def check_earthing(network: RadialNetwork, faulted: Indices) -> None:
-    """Refuse earth faults at these nodes if the earthing is unknown, and say what is assumed."""
+    """Raise SurveyError if the earthing at the `faulted` nodes is unknown, and log assumptions."""
     branches, stations = network.branches, np.unique(network.station[faulted])
     if (unknown := stations[branches.earthing[stations] == ""]).size:
         first, others = unknown[0], unknown.size - 1

@@ -10,7 +10,10 @@ from pqsurvey.planning.models.network.radial_network import IDEAL_PU, RadialNetw
 
 
 class FaultPaths(NamedTuple):
-    """For each node. By reciprocity, the given node may be the fault or the observer."""
+    """The paths between one given node and every node, in per unit.
+
+    By reciprocity, the given node may be either the fault or the observer.
+    """
 
     shared_pu: Complexes  # the transfer impedance to the given node
     driving_point_pu: Complexes  # the impedance that a fault there meets
@@ -18,6 +21,7 @@ class FaultPaths(NamedTuple):
 
 
 def solve_fault_paths(network: RadialNetwork, node: int) -> FaultPaths:
+    """Return the transfer and driving-point impedances and pre-fault voltages for `node`."""
     ones = np.ones(len(network))
     if not network.charging_uf.any():
         driving_point_pu = network.sum_from_source(network.impedance_pu)
@@ -34,7 +38,7 @@ def solve_fault_paths(network: RadialNetwork, node: int) -> FaultPaths:
 
 
 def shared_impedance_pu(network: RadialNetwork, node: int) -> Complexes:
-    """For each node, the impedance that its path to the source shares with that of `node`."""
+    """Return the impedance that each node's path to the source shares with that of `node`."""
     on_path = np.zeros(len(network), dtype=np.complex128)
     path = network.path_to(node)
     on_path[path] = network.impedance_pu[path]

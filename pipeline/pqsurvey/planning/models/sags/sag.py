@@ -32,13 +32,18 @@ _NO_VOLTAGE_PU = 1e-9  # what rounding leaves at a bolted fault
 
 @dataclass(frozen=True)
 class Fault:
-    """The impedance is in each phase of a three-phase fault, between L2 and L3, or to earth."""
+    """A short circuit.
+
+    Its impedance lies in each phase of a three-phase fault, between L2 and L3 in a line-to-line
+    fault, and in the path to earth in an earth fault.
+    """
 
     type: FaultType
     impedance_ohm: complex = 0
 
     @property
     def is_to_earth(self) -> bool:
+        """Return whether the fault's current returns through earth."""
         return self.type.endswith("earth")
 
     def __str__(self) -> str:
@@ -49,7 +54,10 @@ class Fault:
 
 @dataclass(frozen=True)
 class Section:
-    """A stretch of constant voltage. It has no fault in a dead time, when the breaker is open."""
+    """A part of a sag in which the voltages are constant.
+
+    In a dead time the breaker is open, and `fault` is None.
+    """
 
     duration_s: float
     fault: Fault | None
@@ -63,23 +71,32 @@ class SequenceVoltages(NamedTuple):
     zero: Complexes
 
     def phases(self) -> Complexes:
-        """Each phase, on the last axis, relative to its own angle before the fault."""
+        """Return the per-unit phasors of L1, L2 and L3 on a new last axis.
+
+        Each angle is measured from that phase's own angle before the fault.
+        """
         positive, negative, zero = (sequence[..., None] for sequence in self)
         return np.asarray(positive + negative * BALANCED + zero * BALANCED.conj())
 
     def at_load(self, voltage_kv: Floats) -> "SequenceVoltages":
-        """Above 1 kV a load has no neutral, and so sees no zero sequence."""
+        """Return the voltages that a load sees.
+
+        Above 1 kV a load has no neutral, so it sees no zero sequence.
+        """
         return self._replace(zero=self.zero * (voltage_kv <= HIGHEST_LV_KV))
 
     def residual_pct(self, voltage_kv: Floats) -> Floats:
-        """The lowest voltage that a meter sees: phase to neutral at LV, else phase to phase."""
+        """Return the lowest voltage that a meter sees, in % of nominal.
+
+        A meter measures from phase to neutral at LV, and from phase to phase above 1 kV.
+        """
         sign = np.where(voltage_kv <= HIGHEST_LV_KV, 1, -1)
         measured = self.at_load(voltage_kv)._replace(negative=sign * self.negative).phases()
         return np.asarray(100 * _magnitude_pu(measured).min(axis=-1))
 
 
 class SupplySection(NamedTuple):
-    """What one node is supplied with during one section."""
+    """The voltages that one node is supplied with during one section of a sag."""
 
     duration_s: float
     supply: Supply
@@ -99,11 +116,15 @@ def fault_voltages(
     before_pu: Complexes | complex = 1,
     before_at_fault_pu: Complexes | complex = 1,
 ) -> SequenceVoltages:
-    """The voltages at an observer. The arrays broadcast over observers or over fault positions.
+    """Return the sequence voltages at an observer during a fault, in per unit.
 
-    `shared_pu` is the impedance that both paths share, `to_fault_pu` that from the source to the
-    fault, and `lag_hours` the clock number of the transformers from the fault to the observer.
-    An earth fault needs `earth`. Charging current raises the voltages before the fault.
+    The arrays broadcast over observers or over fault positions. `shared_pu` is the impedance that
+    the observer's and the fault's paths to the source share. `to_fault_pu` is the impedance from
+    the source to the fault. `lag_hours` is the clock number of the transformers from the fault to
+    the observer. An earth fault needs `earth`.
+
+    `before_pu` and `before_at_fault_pu` are the voltages before the fault, relative to the
+    source's. The lines' charging current raises them above 1.
     """
     fault_pu, zero = fault.impedance_ohm / fault_kv**2, np.zeros((), dtype=complex)
     with np.errstate(invalid="ignore", divide="ignore"):  # a bolted fault on an ideal source
@@ -130,16 +151,16 @@ def fault_voltages(
 
 
 def clock_hours(network: RadialNetwork) -> Indices:
-    """How far each node's voltage lags the source's, in the 30-degree hours of vector groups."""
+    """Return how far each node's voltage lags the source's, in clock hours of 30 degrees."""
     hours = [int(group.lstrip("DYZNdyzn") or 0) for group in network.branches.vector_group]
     return network.sum_from_source(np.array(hours, dtype=np.intp))
 
 
 def clearing_branches(network: RadialNetwork) -> Indices:
-    """For a fault on each branch or at its node, the branch whose breaker or fuse opens.
+    """Return the branch whose breaker or fuse clears a fault on each branch or at its node.
 
-    That is the nearest one upstream with a clearing time. Without any it is the nearest head of
-    a feeder or transformer, or the source for a fault on the way to the only busbar.
+    That is the nearest branch upstream that has a clearing time. If none has, it is the nearest
+    feeder head or transformer. The source clears a fault on the way to the only busbar.
     """
     timed = ~np.isnan(network.branches.clearing_time_s)
     usual = network.branches.kind == "transformer"
@@ -152,11 +173,12 @@ def clearing_branches(network: RadialNetwork) -> Indices:
 def is_cut_off(
     network: RadialNetwork, node: Indices | int, breaker: Indices | int
 ) -> NDArray[np.bool_]:
+    """Return whether `node` loses its supply when the branch `breaker` opens."""
     return np.asarray((breaker <= node) & (node < network.subtree_end[breaker]))
 
 
 def sag_table(network: RadialNetwork, fault_node: int, sections: list[Section]) -> pd.DataFrame:
-    """Each node's voltages in each section of the sag."""
+    """Return each node's voltages in % and angle jumps in degrees, for each section of a sag."""
     cut_off = _behind_breaker(network, fault_node)
     source_ohm = network.sum_from_source(network.impedance_pu) * network.voltage_kv**2
     tables = []
@@ -180,10 +202,10 @@ def sag_table(network: RadialNetwork, fault_node: int, sections: list[Section]) 
 def supply_at(
     network: RadialNetwork, node: int, fault_node: int, sections: list[Section]
 ) -> list[SupplySection]:
-    """The sag as `node` sees it.
+    """Return the sections of the sag as a load at `node` sees them.
 
-    Only its breaker can end a fault. So on the faulted feeder, a sequence that ends with the
-    fault on is followed by an interruption without end.
+    Only the breaker can end a fault. So if the node is on the faulted feeder and the last section
+    still has the fault, an interruption without end is added.
     """
     if math.isnan(sections[0].duration_s):
         raise SurveyError(
@@ -207,7 +229,11 @@ def supply_at(
 def vulnerability_table(
     network: RadialNetwork, node: int, fault: Fault, ride_through_pct: float
 ) -> pd.DataFrame:
-    """The area of vulnerability: what a fault at each node in turn leaves at `node`."""
+    """Return the voltage at `node` in % for a fault at each node in turn.
+
+    `outcome` says whether the load rides through, trips or is interrupted. The faults that it does
+    not ride through are its area of vulnerability.
+    """
     paths, hours, earth = solve_fault_paths(network, node), clock_hours(network), None
     if fault.is_to_earth:
         ladder = build_zero_sequence(network)
@@ -241,6 +267,7 @@ def vulnerability_table(
 def warn_of_missing_resistances(
     network: RadialNetwork, effect: str = "distorts sags and their angle jumps"
 ) -> None:
+    """Warn if lines have no stated resistance. `effect` says what that does to the result."""
     if unknown := list(network.branches.name[np.isnan(network.branches.r_ohm)]):
         log.warning(
             "The resistance of %d lines, such as '%s', is taken as zero, which %s. "

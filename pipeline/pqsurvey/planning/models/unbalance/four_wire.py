@@ -1,4 +1,4 @@
-"""One LV network cut out of the whole, and the impedances of its four conductors."""
+"""Extracts one LV network from the whole, and finds the impedances of its four conductors."""
 
 import logging
 import re
@@ -30,7 +30,7 @@ _HENRY_PER_KM = 2e-4  # μ0 / 2π
 
 
 def find_station(network: RadialNetwork, name: str | None) -> int:
-    """The node where an LV network starts: the one named, or the only one."""
+    """Return the node where the named LV network starts. The only one needs no name."""
     low = network.voltage_kv <= HIGHEST_LV_KV
     stations = np.flatnonzero(low & np.isin(network.branches.kind, ["source", "transformer"]))
     if not stations.size:
@@ -45,7 +45,10 @@ def find_station(network: RadialNetwork, name: str | None) -> int:
 
 
 def extract_lv_network(network: RadialNetwork, station: int) -> RadialNetwork:
-    """The network from `station` outwards. Its branch 0 is the station's transformer or source."""
+    """Return the network from `station` outwards, if the four-wire model can solve it.
+
+    Its branch 0 is the station's transformer or source.
+    """
     end = network.subtree_end[station]
     inside = slice(station, end)
 
@@ -72,7 +75,7 @@ def extract_lv_network(network: RadialNetwork, station: int) -> RadialNetwork:
 
 
 def resize_conductors(branches: Branches, size_mm2: float) -> Branches:
-    """Give all four conductors a new size, in each line that states its size."""
+    """Return the branches with all four conductors resized, in each line that states a size."""
     sized = ~np.isnan(branches.size_mm2)
     if not sized.any():
         raise SurveyError("No LV line has a size to compare others with. Set size_mm2 on them.")
@@ -92,9 +95,9 @@ def resize_conductors(branches: Branches, size_mm2: float) -> Branches:
 def impedance_matrices_ohm(
     branches: Branches, frequency_hz: float, upstream_ohm: complex
 ) -> Complexes:
-    """Self and mutual impedances of L1, L2, L3 and N, as (branch, 4, 4).
+    """Return the self and mutual impedances of L1, L2, L3 and N in ohms, as (branch, 4, 4).
 
-    `upstream_ohm` is the impedance behind the station's transformer, seen from LV.
+    `upstream_ohm` is the impedance behind the station's transformer, referred to LV.
     """
     neutral_x_ohm = np.where(
         np.isnan(branches.neutral_x_ohm), branches.x_ohm, branches.neutral_x_ohm
@@ -115,7 +118,7 @@ def impedance_matrices_ohm(
 
 
 def _reactances_from_geometry_ohm(branches: Branches, frequency_hz: float) -> Floats:
-    """X = ω μ0 / 2π · ln(1 / d). The currents sum to zero, so the unit of d cancels."""
+    """Return X = ω μ0 / 2π · ln(1 / d). The currents sum to zero, so the unit of d cancels."""
     layout = np.where((branches.kind == "cable")[:, None], _SQUARE, _FLAT)
     apart_m = abs(layout[:, :, None] - layout[:, None, :]) * branches.spacing_m[:, None, None]
     radius_m = np.sqrt(_diagonals(branches.size_mm2, branches.neutral_size_mm2) / np.pi) / 1000

@@ -34,6 +34,8 @@ _COLLAPSED_PU = 0.25  # a line delivers its most power at about 0.5, so no solut
 
 @dataclass(frozen=True)
 class LvLine:
+    """One LV network with its supply, ready to be solved."""
+
     network: RadialNetwork  # starts at the station
     upstream_ohm: complex
     station_voltage_v: float  # phase to neutral, with no load
@@ -41,12 +43,17 @@ class LvLine:
 
     @property
     def nominal_v(self) -> float:
+        """Return the nominal phase-to-neutral voltage in V, such as 230 for a 400 V network."""
         line_v = 1000 * float(self.network.voltage_kv[0])
         return _NOMINAL_PHASE_V.get(round(line_v), line_v / math.sqrt(3))
 
     @cached_property
     def impedance_ohm(self) -> Complexes:
-        """(node, phase, conductor): the drop on each conductor for 1 A in a phase and back in N."""
+        """Return the loop impedances in ohms, as (node, phase, conductor).
+
+        Each is the drop along a conductor of the node's branch when 1 A flows out in the phase and
+        back in the neutral (the loop form of Kolber et al., equations 3 and 4).
+        """
         network = self.network
         matrices = four_wire.impedance_matrices_ohm(
             network.branches, network.frequency_hz, self.upstream_ohm
@@ -55,7 +62,7 @@ class LvLine:
 
 
 class Solution(NamedTuple):
-    """NaN in a case where the voltage collapses."""
+    """The phasors at each node. They are NaN in a case where the voltage collapses."""
 
     phase_v: Complexes  # phase to neutral
     neutral_v: Complexes  # against the station's star point
@@ -63,13 +70,15 @@ class Solution(NamedTuple):
 
 
 class VoltageQuality(NamedTuple):
+    """The voltage deviations in % of nominal, and the unbalance in % of the positive sequence."""
+
     lowest_deviation_pct: Floats
     highest_deviation_pct: Floats
     unbalance_pct: Floats
     zero_unbalance_pct: Floats
 
     def breaches(self) -> dict[str, NDArray[np.bool_]]:
-        """Where each limit is broken. A case without a solution breaks them all."""
+        """Return where each limit is broken. A case without a solution breaks every limit."""
         lowest, highest, negative, zero = (values.round(9) for values in self)
         not_high = highest <= VOLTAGE_LIMIT_PCT
         return {
@@ -86,7 +95,11 @@ def build_lv_line(
     station_voltage_v: float | None,
     load_model: LoadModel,
 ) -> LvLine:
-    """The LV network that starts at `station`, which need not be named if there is only one."""
+    """Return the LV network that starts at `station`. The only one needs no name.
+
+    Without `station_voltage_v`, the no-load voltage follows from the source's voltage and the
+    transformers' ratios.
+    """
     start = four_wire.find_station(network, station)
     part = four_wire.extract_lv_network(network, start)
     if not (part.loads.demand_mva.any() or part.generators.power_mva.any()):
@@ -107,7 +120,7 @@ def build_lv_line(
 
 
 def scale_powers(line: LvLine, load_pct: float, generation_pct: float) -> LvLine:
-    """The line at a time when its loads and generators have these shares of their given powers."""
+    """Return the line with its loads and generators at these percentages of their powers."""
     loads, generators = line.network.loads, line.network.generators
     network = replace(
         line.network,
@@ -118,7 +131,10 @@ def scale_powers(line: LvLine, load_pct: float, generation_pct: float) -> LvLine
 
 
 def solve(line: LvLine, phase_shares: Floats) -> Solution:
-    """Solve each case of `phase_shares`, which is (load, case, phase)."""
+    """Return the voltages in V and currents in A, by a backward and forward sweep.
+
+    `phase_shares` divides each load among the phases in each case, as (load, case, phase).
+    """
     network, loads, generators = line.network, line.network.loads, line.network.generators
     demand_va = np.asarray(1e6 * loads.power_mva[:, None, None] * phase_shares, dtype=np.complex128)
     output_va = 1e6 * generators.power_mva[:, None] * generators.phase_shares
@@ -137,6 +153,10 @@ def solve(line: LvLine, phase_shares: Floats) -> Solution:
 
 
 def voltage_quality(line: LvLine, phase_v: Complexes) -> VoltageQuality:
+    """Return the deviations and the unbalance in %, from phasors in V with the phases last.
+
+    The unbalance is |U2| / |U1|, and the zero-sequence unbalance is |U0| / |U1|.
+    """
     deviation_pct = 100 * (abs(phase_v) / line.nominal_v - 1)
     positive = abs(phase_v @ BALANCED.conj())
     return VoltageQuality(
@@ -148,7 +168,10 @@ def voltage_quality(line: LvLine, phase_v: Complexes) -> VoltageQuality:
 
 
 def solve_given_loads(line: LvLine) -> Solution:
-    """Solve the network's own phase loads. The result has no axis for cases."""
+    """Return the solution for the network's own phase loads, without an axis for cases.
+
+    It raises SurveyError if the voltage collapses.
+    """
     solution = solve(line, line.network.loads.phase_shares[:, None, :])
     if np.isnan(solution.phase_v).any():
         raise SurveyError(
@@ -159,7 +182,7 @@ def solve_given_loads(line: LvLine) -> Solution:
 
 
 def node_table(line: LvLine, solution: Solution) -> pd.DataFrame:
-    """One row a node: its voltages, its unbalance and the limits that it breaks."""
+    """Return one row for each node, with its voltages, its unbalance and the limits it breaks."""
     network, levels = line.network, voltage_quality(line, solution.phase_v)
     broken = levels.breaches()
     return pd.DataFrame(
@@ -178,7 +201,7 @@ def node_table(line: LvLine, solution: Solution) -> pd.DataFrame:
 
 
 def phase_table(line: LvLine, solution: Solution) -> pd.DataFrame:
-    """One row for each node and phase, pair of phases, and the neutral."""
+    """Return each node's voltages in V and currents in A, by phase, pair of phases and neutral."""
     names = [*PHASES, "L12", "L23", "L31", "N"]
     phase_v, neutral_v, current_a = solution
     between_v = phase_v - np.roll(phase_v, -1, axis=-1)
@@ -209,7 +232,7 @@ def _sweep(line: LvLine, power_va: Complexes, voltage_v: Complexes) -> Solution:
 
 
 def _iterate_in_place(line: LvLine, power_va: Complexes, solution: Solution) -> NDArray[np.intp]:
-    """Refine `solution` in place for constant power, and return the cases that never settle."""
+    """Refine `solution` for constant power, and return the cases that do not converge."""
     unsolved = np.ones(power_va.shape[1], dtype=bool)
     moving, before_v = np.flatnonzero(unsolved), solution.phase_v
     for _ in range(_MOST_ITERATIONS):

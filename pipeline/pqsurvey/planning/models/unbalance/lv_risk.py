@@ -28,6 +28,8 @@ _DRAWS_AT_ONCE = 2000  # so that a short line's arrays stay in the processor's c
 
 @dataclass(frozen=True)
 class MonteCarloPlan:
+    """The conductor sizes and load factors to compare, and how many random draws each gets."""
+
     max_load_factors: tuple[float, ...]
     max_load_factor_sd: float
     sizes_mm2: tuple[float, ...]  # none for the line as it is built
@@ -37,13 +39,18 @@ class MonteCarloPlan:
 
 
 class MonteCarloRun(NamedTuple):
+    """The results of all draws for one conductor size and one load factor."""
+
     size_mm2: float  # NaN for the line as it is built
     max_load_factor: float
     worst: VoltageQuality  # in each draw
 
 
 def run_monte_carlo(line: LvLine, plan: MonteCarloPlan) -> list[MonteCarloRun]:
-    """Try each size with each load factor. All get the same draws, so they compare fairly."""
+    """Return one run for each pair of a conductor size and a load factor.
+
+    Every run starts from the same seed, so that the runs compare fairly.
+    """
     lines = {size: _resize_line(line, size) for size in plan.sizes_mm2} or {math.nan: line}
     return [
         MonteCarloRun(size, factor, _worst_by_draw(sized, factor, plan))
@@ -54,9 +61,10 @@ def run_monte_carlo(line: LvLine, plan: MonteCarloPlan) -> list[MonteCarloRun]:
 def draw_phase_shares(
     rng: np.random.Generator, shape: tuple[int, int], max_load_factor: float, sd: float
 ) -> Floats:
-    """Share each load among the phases, on a new last axis.
+    """Return random shares of each load for the three phases, on a new last axis.
 
-    w is normal, cut to what is possible (1/3 to 1), and k1 is uniform over what w leaves possible.
+    The heaviest phase's share w is normal, truncated to the possible range of 1/3 to 1. The ratio
+    k1 is uniform over the range that w leaves possible.
     """
     w = np.full(shape, max(max_load_factor, 1 / 3))  # 0.33 stands for a balanced load
     if sd:
@@ -68,7 +76,7 @@ def draw_phase_shares(
 
 
 def risk_table(runs: list[MonteCarloRun]) -> pd.DataFrame:
-    """The share of draws in which each limit is broken."""
+    """Return the % of each run's draws that break each limit, and the % that collapse."""
     return pd.DataFrame(
         {
             "size_mm2": size,
@@ -81,7 +89,10 @@ def risk_table(runs: list[MonteCarloRun]) -> pd.DataFrame:
 
 
 def band_table(runs: list[MonteCarloRun]) -> pd.DataFrame:
-    """The 5 %, median and 95 % points. A collapse ranks worst, and a point among them is NaN."""
+    """Return the 5 %, 50 % and 95 % points of each quantity in each run, in %.
+
+    A collapse ranks as the worst value. A point that falls among the collapses is NaN.
+    """
     rows = []
     for size, factor, worst in runs:
         for name, values in worst._asdict().items():
