@@ -48,7 +48,7 @@ _OBSERVED_WEEKS = """
 
 
 def event_table(workspace: Workspace, database: Connection, show: str) -> pd.DataFrame:
-    """The "counts", "severity" or "list", after logging what a reader of any should know."""
+    """Return the events' "counts", "severity" or "list", after logging the caveats."""
     if show not in ("counts", "severity", "list"):
         raise SurveyError(f"Cannot show '{show}'. Choose counts, severity or list.")
     log_caveats(database)
@@ -58,7 +58,7 @@ def event_table(workspace: Workspace, database: Connection, show: str) -> pd.Dat
 
 
 def event_list(database: Connection) -> pd.DataFrame:
-    """One row for each event, with its cell of the tables."""
+    """Return one row for each event and week, with its cell in EN 50160's tables."""
     events = frame(database, _EVENTS_BY_WEEK)
     level, seconds = events["magnitude_pct"].to_numpy(), events["duration_s"].to_numpy()
     is_dip, is_swell = events["kind"] == "dip", events["kind"] == "swell"
@@ -74,15 +74,19 @@ def event_list(database: Connection) -> pd.DataFrame:
 
 
 def distinct_events(events: pd.DataFrame) -> pd.DataFrame:
-    """Each event of `event_list` once, in order. Sliding weeks list one up to seven times."""
+    """Return each event of `event_list` once, in order of time.
+
+    Sliding weeks list an event up to seven times.
+    """
     once = events.drop(columns="week_start").drop_duplicates()
     return once.sort_values(["time", "kind"], ignore_index=True)
 
 
 def event_counts(database: Connection) -> pd.DataFrame:
-    """Every cell of the standard's tables for each week that has an event list, zeros too.
+    """Return the count in every cell of EN 50160's tables, for each site and week.
 
-    Events that fit no cell, such as a dip of over 60 s, get further rows.
+    A week that has an event list gets all the cells, even those with a count of zero. Events that
+    fit no cell, such as a dip of over 60 s, get further rows.
     """
     events = event_list(database)
     observed = frame(database, _OBSERVED_WEEKS)
@@ -99,9 +103,9 @@ def event_counts(database: Connection) -> pd.DataFrame:
 
 
 def cell_counts(events: pd.DataFrame, kind: str) -> list[dict[str, str | int]]:
-    """The standard's table for one kind: a row for each `voltage`, with a count by duration.
+    """Return EN 50160's table for one kind of event, as a row of counts for each `voltage`.
 
-    Rows and columns beyond its edges are there only if they hold an event.
+    Rows and columns beyond the standard's are included only if they hold an event.
     """
     magnitudes, durations = _TABLES[kind]
     found = events[events["kind"] == kind]
@@ -116,7 +120,11 @@ def cell_counts(events: pd.DataFrame, kind: str) -> list[dict[str, str | int]]:
 
 
 def chatter(events: pd.DataFrame) -> pd.DataFrame:
-    """Sites and weeks of `event_list` where most of many events barely crossed their threshold."""
+    """Return the sites and weeks in which the voltage probably hovered at a threshold.
+
+    In such a week, at least 20 events and more than half of all events lie within 2 % of nominal
+    from their threshold. `events` is the table from `event_list`.
+    """
     level = events["magnitude_pct"]
     is_near = level.between(DIP_BELOW_PCT - HYSTERESIS_PCT, SWELL_ABOVE_PCT + HYSTERESIS_PCT)
     shallow = events["kind"].isin(["dip", "swell"]) & is_near
@@ -133,6 +141,7 @@ def chatter(events: pd.DataFrame) -> pd.DataFrame:
 
 
 def log_caveats(database: Connection) -> None:
+    """Log the weeks that `chatter` finds, and the sites that have no event list."""
     for site, message in chatter(event_list(database))[["site", "message"]].itertuples(index=False):
         log.warning("%s: %s", site, message)
     query = """

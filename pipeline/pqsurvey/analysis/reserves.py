@@ -8,12 +8,15 @@ METHODS = ("reserve", "gosbell", "meyer")
 
 
 def reserve(level: Floats, threshold: Floats) -> Floats:
-    """r = 1 - m / g: the share of the threshold that is left. Negative beyond it."""
+    """Return r = 1 - level / threshold, the share of the threshold that is left.
+
+    The reserve is negative where the level exceeds the threshold (Abdelrahman, Liao and Milanović).
+    """
     return 1 - level / threshold
 
 
 def unified_index(reserves: Floats, weights: Floats, method: str = "reserve") -> Floats:
-    """One index from the reserves. NaN stands for a phenomenon that is lacking.
+    """Return one index from the reserves, in which NaN marks a missing phenomenon.
 
     Where nothing exceeds its threshold, "reserve" and "meyer" are the least reserve. Otherwise
     "reserve" is the weighted mean of the negative reserves (Abdelrahman, Liao and Milanović,
@@ -34,5 +37,5 @@ def unified_index(reserves: Floats, weights: Floats, method: str = "reserve") ->
 
 
 def severity(index: Floats, method: str) -> Floats:
-    """The index turned so that higher is worse, and above 0 a threshold is exceeded."""
+    """Return the index on a scale where higher is worse, and above 0 a threshold is exceeded."""
     return index - 1 if method == "gosbell" else -index

@@ -28,7 +28,10 @@ _LISTED_WEEKS = """
 
 
 def itic_pct(corners: tuple[tuple[float, float], ...], duration_s: ArrayLike) -> Floats:
-    """The curve's voltage at each duration. An event that ends on a step has the milder side."""
+    """Return the ITIC curve's voltage in % of nominal at each duration in seconds.
+
+    A duration that falls exactly on a step gets the more tolerant side of the step.
+    """
     seconds, levels = np.array(corners).T
     just_before = np.maximum(np.asarray(duration_s, dtype=np.float64) - 1e-9, seconds[0] / 2)
     return np.asarray(np.interp(np.log(just_before), np.log(seconds), levels)).round(3)
@@ -37,10 +40,11 @@ def itic_pct(corners: tuple[tuple[float, float], ...], duration_s: ArrayLike) ->
 def severity_table(
     workspace: Workspace, database: Connection, events: pd.DataFrame
 ) -> pd.DataFrame:
-    """A row for each site with an event list, the severest first. `events` has each event once.
+    """Return each site's event counts and SARFI (IEEE 1564), with the most severe site first.
 
-    The time observed is what was recorded in the weeks that an event list reaches into. Events
-    outside those weeks are counted, but belong to no rate.
+    `events` must hold each event once. The time observed is the time recorded in the weeks that an
+    event list reaches into. Events outside those weeks are counted, but are left out of the rates a
+    year.
     """
     listed = {
         row["site"]: joined([(start, end) for start, end in row["weeks"]])
@@ -67,7 +71,7 @@ def severity_table(
 
 
 def _marks(events: pd.DataFrame) -> pd.DataFrame:
-    """Which events count towards each column."""
+    """Return whether each event counts towards each column of the severity table."""
     kind, seconds = events["kind"], events["duration_s"]
     level = events["magnitude_pct"].mask(kind == "interruption", 0.0)
     is_low = kind.isin(["dip", "interruption"])

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 TABLES = ("weeks", "sites", "sensitive")
 ABDELRAHMAN_LIMITS = np.array([5.0, 2.0, 1.0])
-"""The compatibility levels that the paper sets its planning levels against."""
+"""The compatibility levels against which Abdelrahman et al. set their planning levels."""
 
 _PARTS = ("level", "threshold", "reserve", "weight")
 
@@ -39,7 +39,7 @@ def upqi_table(
     show: str = "weeks",
     planning_levels: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """The "weeks", the ranking of the "sites", or the "sensitive" ones among them."""
+    """Return the index of the "weeks", or the ranking of all "sites" or the "sensitive" sites."""
     if show not in TABLES:
         raise SurveyError(f"Cannot show '{show}'. Choose one of {', '.join(TABLES)}.")
     with workspace.database(selection) as database:
@@ -60,7 +60,7 @@ def upqi_of_file(
     show: str = "sites",
     planning_levels: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """The ranking of the sites in a table of levels and thresholds."""
+    """Return the ranking of the sites in a CSV table of levels and thresholds."""
     given, planning = read_levels(path), _override_levels(PlanningLevels(), planning_levels)
     levels, thresholds = by_phenomenon(given, "level"), by_phenomenon(given, "threshold")
     limits = np.broadcast_to(ABDELRAHMAN_LIMITS, levels.shape)
@@ -74,11 +74,12 @@ def weekly_index(
     method: str = "reserve",
     planning_levels: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
-    """One row for each site and week.
+    """Return the reserves and the unified index of each site and week.
 
     `upqi` is NaN where no phenomenon has a level. `missing`, `exceeded` and `sensitive_to` list
-    phenomena, or are empty. `at_risk` is sensitive and exceeded at once. Each phenomenon has four
-    columns: `thd_level`, `thd_threshold`, `thd_reserve`, `thd_weight` and so on.
+    phenomena, or are empty. `at_risk` is true where the site is sensitive and also exceeds a
+    threshold. Each phenomenon has four columns, such as `thd_level`, `thd_threshold`, `thd_reserve`
+    and `thd_weight`.
     """
     database.register("index_channels", _channels())
     weeks = frame(database, sql_text("levels"))
@@ -97,10 +98,10 @@ def weekly_index(
 
 
 def site_ranking(weekly: pd.DataFrame) -> pd.DataFrame:
-    """Each site's worst week of `weekly_index`, the worst site first, with `rank` 1.
+    """Return each site's worst week from `weekly_index`. The worst site comes first, with rank 1.
 
-    A site is `complete`, and ranked, if any of its weeks is. `sensitive_to` and `at_risk` are of
-    all its weeks, and `n_weeks` counts those that have an index.
+    A site is `complete`, and has a rank, if any of its weeks is complete. `sensitive_to` and
+    `at_risk` cover all its weeks. `n_weeks` counts the weeks that have an index.
     """
     method = weekly["method"].iloc[0] if len(weekly) else METHODS[0]
     weeks = weekly.assign(severity=severity(weekly["upqi"].to_numpy(), method))
@@ -123,7 +124,7 @@ def site_ranking(weekly: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_phenomenon(table: pd.DataFrame, part: str) -> Floats:
-    """The "level", "threshold", "reserve" or "weight" columns, in the order of `PHENOMENA`."""
+    """Return the "level", "threshold", "reserve" or "weight" columns, as (row, phenomenon)."""
     return table[[f"{one}_{part}" for one in PHENOMENA]].to_numpy(dtype=float)
 
 
@@ -146,7 +147,11 @@ def indexed(
     method: str,
     applies: npt.NDArray[np.bool_] | bool = True,
 ) -> pd.DataFrame:
-    """`keys`, with the index of each row. A phenomenon is missing only where it `applies`."""
+    """Return `keys` with the index and the other columns that `weekly_index` describes.
+
+    The arrays are (row, phenomenon). `limits` and `planning` set the weights. A phenomenon counts
+    as missing only where it `applies`.
+    """
     if method not in METHODS:
         raise SurveyError(f"There is no method '{method}'. Choose one of {', '.join(METHODS)}.")
     planned = np.array([getattr(planning, one) for one in PHENOMENA])
@@ -170,7 +175,7 @@ def indexed(
 
 
 def _weights(planned: Floats, limits: Floats) -> Floats:
-    """Each planned reserve over their sum."""
+    """Return each phenomenon's reserve at the planning level, divided by the sum of all three."""
     reserves = reserve(planned, limits)
     for column in np.flatnonzero((reserves <= 0).any(axis=0)):
         log.warning(
@@ -186,7 +191,7 @@ def _weights(planned: Floats, limits: Floats) -> Floats:
 
 
 def listed(chosen: npt.NDArray[np.bool_]) -> pd.Index:
-    """The names of each row's chosen phenomena."""
+    """Return a text such as "thd, flicker" for each row of a (row, phenomenon) mask."""
     bits = 1 << np.arange(len(PHENOMENA))
     lists = [", ".join(compress(PHENOMENA, code & bits)) for code in range(bits.sum() + 1)]
     return pd.Index(lists, dtype="str").take(chosen.astype(int) @ bits)

@@ -35,12 +35,14 @@ _PACKAGES = ("pqparsers", "pqsurvey")
 
 class _Program(click.Group):
     def main(self, args: Sequence[str] | None = None, *others: Any, **options: Any) -> Any:
+        """Prepare the output streams and Windows's arguments, and run the program."""
         terminal.write_utf8()
         if args is None and sys.platform == "win32":
             args = list(terminal.expanded(sys.argv[1:]))
         return super().main(args, *others, **options)
 
     def invoke(self, ctx: click.Context) -> None:
+        """Run the subcommand with its log on stderr. Exit with status 1 if it logged an error."""
         handler, loggers = _StderrHandler(), [logging.getLogger(name) for name in _PACKAGES]
         for logger in loggers:
             logger.setLevel(logging.INFO)
@@ -80,6 +82,7 @@ class _StderrHandler(logging.Handler):
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print the record, unless the same message has been printed already."""
         self.saw_error |= record.levelno >= logging.ERROR
         # Ingesting and assessing can come upon the same thing within one command.
         if record.getMessage() in self._said:

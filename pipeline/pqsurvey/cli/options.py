@@ -53,14 +53,14 @@ _READ_OPTIONS = (
 
 
 def read_options(command: CommandT) -> CommandT:
-    """Passes `timezone`, `meter`, `date_order`, `decimal_mark` and `encoding` to a command."""
+    """Add the options `timezone`, `meter`, `date_order`, `decimal_mark` and `encoding`."""
     for option in reversed(_READ_OPTIONS):
         command = option(command)
     return command
 
 
 def rule_options(command: CommandT) -> CommandT:
-    """Passes `standard` and `weeks`, each None unless given."""
+    """Add the options `standard` and `weeks` to a command. Each is None unless it is given."""
     standard = click.option(
         "--standard",
         metavar="ID",
@@ -81,11 +81,12 @@ sites_option = click.option(
 
 
 def selection_options(command: CommandT) -> CommandT:
-    """Passes `sites`, `start` and `end`."""
+    """Add the options `sites`, `start` and `end` to a command."""
     return sites_option(period_options(command))
 
 
 def period_options(command: CommandT) -> CommandT:
+    """Add the options `start` and `end` to a command."""
     day = click.DateTime(["%Y-%m-%d"])
     start = click.option("--start", type=day, metavar="DATE", help="The first day, in UTC.")
     end = click.option("--end", type=day, metavar="DATE", help="The last day, in UTC.")
@@ -93,7 +94,7 @@ def period_options(command: CommandT) -> CommandT:
 
 
 def worker_options(command: CommandT) -> CommandT:
-    """Passes `jobs` and `scheduler`."""
+    """Add the options `jobs` and `scheduler` to a command."""
     jobs = click.option(
         "--jobs",
         type=click.IntRange(min=1),
@@ -109,6 +110,7 @@ def worker_options(command: CommandT) -> CommandT:
 
 
 def usable_cores() -> int:
+    """Return how many cores this process may use."""
     if sys.platform == "linux":
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -25,7 +25,7 @@ _GAP = 2
 
 
 def console() -> Console:
-    """Prints users' text as it is, and folds no line when the output is a file or a pipe."""
+    """Return a console that prints users' text as it is, and folds no line in a file or pipe."""
     width = None if sys.stdout.isatty() else 10_000
     return Console(markup=False, highlight=False, emoji=False, width=width)
 
@@ -35,7 +35,7 @@ def print_table(
     output_format: str,
     title: str | None = None,
 ) -> None:
-    """Print `rows`. The title is for people, so CSV and JSON leave it out."""
+    """Print `rows` as "table", "csv" or "json". Only the format "table" shows the title."""
     if not isinstance(rows, pa.Table | pa.RecordBatchReader):
         rows = pa.Table.from_pandas(rows, preserve_index=False)
     reader = rows.to_reader(max_chunksize=50_000) if isinstance(rows, pa.Table) else rows
@@ -96,7 +96,7 @@ def _least_width(name: str, cells: list[str]) -> int:
 
 
 def _side_by_side(widths: list[int], available: int) -> Iterator[list[int]]:
-    """The columns in parts that fit, so that no number is folded. Each part repeats the first."""
+    """Yield groups of columns that fit the width. Each group repeats the leading key columns."""
 
     def width_of(places: Iterable[int]) -> int:
         return sum(widths[place] + _GAP for place in places) - _GAP

@@ -12,10 +12,10 @@ from pathlib import Path
 
 
 def expanded(arguments: Iterable[str]) -> Iterator[str]:
-    """Expand `*`, `?` and `~`, which Windows leaves to programs.
+    """Yield the arguments with `*`, `?` and `~` expanded, which Windows leaves to programs.
 
-    click would also take the [1] of a file's name for a pattern, and the %temp% of a query for a
-    variable.
+    click's own expansion would also take the [1] in a file's name for a pattern, and the %temp% in
+    a query for a variable.
     """
     for argument in arguments:
         text = str(Path.home()) + argument[1:] if re.match(r"~($|[/\\])", argument) else argument
@@ -25,7 +25,10 @@ def expanded(arguments: Iterable[str]) -> Iterator[str]:
 
 
 def write_utf8() -> None:
-    """A redirected stream on Windows would have a code page that lacks most alphabets."""
+    """Make redirected stdout and stderr write UTF-8, unless PYTHONIOENCODING is set.
+
+    On Windows they would otherwise use a code page that lacks most alphabets.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ

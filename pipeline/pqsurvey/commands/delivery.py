@@ -1,4 +1,7 @@
-"""Sends a message through Apprise. An address holds secrets, so only its variable is ever named."""
+"""Sends a message through Apprise.
+
+An address can hold a password, so messages name only the environment variable that holds it.
+"""
 
 import logging
 import os
@@ -12,12 +15,14 @@ log = logging.getLogger(__name__)
 VARIABLE = "PQSURVEY_NOTIFY"
 
 _TIMEOUT_S = 60
-# They log addresses whole.
 _LOGGERS_THAT_SHOW_ADDRESSES = ("apprise", "urllib3", "requests", "requests_oauthlib", "oauthlib")
 
 
 def addresses() -> list[str]:
-    """The names of the environment's variables that hold one."""
+    """Return the names of the environment variables that hold an address.
+
+    It logs an error if there are none.
+    """
     names = [n for n in os.environ if re.fullmatch(rf"{VARIABLE}(_\w+)?", n) and os.environ[n]]
     if not names:
         log.error(
@@ -29,7 +34,7 @@ def addresses() -> list[str]:
 
 
 def deliver(variable: str, title: str, body: str) -> str | None:
-    """Return why it failed, if it did."""
+    """Send a message to the address in `variable`. Return why it failed, or None if it was sent."""
     if not find_spec("apprise"):
         return 'that needs Apprise. In the source folder, run: pip install ".[notify]".'
     import apprise
@@ -46,7 +51,7 @@ def deliver(variable: str, title: str, body: str) -> str | None:
 
 
 def _reason(logged: str) -> str:
-    """In our own words, as theirs may quote the address."""
+    """Return the cause of a failure in our own words, since Apprise's may quote the address."""
     if status := re.search(r"error=(\d{3})\b", logged):
         return f"the server answered with HTTP status {status[1]}."
     if "connection error" in logged.lower():

@@ -1,4 +1,4 @@
-"""Tells each address what it has not yet been told of a run's breaches and problems."""
+"""Sends each address the breaches and problems that it has not yet been told of."""
 
 import json
 import logging
@@ -25,7 +25,11 @@ _MOST_LINES = 50
 
 
 def send_news(workspace: Workspace, run: Run) -> None:
-    """News counts as told only once it is delivered, so a failure or a kill loses none."""
+    """Send each address the run's new breaches and problems.
+
+    An item is recorded as sent only after it is delivered. So if delivery fails or the process is
+    killed, the next run sends the item again.
+    """
     path = workspace.store.root / NOTIFIED_FILE
     notified = _read_notified(path)
     problems = list(_problems(run))
@@ -37,7 +41,7 @@ def send_news(workspace: Workspace, run: Run) -> None:
         }
         breaches = new_breaches(run.breaches, before["breaches"])
         fresh = [line for line in problems if (line,) not in before["problems"]]
-        # A new address hears even of nothing, which shows that it works.
+        # A new address gets a message even without news, which shows that the address works.
         if breaches or fresh or name not in notified:
             if reason := deliver(name, *_message(workspace, run, breaches, fresh)):
                 log.error("Nothing was sent to %s: %s The next run tries again.", name, reason)
@@ -50,7 +54,10 @@ def send_news(workspace: Workspace, run: Run) -> None:
 
 @contextmanager
 def telling_of_a_stop(folder: Path) -> Iterator[None]:
-    """Or silence would pass for good news."""
+    """Notify every address if an error stops the run, and then raise the error again.
+
+    Without this message, the readers would take silence for good news.
+    """
     try:
         yield
     except (ReadError, SurveyError, OSError) as error:
@@ -78,7 +85,7 @@ def _message(
 
 
 def _breach_lines(breaches: list[Row]) -> Iterator[str]:
-    """One for each site and clause, with its worst week."""
+    """Yield one line for each site and clause, with its worst week."""
 
     def key(row: Row) -> tuple[str, str]:
         return row["site"], row["clause"]
@@ -112,7 +119,7 @@ def _format_list(heading: str, lines: list[str]) -> str:
 
 
 def _read_notified(path: Path) -> dict[str, dict[str, set[Key]]]:
-    """If the list is lost, everything is sent again."""
+    """Return what each address has been sent. If the file is lost, everything is sent again."""
     try:
         return {
             name: {kind: set(map(tuple, lists[kind])) for kind in ("breaches", "problems")}

@@ -24,7 +24,7 @@ _REGISTER_TEMPLATE = "\ufeffsite,nominal_voltage,timezone,customer_group,load_ty
 
 
 def start_survey(folder: Path) -> None:
-    """Add what is missing. Files that are there stay as they are."""
+    """Create the inbox, the register and the settings in `folder`, where they are missing."""
     (folder / INBOX_FOLDER).mkdir(parents=True, exist_ok=True)
     settings = _SETTINGS_TEMPLATE.read_text(encoding="utf-8")
     for name, text in ((REGISTER_FILE, _REGISTER_TEMPLATE), (SETTINGS_FILE, settings)):
@@ -41,7 +41,10 @@ def open_survey(
     standard: str | None = None,
     weeks: str | None = None,
 ) -> Iterator[Workspace]:
-    """`standard` and `weeks` overrule `survey.toml` for this once."""
+    """Yield the survey's workspace, after recovering any interrupted change to its store.
+
+    `standard` and `weeks` override survey.toml for this workspace only.
+    """
     settings = with_rules(read_settings(folder), standard, weeks)
     store = Store(folder)
     store.recover()
@@ -54,6 +57,7 @@ def open_survey(
 
 
 def with_rules(settings: Settings, standard: str | None, weeks: str | None) -> Settings:
+    """Return the settings with `standard` and `weeks` replaced, where those are given."""
     if standard and Path(standard).is_file():
         standard = str(Path(standard).resolve())
     given = {key: value for key, value in (("standard", standard), ("weeks", weeks)) if value}
@@ -61,7 +65,7 @@ def with_rules(settings: Settings, standard: str | None, weeks: str | None) -> S
 
 
 def select(sites: Sequence[str] | None = None, start: Day = None, end: Day = None) -> Selection:
-    """`start` and `end` are days in UTC, and both belong to the period."""
+    """Return a selection of sites and dates. `start` and `end` are days in UTC, and both count."""
     first, last = _midnight(start), _midnight(end)
     if first and last and first > last:
         raise SurveyError(f"The period starts on {first:%Y-%m-%d}, after its end. Swap the dates.")

@@ -20,7 +20,10 @@ log = logging.getLogger(__name__)
 
 
 def rename(workspace: Workspace, old: str, new: str) -> tuple[str, str]:
-    """Return both names as they are spelt. The register may have either of them."""
+    """Rename a site, and return the old and the new name as the survey spells them.
+
+    The register may hold either name, since the user may have edited it already.
+    """
     store = workspace.store
     with store.changing():
         old, new = _names(workspace, old, tidy(new))
@@ -73,7 +76,10 @@ def _tables(workspace: Workspace) -> Iterator[Path]:
 
 
 def _stage_inbox(change: Change, workspace: Workspace, old: str, new: str) -> None:
-    """A second folder of the site goes into the first, whose subfolders are read too."""
+    """Stage the renaming of the site's inbox folder.
+
+    If the site has a second folder, it becomes a subfolder of the first, where it is still read.
+    """
     inbox, sites = change.root.parent / INBOX_FOLDER, {*workspace.register, old}
     home, moved = folder_name(new), dict[str, str]()
     if home != new and (others := set(sites_of_folder(home, sites)) - {old, new}):

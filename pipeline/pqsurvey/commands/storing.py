@@ -20,7 +20,10 @@ _OUTCOMES = pa.schema(dict.fromkeys(("site", "file", "status", "note"), pa.strin
 
 
 def ingest(workspace: Workspace, paths: Sequence[Path] = (), site: str | None = None) -> pa.Table:
-    """One row for each file that was looked at. Each refusal is also logged as an error."""
+    """Ingest `paths`, or else the inbox, and return one row for each file that was examined.
+
+    Each refused file is also logged as an error.
+    """
     updater = workspace.updater
     with workspace.store.changing():
         outcomes = updater.ingest_paths(paths, site) if paths else updater.ingest_inbox(site)
@@ -42,6 +45,7 @@ def _refusal(outcome: Outcome) -> str:
 
 
 def withdraw(workspace: Workspace, files: Sequence[str], site: str) -> pa.Table:
+    """Take the named files out of a site's data, and return one row for each."""
     owner = workspace.register.find(site)
     with workspace.store.changing():
         entries = workspace.updater.withdraw(owner, files)
@@ -50,6 +54,7 @@ def withdraw(workspace: Workspace, files: Sequence[str], site: str) -> pa.Table:
 
 
 def rebuild(workspace: Workspace, sites: Sequence[str] | None) -> pa.Table:
+    """Read the sites' kept originals again, and return each site's status."""
     chosen = workspace.register.select(sites)
     with workspace.store.changing():
         workspace.updater.rebuild(chosen)
@@ -64,6 +69,10 @@ def rebuild(workspace: Workspace, sites: Sequence[str] | None) -> pa.Table:
 def status(
     workspace: Workspace, sites: Sequence[str] | None, show: str, *, verify: bool
 ) -> pa.Table:
+    """Return the store's table of "sites", "files" or "gaps".
+
+    With `verify`, it raises SurveyError if a stored file does not match its checksum.
+    """
     chosen, root = workspace.register.select(sites), workspace.store.root
     for message in workspace.unregistered_sites().values():
         log.warning("%s", message)

@@ -4,14 +4,14 @@ from pqsurvey.common.files import plain
 
 
 class SurveyError(Exception):
-    """A setting, a table or the store is at fault. The message says where, why and what to do."""
+    """A setting, a table or the store is wrong. The message says where, why and what to do."""
 
     def __str__(self) -> str:
         return plain(super().__str__())
 
 
 class FileInUseError(SurveyError):
-    """Its arguments are the file's path and the system's reason."""
+    """A file could not be opened or replaced. The arguments are its path and the reason."""
 
     def __str__(self) -> str:
         path, reason = self.args
@@ -22,4 +22,4 @@ class FileInUseError(SurveyError):
 
 
 class OptionConflictError(SurveyError):
-    """Options that do not go together. The command line shows its usage with the message."""
+    """Two options do not go together. The command line shows its usage with the message."""

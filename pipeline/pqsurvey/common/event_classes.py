@@ -31,24 +31,26 @@ Labels = NDArray[np.object_]
 
 
 def dip_magnitude_class(residual_pct: ArrayLike) -> Labels:
-    """Classify residual voltages, in % of nominal. From 90 % there is no dip."""
+    """Return the dip table's row for each residual voltage in % of nominal, or None from 90 %."""
     values = _rounded(residual_pct)
     edges_passed = np.digitize(values, [5, 40, 70, 80, DIP_THRESHOLD_PCT])
     return _label(values, edges_passed, (*reversed(DIP_MAGNITUDES), None))
 
 
 def swell_magnitude_class(peak_pct: ArrayLike) -> Labels:
-    """Classify highest voltages, in % of nominal. Up to 110 % there is no swell."""
+    """Return the swell table's row for each voltage in % of nominal, or None up to 110 %."""
     values = _rounded(peak_pct)
     edges_passed = np.add(values > SWELL_THRESHOLD_PCT, values >= 120, dtype=np.intp)
     return _label(values, edges_passed, (None, *SWELL_MAGNITUDES))
 
 
 def dip_duration_class(duration_s: ArrayLike) -> Labels:
+    """Return the dip table's column for each duration in seconds."""
     return _duration_class(duration_s, [0.2, 0.5, 1, 5, 60], DIP_DURATIONS)
 
 
 def swell_duration_class(duration_s: ArrayLike) -> Labels:
+    """Return the swell table's column for each duration in seconds."""
     return _duration_class(duration_s, [0.5, 5, 60], SWELL_DURATIONS)
 
 

@@ -8,7 +8,7 @@ _MOST_NAMES_COMPARED = 5000  # difflib is slow
 
 
 def spelling_hint(name: str, known: Iterable[str]) -> str:
-    """A question that offers the known name most like `name`, or nothing if none is like it."""
+    """Return "Did you mean ...?" with the known name most like `name`, or "" if none is close."""
     by_folded = {one.casefold(): one for one in known}
     folded = name.casefold()
     among = [folded] if folded in by_folded else list(islice(by_folded, _MOST_NAMES_COMPARED))

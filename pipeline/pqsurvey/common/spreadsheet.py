@@ -10,7 +10,10 @@ _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 
 
 def with_iso_times(table: pa.Table) -> pa.Table:
-    """Turn each instant into ISO 8601 text in UTC, with a fraction only where there is one."""
+    """Return the table with its times as ISO 8601 text, in UTC where they have a zone.
+
+    A time has a fraction of a second only where that is not zero.
+    """
     for index, field in enumerate(table.schema):
         if pa.types.is_timestamp(field.type):
             naive = table[index].cast(pa.timestamp(field.type.unit)).cast(pa.string())

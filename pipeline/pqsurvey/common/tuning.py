@@ -6,7 +6,7 @@ import os
 
 
 def tune_process() -> None:
-    """Call it before NumPy is imported."""
+    """Set up threads, garbage collection and memory for speed. Call it before importing NumPy."""
     # Work is spread over processes, and BLAS's idle threads would spin on their cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Looking for cycles among the libraries' objects slows both their import and the exit.
@@ -16,8 +16,9 @@ def tune_process() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc keeps freed memory up to twice the largest block that it has seen freed.
+    """Allocate and free one large block, so that glibc keeps freed memory for reuse.
 
-    Below that, it hands each week's arrays back to the system, and page faults cost a fifth more.
+    glibc keeps up to twice the largest block that it has seen freed. Otherwise it would hand each
+    week's arrays back to the system, and the page faults would add a fifth to the time.
     """
     bytes(30_000_000)

@@ -55,9 +55,10 @@ class Workers:
         label: str,
         estimate_s: float,
     ) -> Iterator[ResultT]:
-        """Yield each task's result as it ends, with progress. `estimate_s` is for one core.
+        """Yield each task's result as it ends, and show the progress under `label`.
 
-        A cluster runs a task again if its worker dies, so a task must be safe to repeat.
+        `estimate_s` is the time that all tasks would take on one core. A cluster runs a task again
+        if its worker dies, so a task must be safe to repeat.
         """
         if not tasks:
             return iter(())

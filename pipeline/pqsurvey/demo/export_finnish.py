@@ -27,6 +27,7 @@ def _memobox_preamble(observation: Observation) -> list[str]:
 
 
 def format_memobox(observation: Observation) -> Files:
+    """Return a Memobox text export, with harmonics in % of the nominal voltage."""
     headers = {
         "voltage": "U {s} {p} [V]",
         "current": "I {s} {p} [A]",
@@ -55,6 +56,7 @@ def format_memobox(observation: Observation) -> Files:
 
 
 def format_memobox_events(observation: Observation) -> Files:
+    """Return a Memobox event list."""
     rows = (
         observation.event_start(event).strftime("%d.%m.%Y\t%H:%M:%S,%f")[:-3]
         + f"\t{event.kind or ''}\t{event.phase or ''}\t"
@@ -66,6 +68,7 @@ def format_memobox_events(observation: Observation) -> Files:
 
 
 def format_memobox_pql(observation: Observation) -> Files:
+    """Return a Memobox PQL file, which is XML around comma-separated rows."""
     headers = {
         "frequency": "Freq10min",
         "voltage": "Volt{s}PhaseLxRawVal{p}",
@@ -107,7 +110,7 @@ _DRANETZ_TIME = "%Y-%m-%d %H:%M:%S,%f000"
 
 
 def format_dranetz(observation: Observation) -> Files:
-    """It states no unbalance, which has to come from the line-to-line voltages."""
+    """Return a Dranetz text export. It has no unbalance, which must come from line voltages."""
     headers = {
         "voltage": "{p}Vrms{s}[Volts]",
         "current": "{p}Irms{s}[Amps]",
@@ -139,6 +142,7 @@ def format_dranetz(observation: Observation) -> Files:
 
 
 def format_dranetz_events(observation: Observation) -> Files:
+    """Return a Dranetz event list, which calls a dip a sag."""
     rows = (
         f"{observation.event_start(event).strftime(_DRANETZ_TIME)},"
         f"{(event.kind or '').replace('dip', 'sag').title()},{_DRANETZ.get(event.phase or '', '')},"
@@ -150,7 +154,10 @@ def format_dranetz_events(observation: Observation) -> Files:
 
 
 def format_quality_guard(observation: Observation) -> Files:
-    """A row for each 10 minutes. The real meter's row a minute would be ten times the size."""
+    """Return a Quality Guard export with a row for each 10 minutes.
+
+    The real meter writes a row each minute, which would make the file ten times as large.
+    """
     headers = {
         "frequency": "fhz",
         "voltage": "u{s}{p}v",
@@ -182,6 +189,7 @@ def format_quality_guard(observation: Observation) -> Files:
 
 
 def format_quality_guard_events(observation: Observation) -> Files:
+    """Return a Quality Guard event list, with times in UTC."""
     lines = ["timestamp,phase,duration_ms,urmsl1,urmsl2,urmsl3"]
     for event in observation.events:
         start = (

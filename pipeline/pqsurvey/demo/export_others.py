@@ -1,4 +1,4 @@
-"""Synthetic exports of the meters that have a real file, and the plain CSV."""
+"""Synthetic exports in the plain CSV format, and of the meters whose real files are known."""
 
 import io
 import re
@@ -25,6 +25,7 @@ _FLUKE = {"L1": "AN", "L2": "BN", "L3": "CN", "L12": "AB", "L23": "BC", "L31": "
 
 
 def format_plain(observation: Observation) -> Files:
+    """Return a plain CSV file, with the store's own channel names and times in UTC."""
     texts = {"start": observation.start.strftime("%Y-%m-%dT%H:%M:%SZ").tolist()}
     texts |= {
         "serial": [observation.serial] * len(observation.start),
@@ -35,6 +36,7 @@ def format_plain(observation: Observation) -> Files:
 
 
 def format_plain_events(observation: Observation) -> Files:
+    """Return an event list in the plain CSV format."""
     rows = (
         f"{observation.event_start(event).isoformat(timespec='milliseconds')},{event.duration_s:.3f},"
         f"{event.kind or ''},{event.phase or ''},{observation.event_volts(event):.2f}"
@@ -46,7 +48,7 @@ def format_plain_events(observation: Observation) -> Files:
 def _split_off_harmonics(
     write: Callable[[Callable[[Channel], bool]], list[str]], observation: Observation
 ) -> Files:
-    """These programs export the harmonics as a file of their own."""
+    """Return the export with its harmonics in a second file, as these programs write it."""
     files = {".csv": encode_lines(write(lambda channel: channel.quantity not in _DISTORTION))}
     if any(channel.quantity in _DISTORTION for channel in observation.series):
         files["-harmonics.csv"] = encode_lines(
@@ -56,6 +58,7 @@ def _split_off_harmonics(
 
 
 def format_pq_box(observation: Observation) -> Files:
+    """Return a PQ-Box export, with its harmonics in a second file."""
     headers = {
         "voltage": "'U{p}{s}_[V]'",
         "current": "'I{p}{s}_[A]'",
@@ -93,7 +96,11 @@ def format_pq_box(observation: Observation) -> Files:
 
 
 def format_sonel(observation: Observation) -> Files:
-    """The clock keeps the offset at which it started, and the powers are in W under [kW]."""
+    """Return a Sonel export, with its harmonics in a second file.
+
+    The clock keeps the UTC offset at which it started. The powers are in W, although their headers
+    say kW.
+    """
     headers = {
         "voltage": "U {p} {s} [V]",
         "current": "I *{p} {s} [A]",
@@ -142,6 +149,7 @@ def format_sonel(observation: Observation) -> Files:
 
 
 def format_fluke_power_log(observation: Observation) -> Files:
+    """Return a Fluke Power Log export, in UTF-16 and with a 12-hour clock."""
     headers = {
         "voltage": "Vrms ph-n {p} {s}",
         "current": "Current {p} {s}",
@@ -166,6 +174,7 @@ def format_fluke_power_log(observation: Observation) -> Files:
 
 
 def format_fluke_energy_analyze(observation: Observation) -> Files:
+    """Return a Fluke Energy Analyze export, with each interval's start and end in UTC."""
     headers = {
         "voltage": "Vrms_{p}_{s}",
         "current": "Irms_{p}_{s}",
@@ -183,7 +192,7 @@ def format_fluke_energy_analyze(observation: Observation) -> Files:
 
 
 def format_accuenergy(observation: Observation) -> Files:
-    """A row for each 10 minutes, where the real log has one a minute."""
+    """Return an Accuenergy log with a row for each 10 minutes. The real log has one a minute."""
     levels = {"voltage": "V{p}", "current": "I{p}", "frequency": "Freq_Hz", "unbalance": "Unbl_U"}
     columns = name_columns(
         observation, levels, {p: p[1:] for p in (*TO_NEUTRAL, *LINE_TO_LINE)}, {}
@@ -198,7 +207,7 @@ def format_accuenergy(observation: Observation) -> Files:
 
 
 def format_chauvin_arnoux(observation: Observation) -> Files:
-    """A French workbook, with a row of units and a sheet for the harmonics."""
+    """Return a Chauvin Arnoux workbook in French, with a separate sheet for the harmonics."""
     from xlsxwriter import Workbook
 
     spellings: dict[str, str] = {p: f"V{p[1:]}" for p in TO_NEUTRAL} | {

@@ -22,7 +22,12 @@ def name_columns(
     conversions: Mapping[str, Convert],
     wanted: Callable[[Channel], bool] = lambda channel: True,
 ) -> Columns:
-    """Each channel under its header. `spellings` are the meter's for phases and statistics."""
+    """Return the values of each `wanted` channel, under the meter's header and in its unit.
+
+    `headers` has a template for each quantity. In it, {p} is the phase, {s} the statistic, {n} the
+    order and {index} the order less 1. `spellings` has the meter's words for phases and statistics.
+    `conversions` has a function for each quantity that is not in its stored unit.
+    """
     columns = {}
     for channel in observation.series:
         template = headers.get(channel.quantity)
@@ -47,7 +52,7 @@ def table_lines(
     mark: str = ".",
     missing: str = "",
 ) -> list[str]:
-    """The header, then each row: its texts, then its numbers."""
+    """Return the header line and one line for each row, with `texts` before `columns`."""
     template = separator.join([number] * len(columns))
     rows = (template % tuple(row) for row in np.array(list(columns.values())).T.tolist())
     cells = (row.replace(".", mark).replace("nan", missing) for row in rows)
@@ -56,8 +61,10 @@ def table_lines(
 
 
 def encode_lines(lines: Iterable[str], ending: str = "\r\n", encoding: str = "utf-8") -> bytes:
+    """Return the lines as the bytes of a text file."""
     return "".join(line + ending for line in lines).encode(encoding)
 
 
 def flag_marks(observation: Observation, raised: str, lowered: str) -> list[str]:
+    """Return the text `raised` for each flagged interval, and `lowered` for each other."""
     return [raised if is_flagged else lowered for is_flagged in observation.flagged]

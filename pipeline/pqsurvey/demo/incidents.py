@@ -14,21 +14,26 @@ from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, Radia
 
 
 class Incident(NamedTuple):
-    after: str  # the start of the simulation
+    """A dip, a swell or an outage. An outage has a `factor` of zero."""
+
+    after: str  # the time since the start of the simulation
     duration_s: float
     node: str  # it reaches this node and all that the node feeds
-    factor: float  # on the voltage
+    factor: float  # multiplies the voltage
     phases: tuple[int, ...] = (0, 1, 2)
 
     def start(self, times: pd.DatetimeIndex) -> pd.Timestamp:
+        """Return when the incident starts, in a simulation over `times`."""
         return times[0] + pd.Timedelta(self.after)
 
     def intervals(self, times: pd.DatetimeIndex) -> NDArray[np.bool_]:
+        """Return whether the incident touches each of the intervals that start at `times`."""
         start = self.start(times)
         end = start + pd.Timedelta(seconds=self.duration_s)
         return np.asarray((times < end) & (times + INTERVAL > start))
 
     def nodes(self, network: RadialNetwork) -> NDArray[np.bool_]:
+        """Return whether the incident reaches each node."""
         first, every = network.index(self.node), np.arange(len(network))
         return np.asarray((first <= every) & (every < network.subtree_end[first]))
 
@@ -48,7 +53,7 @@ _INCIDENTS = (
 
 
 def supply_mask(network: RadialNetwork, times: pd.DatetimeIndex) -> NDArray[np.bool_]:
-    """(node, interval): False during an outage."""
+    """Return whether each node has a supply in each interval, as (node, interval)."""
     live = np.ones((len(network), len(times)), dtype=bool)
     for incident in _INCIDENTS:
         if not incident.factor:
@@ -59,7 +64,10 @@ def supply_mask(network: RadialNetwork, times: pd.DatetimeIndex) -> NDArray[np.b
 def apply_incidents(
     network: RadialNetwork, node: int, recording: pd.DataFrame
 ) -> Iterator[tuple[Event, NDArray[np.bool_]]]:
-    """Put each incident into the recording's extremes. Yield its events, with their intervals."""
+    """Write the incidents at `node` into the minima and maxima of `recording`, in place.
+
+    It yields an event for each incident and phase, with a mask of the intervals that it touches.
+    """
     times = pd.DatetimeIndex(recording.index)
     phases = TO_NEUTRAL if network.voltage_kv[node] <= HIGHEST_LV_KV else LINE_TO_LINE
     for incident in _INCIDENTS:

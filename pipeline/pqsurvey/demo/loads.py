@@ -11,7 +11,7 @@ import pandas as pd
 from pqsurvey.common.arrays import Complexes, Floats
 from pqsurvey.planning.models.network.radial_network import Loads
 
-# CP95(Ih) / CP95(I1) of each type. Each load lies a little to one side of its type's.
+# These are CP95(Ih) / CP95(I1) by order and load type. Each load's own ratio differs a little.
 PLANTED_RATIOS = {
     3: {"residential": 0.045, "commercial": 0.06, "industrial": 0.01},
     5: {"residential": 0.055, "commercial": 0.1, "industrial": 0.17},
@@ -19,7 +19,7 @@ PLANTED_RATIOS = {
     11: {"residential": 0.01, "commercial": 0.02, "industrial": 0.035},
     13: {"residential": 0.007, "commercial": 0.012, "industrial": 0.022},
 }
-# Of the 5th. Single-phase and three-phase rectifiers draw their harmonics at different angles.
+# Single-phase and three-phase rectifiers draw the 5th harmonic at different angles.
 HARMONIC_ANGLES_DEG = {"residential": 0.0, "commercial": 35.0, "industrial": 80.0}
 PHASE_ANGLES = np.radians([0, -120, 120])[:, None]
 
@@ -36,7 +36,7 @@ _FLUCTUATING_LOAD = "Sawmill"
 
 
 def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], intervals: int) -> Floats:
-    """Noise of about unit size that takes `intervals` to change, along the last axis."""
+    """Return noise of about unit size that changes over `intervals` steps of the last axis."""
     knot, share = np.divmod(np.arange(shape[-1]) / intervals, 1)
     knots = rng.standard_normal((*shape[:-1], int(knot[-1]) + 2))
     before = knot.astype(int)
@@ -44,7 +44,7 @@ def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], intervals: in
 
 
 class Demand:
-    """The loads over the intervals that start at the `local` times."""
+    """The currents that the loads draw in the intervals that start at the `local` times."""
 
     def __init__(self, loads: Loads, local: pd.DatetimeIndex, rng: np.random.Generator) -> None:
         self._loads, self._rng = loads, rng
@@ -59,11 +59,16 @@ class Demand:
         self._magnitude: Floats = drawn * peak / _cp95(drawn)
 
     def fundamental(self) -> Complexes:
+        """Return the fundamental currents in per unit, as (load, phase, interval)."""
         lag = np.arccos(self._loads.power_factor)[:, None, None]
         return np.asarray(self._magnitude * np.exp(1j * (PHASE_ANGLES - lag)))
 
     def harmonic(self, order: int, angles_deg: Mapping[str, float]) -> Complexes:
-        """Electronic loads follow the demand only in part, and their angles drift."""
+        """Return random currents of one order in per unit, as (load, phase, interval).
+
+        Electronic loads follow the demand only in part, and their angles drift. `angles_deg` holds
+        each load type's typical angle at the 5th harmonic.
+        """
         rng = self._rng
         drawn = self._magnitude**0.7 * np.exp(0.1 * smooth_noise(rng, self._shape, 9))
         ratio = self._ratio(order) * self._scatter(_RATIO_SCATTER)
@@ -73,7 +78,7 @@ class Demand:
         return np.asarray(drawn * ratio * _cp95(self._magnitude) / _cp95(drawn) * turn)
 
     def fluctuation(self) -> Complexes:
-        """One draw of the quick changes within each interval, which cause flicker."""
+        """Return one random draw of the quick per-unit changes in current that cause flicker."""
         size = 0.003 * np.sqrt(self._magnitude)
         saws = self._loads.name == _FLUCTUATING_LOAD
         size[saws] += 0.065 * self._activity[saws] ** 3
@@ -101,5 +106,5 @@ class Demand:
 
 
 def _cp95(magnitude: Floats) -> Floats:
-    """Of each load, as the mean of its phases."""
+    """Return each load's CP95, as the mean of its phases."""
     return np.asarray(np.quantile(magnitude, 0.95, axis=2, keepdims=True).mean(1, keepdims=True))

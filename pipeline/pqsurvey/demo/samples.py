@@ -50,7 +50,10 @@ Where a meter's layout is [assumed](../docs/meters.md), its sample makes the sam
 def recording(
     n_intervals: int = 36, start: str = START, orders: Sequence[int] = tuple(_TYPICAL_PCT)
 ) -> pd.DataFrame:
-    """A four-wire site whose channels agree with one another. L2 has too much 5th harmonic."""
+    """Return 10-minute values of a four-wire site, in the units that the store uses.
+
+    The channels agree with one another. L2 has too much 5th harmonic.
+    """
     generator = random.Random(1)  # Unlike NumPy's, its numbers are the same in every version.
 
     def between(low: float, high: float) -> Values:
@@ -85,6 +88,8 @@ def recording(
 
 
 def write_samples(folder: Path) -> None:
+    """Write a sample export for each meter, one whole week and a README into `folder`."""
+
     def write(meter: str, frame: pd.DataFrame, stem: str, events: Sequence[Event] = ()) -> None:
         write_export(
             meter,

@@ -31,14 +31,17 @@ _CHANGE_PU_FOR_PST_1 = 0.004  # r.m.s.; it stands in for a flickermeter
 
 
 class Phasors(NamedTuple):
-    """Each is (node, phase, interval). The current flows in the branch that feeds the node."""
+    """Per-unit phasors as (node, phase, interval). A current flows in the node's feeding branch."""
 
     voltage: Complexes
     current: Complexes
 
 
 def solve(network: RadialNetwork, order: int, drawn: Complexes, source: Complexes) -> Phasors:
-    """The zero sequence returns through the LV neutral, and ends in the transformer's delta."""
+    """Return one order's phasors, given the currents `drawn` by the loads and the source voltage.
+
+    The zero sequence returns through the LV neutral, and ends in the transformer's delta.
+    """
     low = (network.voltage_kv <= HIGHEST_LV_KV)[:, None, None]
     total = network.sum_downstream(network.sum_at_nodes(network.loads.node, drawn))
     zero = total.mean(axis=1, keepdims=True)
@@ -50,7 +53,10 @@ def solve(network: RadialNetwork, order: int, drawn: Complexes, source: Complexe
 
 
 class Simulation:
-    """The metered `nodes` over the `local` times. `supplied` is (node, interval)."""
+    """Simulates the metered `nodes` over the intervals that start at the `local` times.
+
+    `supplied` is (node, interval), and is False during an outage.
+    """
 
     def __init__(
         self,
@@ -77,7 +83,10 @@ class Simulation:
         )
 
     def recording(self, node: int, *, line_voltages: bool = False) -> pd.DataFrame:
-        """What a meter at `node` records. `line_voltages` adds them at LV."""
+        """Return what a meter at `node` records, with a column for each channel in its stored unit.
+
+        `line_voltages` adds the line-to-line voltages at an LV node.
+        """
         at, kv = self._nodes.index(node), self._network.voltage_kv[node]
         phases = TO_NEUTRAL if kv <= HIGHEST_LV_KV else LINE_TO_LINE
         base_v = 1000 * kv / np.sqrt(3) * self._rng.normal(1, _VOLTAGE_ERROR)
@@ -133,7 +142,7 @@ class Simulation:
                 yield Channel("current_harmonic", phase, order), amps[order][row]
 
     def _fundamental(self, drawn: Complexes) -> Phasors:
-        """The zone transformer's tap changer holds the busbar within half a step."""
+        """Return the fundamental, with a tap changer that holds the busbar within half a step."""
         balanced: Complexes = np.exp(1j * PHASE_ANGLES)
         negative = 0.002 * np.exp(0.2 * self._smooth_noise(30)) / balanced
         source = balanced * (1 + 0.008 * self._smooth_noise(40)) + negative

@@ -32,7 +32,10 @@ _WRITING, _WRITTEN = "Being written by `pqsurvey demo`.\n", "Written by `pqsurve
 
 
 def write_demo(folder: Path) -> None:
-    """A demo that is there already stays as it is, with whatever the user has changed in it."""
+    """Write the demo survey into a new or empty folder.
+
+    A finished demo that is already there stays as it is, with the user's changes.
+    """
     marker = folder / MARKER_FILE
     if marker.is_file():
         if marker.read_text(encoding="utf-8") == _WRITTEN:
@@ -62,7 +65,11 @@ def write_demo(folder: Path) -> None:
 
 
 def _instrument(site: Site) -> str:
-    """Not the register's `meter`, so that each export has to be recognised from its content."""
+    """Return the site's export format.
+
+    It is not in the register's `meter` column, so that each export must be recognised from its
+    content.
+    """
     return str(site.extra["instrument"])
 
 

@@ -51,7 +51,7 @@ def write_export(
     events: Sequence[Event] = (),
     flagged: ArrayLike | None = None,
 ) -> list[Path]:
-    """Write the channels of `frame` that `meter`, one of `METERS`, records.
+    """Write the channels of `frame` that `meter`, one of `METERS`, records. Return the paths.
 
     The index is each 10-minute interval's start; the columns are `Channel`s in their stored units.
     A meter with no event list of its own gets a plain one.
@@ -79,7 +79,7 @@ def write_export(
 
 
 def _channel(label: tuple[object, ...]) -> Channel:
-    """pandas may have turned the columns into a MultiIndex, where None is NaN and 5 is 5.0."""
+    """Return a column's label as a Channel. In a MultiIndex, None becomes NaN and 5 becomes 5.0."""
     quantity, phase, order, statistic = (None if part != part else part for part in label)
     if order is not None:
         order = int(cast(float, order))

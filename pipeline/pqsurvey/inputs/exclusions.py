@@ -29,17 +29,24 @@ _EXCEL_DAYS = (30_000, 80_000)
 
 
 class Exclusion(NamedTuple):
+    """A period that is left out of the assessment, with the user's reason."""
+
     period: Period
     reason: str
 
     @property
     def key(self) -> str:
+        """Return a text that identifies the exclusion by its period and its reason."""
         return f"{self.period} {self.reason}"
 
 
 def read_exclusions(
     folder: Path, register: Register, encoding: str | None
 ) -> dict[str, list[Exclusion]]:
+    """Return each site's exclusions in order of time, or none if the survey has no such file.
+
+    A row without a site applies to every site. A time without an offset is on the site's clock.
+    """
     path = folder / EXCLUSIONS_FILE
     if not path.exists() and not path.with_suffix(".xlsx").exists():
         return {}
@@ -74,7 +81,7 @@ def _sites(row: Row, register: Register) -> list[Site]:
 
 
 def _date_order(rows: list[Row]) -> str | None:
-    """The order that the table's own dates prove, if they do."""
+    """Return the order of day and month that the table's own dates prove, or None."""
     orders = set()
     for row in rows:
         for column in ("start", "end"):
@@ -86,7 +93,7 @@ def _date_order(rows: list[Row]) -> str | None:
 
 
 def _seconds(row: Row, column: str, clock: tzinfo, order: str | None) -> int:
-    """A day without a time is excluded whole."""
+    """Return the cell's time in seconds since 1970. A date without a time covers the whole day."""
     cell = row.text(column) or ""
     try:
         moment, has_time = _moment(row, column, order)

@@ -1,4 +1,4 @@
-"""What a load or a site is made of: one type, or shares of several."""
+"""Reads the load type of a load or a site, or its shares of several types."""
 
 import math
 import re
@@ -9,11 +9,15 @@ _ROUNDING = 0.0101  # three shares of 33 % will do
 
 
 def load_type_name(text: str) -> str:
+    """Return a load type's name in lower case, with single spaces."""
     return " ".join(text.lower().split())
 
 
 def stated_mix(load_type: str | None, mix: str | None) -> dict[str, float]:
-    """The shares that a line's two cells give, if any. Raises ValueError as below."""
+    """Return the shares that a row's `load_type` and `load_mix` cells give, or none.
+
+    It raises ValueError as `parse_load_mix` does, and also if both cells are filled.
+    """
     if not mix:
         return {load_type_name(load_type): 1.0} if load_type else {}
     if load_type:
@@ -25,9 +29,9 @@ def stated_mix(load_type: str | None, mix: str | None) -> dict[str, float]:
 
 
 def parse_load_mix(mix: str | Mapping[str, object]) -> dict[str, float]:
-    """Shares that sum to 1, from `residential=85; commercial=15` or a table of the same.
+    """Return shares that sum to 1, from `residential=85; commercial=15` or a mapping.
 
-    Raises ValueError with the cause and the fix, to which the caller adds the place.
+    It raises ValueError with the cause and the fix. The caller adds the place.
     """
     parts = _split(mix) if isinstance(mix, str) else list(mix.items())
     shares: dict[str, float] = {}

@@ -14,6 +14,7 @@ _NO_VALUE = re.compile(r"[-–—?]|n/?a|nan|null|#\S+", re.IGNORECASE)
 
 
 def register_table(sites: Sequence[Site]) -> pa.Table:
+    """Return the sites as an Arrow table. A user's own column is numeric if all its cells are."""
     rows = [site.columns() for site in sites]
     columns = {}
     for name in rows[0] if rows else COLUMNS:
@@ -27,7 +28,10 @@ def register_table(sites: Sequence[Site]) -> pa.Table:
 
 
 def _numbers(column: str, cells: Sequence[str | None]) -> list[float | None] | None:
-    """None unless each cell is surely a number, with no unit but the one that ends the header."""
+    """Return the cells as numbers, or None unless each filled cell is certainly a number.
+
+    A cell may end in the unit that ends the header, such as "400 kva" under `rating_kva`.
+    """
     unit = f" {column.rpartition('_')[2]}"
     texts = [half_width(cell or "").removesuffix(unit) for cell in cells]
     texts = ["" if _NO_VALUE.fullmatch(text) else text for text in texts]

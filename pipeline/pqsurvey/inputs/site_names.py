@@ -16,11 +16,15 @@ _UNFIT = re.compile(
 
 
 def folded(name: str) -> str:
-    """Names that Windows or macOS would take for the same folder are the same site."""
+    """Return the form in which site names are compared, which ignores case and spacing.
+
+    Names that Windows or macOS would take for the same folder are the same site.
+    """
     return unicodedata.normalize("NFC", tidy(name)).casefold()
 
 
 def check_length(name: str, place: str) -> None:
+    """Raise SurveyError if a site's name is over 80 bytes long. The message starts with `place`."""
     if len(name.encode()) > _LONGEST_NAME_BYTES:
         raise SurveyError(
             f"{place}: the site's name is over {_LONGEST_NAME_BYTES} bytes long. "
@@ -29,12 +33,17 @@ def check_length(name: str, place: str) -> None:
 
 
 def folder_name(site: str) -> str:
-    """A name for the site's folder that every system allows."""
+    """Return a name for the site's folder that every operating system allows."""
     return _UNFIT.sub("_", site)
 
 
 def sites_of_folder(folder: str, sites: Iterable[str]) -> list[str]:
-    """The site of that name, else those that it stands for where no folder can have their name."""
+    """Return the sites that an inbox folder can belong to.
+
+    A site with the folder's own name is the only match. Otherwise a site matches if the names
+    differ only where the site's name is not allowed in a folder. For example, the folder "A_B"
+    matches the site "A/B".
+    """
     wanted, by_folded = folded(folder), {folded(site): site for site in sites}
     if wanted in by_folded:
         return [by_folded[wanted]]

@@ -12,7 +12,7 @@ _COLUMNS_OF_SITES = ("site", "part_of")
 
 
 def with_site_renamed(path: Path, old: str, new: str, encoding: str | None) -> bytes | None:
-    """The table's new content, or None where it does not name the site."""
+    """Return the table's content with the site renamed, or None if nothing would change."""
     data = path.read_bytes()
     text, _ = decode(data, str(path), encoding)
     lines = io.StringIO(text, newline="").readlines()

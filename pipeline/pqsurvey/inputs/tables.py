@@ -35,13 +35,19 @@ class Row:
 
     @property
     def place(self) -> str:
+        """Return the file and the line, for the start of a message."""
         return f"{self.path}, line {self.line}"
 
     def text(self, column: str) -> str | None:
+        """Return the cell's text, or None if the cell is empty or the column is missing."""
         return self.cells.get(column) or None
 
     def number(self, column: str) -> float | None:
-        """The cell's number, written with either decimal mark, or None where it is empty."""
+        """Return the cell's number, or None if the cell is empty.
+
+        Either decimal mark is accepted. A number such as 1,200 raises SurveyError unless the table
+        shows that its mark is the decimal mark.
+        """
         cell = self.text(column)
         if cell is None:
             return None
@@ -62,22 +68,26 @@ class Row:
 
 
 def tidy(text: str) -> str:
-    """Without what a person cannot see: padding, control characters and kinds of space."""
+    """Return the text without control characters or padding, and with single plain spaces."""
     plain = text if text.isprintable() else _INVISIBLE.sub("", text)
     return " ".join(plain.split())
 
 
 def half_width(text: str) -> str:
-    """With ASCII for the full-width letters and digits of East Asian keyboards."""
+    """Return the text with ASCII in place of East Asian full-width letters and digits."""
     return text if text.isascii() else text.translate(_HALF_WIDTH)
 
 
 def column_name(header: str) -> str:
+    """Return a header in lower case, with underscores for spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", tidy(header).lower())
 
 
 def read_rows(path: Path, required: Sequence[str], encoding: str | None = None) -> list[Row]:
-    """Read the table whose header holds the `required` columns, passing over titles above it."""
+    """Return the rows under the header that has the `required` columns.
+
+    Titles above are skipped.
+    """
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -119,7 +129,10 @@ def read_rows(path: Path, required: Sequence[str], encoding: str | None = None) 
 def find_header(
     path: Path, lines: Sequence[str], required: Sequence[str]
 ) -> tuple[int, str, list[str]] | None:
-    """The index of its line, the separator and the columns' names."""
+    """Return the header's line index, the separator and the column names, or None.
+
+    The header is the first of the top 20 lines that has all the `required` columns.
+    """
     for index, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
         for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
             cells = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
@@ -133,7 +146,7 @@ def find_header(
 
 
 def _decimal_mark(records: Sequence[Sequence[str]], separator: str) -> str:
-    """The mark that the table's unambiguous numbers use; "?" where nothing tells."""
+    """Return the mark that the table's unambiguous numbers use, or "?" if they do not tell."""
     if separator == ",":
         return "."
     marks = {

@@ -21,7 +21,10 @@ _DATE_FORMS = ("%Y-%m-%d", "%d.%m.%Y", "%Y/%m/%d")
 
 
 class Threshold(NamedTuple):
-    """`site` is None for all sites. `start` and `end` are days in UTC, and both count."""
+    """A user's threshold for one phenomenon: in % for THD and unbalance, and Plt for flicker.
+
+    `site` is None if it applies to all sites. `start` and `end` are days in UTC, and both count.
+    """
 
     site: str | None
     phenomenon: str
@@ -31,10 +34,12 @@ class Threshold(NamedTuple):
 
     @property
     def is_dated(self) -> bool:
+        """Return whether the threshold has a start or an end."""
         return (self.start, self.end) != (date.min, date.max)
 
 
 def read_thresholds(path: Path, register: Register) -> list[Threshold]:
+    """Return the thresholds in a CSV table, with each site spelt as in the register."""
     thresholds = []
     line_of: dict[object, int] = {}
     for row in read_rows(path, _THRESHOLD_COLUMNS[:3]):
@@ -52,7 +57,7 @@ def read_thresholds(path: Path, register: Register) -> list[Threshold]:
 
 
 def read_levels(path: Path) -> pd.DataFrame:
-    """One row a site, with `thd_level`, `thd_threshold` and so on. NaN where it lacks one."""
+    """Return one row for each site, with `thd_level`, `thd_threshold` and so on, or NaN."""
     sites: dict[str, dict[str, float | None]] = {}
     line_of: dict[tuple[str, str], int] = {}
     for row in read_rows(path, ["site", "phenomenon", "level", "threshold"]):
@@ -117,7 +122,7 @@ def _day(row: Row, column: str) -> date | None:
 
 
 def _refuse_misnamed_dates(row: Row) -> None:
-    """A period under another heading would silently become all time."""
+    """Raise SurveyError for a column such as "from", whose dates would otherwise be ignored."""
     for column, cell in row.cells.items():
         if column in _THRESHOLD_COLUMNS or not cell:
             continue

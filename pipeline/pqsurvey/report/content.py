@@ -15,7 +15,7 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, numbers, booleans, times or None. Give numbers unrounded.
+    """A table whose cells are text, unrounded numbers, booleans, times or None.
 
     Some keys of a row mean more: `site` links to the site's page, `verdict` gets its sign, numbers
     have `digits`, and none is rounded onto or across the row's `limit`, or `<its key>_limit`.
@@ -42,7 +42,7 @@ class Table:
         note: str = "",
         most_rows: int | None = None,
     ) -> "Table":
-        """A frame's rows. Without `columns`, all are shown under their own names."""
+        """Return a table of a DataFrame's rows. Without `columns`, all columns keep their names."""
         cells = frame.astype(object).where(frame.notna(), None)
         rows = [dict(zip(frame.columns, row, strict=True)) for row in cells.to_numpy().tolist()]
         return cls(title, columns or {name: name for name in frame.columns}, rows, note, most_rows)
@@ -50,15 +50,20 @@ class Table:
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart with its caption."""
+
     svg: str
-    """From `figures.to_svg`, or `plot.Plot.svg`."""
+    """The markup from `style.to_svg` or `canvas.Plot.svg`."""
     caption: str = ""
     is_half_width: bool = False
 
 
 @dataclass(frozen=True)
 class Section:
-    """Shown in this order: text, facts, figures, tables. A table without rows is left out."""
+    """A part of a page. It shows its text, facts, figures and tables in that order.
+
+    A table without rows is left out.
+    """
 
     heading: str
     text: str | Sequence[str] = ()
@@ -71,6 +76,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Page:
+    """One page of the report."""
+
     name: str
     """The file's path in the report, without a suffix: "planning"."""
     title: str
@@ -87,4 +94,5 @@ class Page:
 
     @property
     def tables(self) -> list[Table]:
+        """Return the tables of all sections, except those without rows."""
         return [table for section in self.sections for table in section.tables if table.rows]

@@ -15,7 +15,10 @@ _LONGEST_STEM = 40
 
 
 def file_stem(text: str) -> str:
-    """A name for a file on any system. Texts get the same one only if they differ just in case."""
+    """Return a file name for `text` that every operating system allows.
+
+    Two texts get the same name only if they differ in nothing but case.
+    """
     if _PLAIN.fullmatch(text) and not _WINDOWS_DEVICE.fullmatch(text) and len(text) < _LONGEST_STEM:
         return text.lower()
     letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
@@ -24,4 +27,5 @@ def file_stem(text: str) -> str:
 
 
 def site_page_name(site: str) -> str:
+    """Return the path of a site's page within the report, without a suffix."""
     return f"sites/{file_stem(site)}"

@@ -17,21 +17,26 @@ _PICTURES = {b"\x89PNG\r\n": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
 @dataclass(frozen=True)
 class Letterhead:
+    """The particulars and the logo that identify a report."""
+
     particulars: Particulars
     logo: str | None = None
-    """As a data: address."""
+    """The picture, as a data: address."""
     is_to_sign: bool = False
-    """Has lines for a signature even without an author."""
+    """Whether the report has lines for a signature even if it names no author."""
 
 
 def of_site(particulars: Particulars, site: Site) -> Particulars:
-    """A site's cells in the register stand before the survey's settings."""
+    """Return the survey's particulars, with those in the site's row of the register overriding."""
     own = {name: text for name in SITE_PARTICULARS if (text := site.extra.get(name))}
     return particulars.model_copy(update=own)
 
 
 def read_logo(folder: Path, particulars: Particulars) -> str | None:
-    """A fault in the logo must not keep the verdicts from their readers, so it is a warning."""
+    """Return the logo as a data: address, or None if there is no usable logo.
+
+    A problem with the logo is only a warning, so that the readers still get their verdicts.
+    """
     if not particulars.logo:
         return None
     path = folder / particulars.logo

@@ -15,7 +15,10 @@ _KINDS = ("dip", "swell", "interruption")
 
 
 def print_events(workspace: Workspace, database: Connection, *, with_cells: bool) -> None:
-    """Without the cells of the standard's tables, every site is listed."""
+    """Print the survey's event totals and its sites' SARFI.
+
+    `with_cells` adds the standard's dip and swell tables, and lists only the five worst sites.
+    """
     log_caveats(database)
     events, screen = distinct_events(event_list(database)), console()
     sites = severity_table(workspace, database, events)

@@ -8,5 +8,6 @@ _TEXT_WIDTH = 79
 
 
 def print_paragraph(text: str, style: str | None = None) -> None:
+    """Print text wrapped to 79 columns, with every line but the first indented."""
     lines = textwrap.fill(text, _TEXT_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
     console().print(lines, style=style)

@@ -1,4 +1,4 @@
-"""The unified index as people read it."""
+"""Prints the unified index for people to read."""
 
 import math
 
@@ -19,6 +19,7 @@ _TITLES = {
 
 
 def print_overview(ranking: pd.DataFrame, method: str, *, all_sites: bool) -> None:
+    """Print the worst sites, or all sites, and say which exceed a threshold or are sensitive."""
     if ranking["upqi"].isna().all():
         print_paragraph(
             f"No site has a level of any of {', '.join(PHENOMENA)}, so none has an index."
@@ -49,7 +50,7 @@ def print_overview(ranking: pd.DataFrame, method: str, *, all_sites: bool) -> No
 
 
 def print_rows(table: pd.DataFrame, method: str) -> None:
-    """The columns that fit a screen."""
+    """Print the index and the reserves of each site or week, in columns that fit a screen."""
     shown = pd.DataFrame({"rank": table["rank"]} if "rank" in table else {})
     shown["site"] = table["site"]
     if "week_start" in table:

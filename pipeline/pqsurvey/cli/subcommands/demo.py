@@ -65,7 +65,7 @@ def _print_estimates(path: Path) -> None:
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
-    """A demo that its user has changed may give no such file."""
+    """Return the rows of a CSV file. The file may be missing if the user changed the demo."""
     if not path.is_file():
         return []
     with path.open(encoding="utf-8", newline="") as file:

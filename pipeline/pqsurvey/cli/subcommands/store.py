@@ -69,6 +69,7 @@ def ingest(
 
 
 def describe_outcomes(outcomes: "pa.Table") -> str:
+    """Return a line that counts the ingested files by their status."""
     counts = Counter(outcomes["status"].to_pylist())
     listed = ", ".join(f"{count:,} {status}" for status, count in sorted(counts.items()))
     return f"Files: {listed or 'none new'}."

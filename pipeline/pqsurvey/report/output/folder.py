@@ -28,6 +28,11 @@ class _Group(NamedTuple):
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes]) -> Sizes:
+    """Write each file in one step, and return the sizes in bytes.
+
+    A workbook or CSV file that another program holds open keeps its old content, and its size is
+    None.
+    """
     sizes: Sizes = dict.fromkeys(contents)
     for name, data in contents.items():
         is_replacing = False
@@ -44,19 +49,26 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> Sizes:
 
 
 class Folder:
-    """Files are made in groups. A group is current only while the manifest vouches for it."""
+    """A report's folder, whose files are made in groups.
+
+    A group is up to date only while its fingerprint and its files' sizes match the manifest.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._groups = _read_manifest(path / _MANIFEST)
 
     def stale(self, fingerprints: Mapping[str, str]) -> set[str]:
-        """The groups to make again, and those that are no longer wanted."""
+        """Return the groups that must be made again, and the groups that are no longer wanted."""
         current = {group for group, wanted in fingerprints.items() if self._holds(group, wanted)}
         return (fingerprints.keys() | self._groups.keys()) - current
 
     def claim(self, names_by_group: Mapping[str, list[str]]) -> None:
-        """Note the files about to be written, so that after a kill none is trusted or orphaned."""
+        """List the files that are about to be written in the manifest, as unfinished.
+
+        If the process is killed, the next run then makes them again or removes them. A file that
+        does not come from a report raises SurveyError, and is not overwritten.
+        """
         for group, names in names_by_group.items():
             before = self._groups[group].sizes if group in self._groups else {}
             for name in set(names) - before.keys():
@@ -69,7 +81,7 @@ class Folder:
         self.save()
 
     def record(self, group: str, fingerprint: str | None, sizes: Sizes) -> None:
-        """Vouch for a claimed group, and remove the files that it no longer has."""
+        """Mark a claimed group as written, and remove the files that it no longer has."""
         kept = dict(sizes)
         for name in self._groups[group].sizes.keys() - sizes.keys():
             path = self.path / name
@@ -81,10 +93,12 @@ class Folder:
         self._groups[group] = _Group(fingerprint, kept)
 
     def unfinished(self) -> list[Path]:
+        """Return the files that could not be written or removed."""
         sizes = (item for group in self._groups.values() for item in group.sizes.items())
         return sorted(self.path / name for name, size in sizes if size is None)
 
     def save(self) -> None:
+        """Write the manifest."""
         groups = {name: group for name, group in self._groups.items() if group.sizes}
         write_atomically(self.path / _MANIFEST, json.dumps(groups, sort_keys=True))
 
@@ -99,7 +113,7 @@ class Folder:
 
 
 def _read_manifest(path: Path) -> dict[str, _Group]:
-    """Without it, everything is drawn again."""
+    """Return the manifest's groups. If it is missing or damaged, everything is made again."""
     with suppress(FileNotFoundError, ValueError, TypeError, AttributeError):
         return {
             group: _Group(made_of, {n: size for n, size in sizes.items() if _OWN_NAME.fullmatch(n)})

@@ -23,7 +23,7 @@ _LONGEST_UNBROKEN = 20
 
 @dataclass(frozen=True)
 class Frame:
-    """What stands round a page."""
+    """What surrounds every page: the title, the letterhead and the menu."""
 
     title: str
     scope: str
@@ -33,13 +33,17 @@ class Frame:
     menu: Sequence[tuple[str, str]] = ()
     """The name and title of each page to link to."""
     sites: Collection[str] = frozenset()
-    """Those that have a page."""
+    """The sites that have a page."""
     workbook: str | None = None
     version: str = field(default_factory=lambda: version("pqsurvey"))
 
 
 def to_html(pages: Sequence[Page], frame: Frame) -> str:
-    """One page among the files of a folder, or, without a workbook, the whole report."""
+    """Return the pages as one HTML file.
+
+    If the frame names a workbook, the file is one page in a report's folder, and its links lead to
+    other files. Otherwise the file is the whole report, and its links stay inside it.
+    """
     root = "../" * pages[0].name.count("/")
 
     def link(name: str) -> str:

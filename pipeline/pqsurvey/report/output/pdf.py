@@ -40,6 +40,7 @@ _INSTEAD = "or write FILE.html and print that from any browser."
 
 
 def find_browser() -> str:
+    """Return the path of the browser that PQSURVEY_BROWSER names, or else of an installed one."""
     if named := os.environ.get(BROWSER_VARIABLE):
         if found := shutil.which(named.strip('"')):
             return found
@@ -64,6 +65,7 @@ def _usual_places() -> Iterator[str]:
 
 
 def write_pdf(html: str, path: Path) -> None:
+    """Print the HTML to a PDF file at `path`, or raise SurveyError if the browser cannot."""
     browser = find_browser()
     # The files lie beside the result, since a browser from a Snap has a /tmp of its own.
     with (
@@ -83,7 +85,7 @@ def write_pdf(html: str, path: Path) -> None:
 
 
 def _print(browser: str, page: Path, printed: Path) -> str:
-    """Return the browser's last word, for when it leaves no file."""
+    """Run the browser, and return its exit status and last line for use in an error message."""
     wait_s = _LEAST_WAIT_S + _WAIT_S_PER_MB * page.stat().st_size // 1_000_000
     # Chromium starts as root, as in a container, only without its sandbox. The page has no script.
     as_root = ["--no-sandbox"] if sys.platform == "linux" and os.geteuid() == 0 else []

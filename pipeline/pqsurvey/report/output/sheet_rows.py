@@ -1,4 +1,4 @@
-"""A table's rows as a sheet's XML. XlsxWriter, which does the rest, takes five times as long."""
+"""Writes a table's rows directly as a sheet's XML, in a fifth of the time that XlsxWriter takes."""
 
 import math
 import re
@@ -22,11 +22,12 @@ _LIKE_A_CODE = re.compile(r"_(?=x[0-9a-fA-F]{4}_)")
 
 
 class Sheet(Worksheet):  # type: ignore[misc]
-    """Its first row is written as usual, and the others are given as XML."""
+    """A worksheet whose first row is written as usual, and whose other rows are given as XML."""
 
     _later_rows: Sequence[str] = ()
 
     def set_later_rows(self, rows: Sequence[str]) -> None:
+        """Set the XML of the rows below the header."""
         self._later_rows = rows
         self.dim_rowmax = len(rows)
 
@@ -38,7 +39,7 @@ class Sheet(Worksheet):  # type: ignore[misc]
 
 
 class RowWriter:
-    """A cell's XML is made once for each value. It lacks its start, which names its place."""
+    """Turns rows into XML. It caches each value's XML, apart from the cell's address."""
 
     def __init__(self, style: Callable[..., Any]) -> None:
         self._style = cache(lambda **properties: style(**properties)._get_xf_index())
@@ -47,6 +48,7 @@ class RowWriter:
         self._text = cache(self._new_text)
 
     def later_rows(self, table: Table, rows: Sequence[Row]) -> list[str]:
+        """Return the XML of each row, numbered from 2 to follow the header."""
         columns = [
             self._column(xl_col_to_name(place), rows, key, cells.holds_verdicts(table, key))
             for place, key in enumerate(table.columns)
@@ -77,13 +79,17 @@ class RowWriter:
             yield f'<c r="{letter}{number}"{cell}'
 
     def _new_number(self, value: float, limit: float | None, digits: int) -> str:
-        """The cell holds the whole number, and shows the digits that the page shows."""
+        """Return a cell that holds the unrounded number, and shows the same digits as the page."""
         text = cells.number(value, limit, digits)
         shown = "0.00E+00" if "e" in text else f"0.{'0' * len(text.partition('.')[2])}"
         return f' s="{self._style(num_format=shown.rstrip("."))}"><v>{value:.16G}</v></c>'
 
     def _new_time(self, value: date, _clock: object) -> str:
-        """One instant on two clocks is equal in Python, and makes two different cells."""
+        """Return a cell that holds the local time.
+
+        `_clock` is part of the cache's key, because Python treats one instant on two clocks as
+        equal.
+        """
         if isinstance(value, datetime):
             shown, local = "yyyy-mm-dd hh:mm:ss", value.replace(tzinfo=None)
         else:

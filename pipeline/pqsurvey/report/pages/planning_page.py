@@ -14,9 +14,10 @@ from pqsurvey.results.workspace import Selection, Workspace
 
 
 def planning_page(workspace: Workspace, selection: Selection) -> Page | None:
-    """None if there is nothing to calibrate or validate.
+    """Return the planning page, or None if there is nothing to calibrate or validate.
 
-    A fault in the network or in the sites' load types is logged as an error and shown on the page.
+    A mistake in the network or in the sites' load types is logged as an error and shown on the
+    page.
     """
     from pqsurvey.report.pages.planning_sections import planning_sections
 

@@ -1,4 +1,4 @@
-"""What the planning page says. Charts are imported when drawn, as matplotlib takes a second."""
+"""The planning page's sections. Charts are imported when drawn, as matplotlib loads slowly."""
 
 import logging
 from collections.abc import Iterator
@@ -78,6 +78,7 @@ _HEADINGS = {
 
 
 def planning_sections(workspace: Workspace, selection: Selection) -> list[Section]:
+    """Return the sections on estimates, validation and calibration that the survey has data for."""
     with workspace.database(selection) as database:
         tables = index_tables(workspace, database)
         try:
@@ -147,7 +148,7 @@ def _estimates(placement: Placement, tables: Tables, sentences: list[str]) -> Se
 
 
 def _banded(nodes: pd.DataFrame, levels: list[str], others: list[str]) -> pd.DataFrame:
-    """Those of the `levels` that are estimated, each with its band. No rows if none is."""
+    """Return the nodes with each of `levels` that has an estimate, or no rows if none has."""
     nodes = nodes.head(_MOST_ROWS)
     known = [one for one in levels if one in nodes and nodes[one].notna().any()]
     words = {one: format_bands(nodes, one) for one in known}

@@ -35,6 +35,8 @@ _MARKS = {
 
 @dataclass(frozen=True)
 class Axis:
+    """An axis's range, ticks and label. `has_rules` draws a grid line at each tick."""
+
     low: float
     high: float
     ticks: Ticks = ()
@@ -43,7 +45,10 @@ class Axis:
 
     @classmethod
     def around(cls, low: float, high: float, label: str = "", n_steps: int = 5) -> "Axis":
-        """With round ticks, and a little room beyond both values unless the lower is zero."""
+        """Return an axis with round ticks, and a little room beyond both values.
+
+        An axis whose `low` is zero starts exactly at zero.
+        """
         room = 0.06 * (high - low) or 1.0
         if low != 0:
             low -= room
@@ -55,11 +60,12 @@ class Axis:
         return cls(low, high, [(k * step, f"{k * step:.10g}") for k in counts], label)
 
     def share(self, values: ArrayLike) -> Floats:
+        """Return how far along the axis each value lies, from 0 at `low` to 1 at `high`."""
         return (np.asarray(values, dtype=np.float64) - self.low) / (self.high - self.low)
 
 
 class Plot:
-    """Methods take the axes' own units, and `style` is a list of the style sheet's classes."""
+    """One chart. Its methods take the axes' own units, and `style` names CSS classes."""
 
     def __init__(
         self,
@@ -80,15 +86,17 @@ class Plot:
         self._named_levels: list[float] = []
 
     def across(self, values: ArrayLike) -> Floats:
+        """Return the distance of x values from the chart's left edge, in pixels."""
         return self.left + self.x.share(values) * (self.right - self.left)
 
     def down(self, values: ArrayLike) -> Floats:
+        """Return the distance of y values from the chart's top edge, in pixels."""
         # What lies far outside is cut off by the frame anyway.
         share: Floats = self.y.share(values).clip(-9, 10)
         return self.bottom - share * (self.bottom - self.top)
 
     def line(self, xs: ArrayLike, ys: ArrayLike, style: str, breaks: Iterable[Any] = ()) -> None:
-        """The line is broken before each index in `breaks`."""
+        """Draw a line through the points, with a gap before each index in `breaks`."""
         points = np.column_stack([self.across(xs), self.down(ys)]).round(1)
         tenths = (10 * np.diff(points, axis=0)).round().ravel().tolist()
         moves = list(map(_in_pixels, tenths))
@@ -101,18 +109,21 @@ class Plot:
         self._inside.append(_path("".join(runs).replace(" -", "-"), style))
 
     def box(self, xs: tuple[float, float], ys: tuple[float, float], style: str) -> None:
+        """Draw a rectangle between two x values and two y values."""
         self._inside.append(_rectangle(self.across(xs), self.down(ys), style))
 
     def band(self, xs: tuple[float, float], style: str) -> None:
+        """Shade the chart's full height between two x values, behind everything else."""
         self._behind.append(_rectangle(self.across(xs), (self.top, self.bottom), style))
 
     def marks(self, xs: ArrayLike, ys: ArrayLike, shape: str, style: str) -> None:
+        """Draw a mark of the given shape at each point."""
         places = np.column_stack([self.across(xs), self.down(ys)]).round(1)
         drawn = (f"M{x:g} {y:g}{_MARKS[shape]}" for x, y in np.unique(places, axis=0).tolist())
         self._above.append(_path("".join(drawn), style))
 
     def level(self, y: float, text: str, style: str = "limit") -> None:
-        """A line across the chart, named in the right margin. Draw several from the top down."""
+        """Draw a horizontal line, named in the right margin. Draw several from the top down."""
         height = float(self.down(y))
         self._above.append(_path(f"M{self.left:g} {height:.1f}H{self.right:g}", style))
         for taken in sorted(self._named_levels):
@@ -121,17 +132,17 @@ class Plot:
         self.note(self.right + 4, height + 3, text, "muted")
 
     def upright(self, x: float, text: str, style: str = "limit") -> None:
-        """A line up the whole chart, named above it."""
+        """Draw a vertical line over the chart's full height, with its name above it."""
         left = float(self.across(x))
         self._above.append(_path(f"M{left:.1f} {self.top:g}V{self.bottom:g}", style))
         self.note(left, self.top - 4, text, "middle muted")
 
     def note(self, left: float, top: float, text: str, style: str = "") -> None:
-        """Text at a place given in pixels."""
+        """Write text at a place that is given in pixels."""
         self._above.append(_text(left, top, text, style))
 
     def legend(self, entries: Sequence[tuple[str, str, str]]) -> None:
-        """Each entry is a name, a shape ("line" or a mark's) and a style."""
+        """Draw the legend. Each entry is a name, a shape ("line" or a mark's) and a style."""
         left = self.width - 8 - sum(24 + LETTER_WIDTH * len(name) for name, _, _ in entries)
         for name, shape, style in entries:
             drawn = f"M{left + 7:.1f} 9h13" if shape == "line" else f"M{left + 15:.1f} 9"
@@ -140,6 +151,7 @@ class Plot:
             left += 24 + LETTER_WIDTH * len(name)
 
     def svg(self) -> str:
+        """Return the chart as an `<svg>` element."""
         width, height = self.right - self.left, self.bottom - self.top
         frame = (
             f'<svg x="{self.left:g}" y="{self.top:g}" width="{width:g}" height="{height:g}" '
@@ -178,13 +190,13 @@ class Plot:
 
 
 def phase_style(phase: str | None) -> str:
-    """L1 and L12 share a colour, and so on."""
+    """Return the CSS class of a phase's colour. L1 and L12 share a colour, and so on."""
     return "c5" if phase == "N" else f"c{int(phase[1]) - 1}" if phase else "c0"
 
 
 @lru_cache(maxsize=4096)
 def _in_pixels(tenths: float) -> str:
-    """A line's thousands of moves have few lengths, and each is worded once."""
+    """Return tenths of a pixel as text in pixels. It is cached, as a line repeats few lengths."""
     return f"{tenths / 10 + 0:g}"
 
 
@@ -197,7 +209,7 @@ def _text(left: float, top: float, text: str, style: str) -> str:
 
 
 def _rectangle(xs: Iterable[float], ys: Iterable[float], style: str) -> str:
-    """It is never too narrow to see."""
+    """Return a `<rect>` element that is at least wide enough to see."""
     (left, right), (top, bottom) = sorted(xs), sorted(ys)
     size = f'width="{max(right - left, 0.7):.1f}" height="{bottom - top:.1f}"'
     return f'<rect class="{style}" x="{left:.1f}" y="{top:.1f}" {size}/>'

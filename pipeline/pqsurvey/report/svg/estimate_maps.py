@@ -20,6 +20,7 @@ _BEYOND = "Beyond a threshold"
 
 
 def level_maps(network: RadialNetwork, tables: Tables) -> Iterator[Chart]:
+    """Yield a map of the VDF, and a map of the lowest harmonic order that is estimated."""
     estimates = tables["estimates"]
     marked = _names(estimates, estimates["metered"])
     yield Chart(
@@ -31,7 +32,7 @@ def level_maps(network: RadialNetwork, tables: Tables) -> Iterator[Chart]:
 
 
 def reserve_maps(network: RadialNetwork, nodes: pd.DataFrame) -> Iterator[Chart]:
-    """Figures 4 to 6 of Abdelrahman, Liao and Milanović, all on one scale."""
+    """Yield maps of the reserves on one scale, as in Abdelrahman et al., Figures 4 to 6."""
     # An index that lacks a phenomenon would look better than the node may be.
     index = nodes["upqi"].where(nodes["complete"] | (nodes["upqi"] < 0))
     every = np.column_stack([by_phenomenon(nodes, "reserve"), nodes["planned_reserve"]])

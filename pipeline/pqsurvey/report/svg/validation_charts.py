@@ -29,6 +29,7 @@ _BASIS_MARKS = dict(zip(BASES, (("s", ORANGE), ("^", GREEN), ("o", BLUE)), stric
 
 
 def vdf_scatter(tables: Tables) -> Iterator[Chart]:
+    """Yield a chart of the sites' levels against their VDF, if two sites can be compared."""
     fits = tables["vdf"].query("n_sites > 1")
     if len(fits):
         caption = "Each site's measured level against its VDF."
@@ -36,6 +37,7 @@ def vdf_scatter(tables: Tables) -> Iterator[Chart]:
 
 
 def harmonic_scatter(tables: Tables) -> Iterator[Chart]:
+    """Yield a chart of predicted against measured harmonic voltages, if there are any."""
     if len(sites := tables["harmonic-sites"]):
         caption = "CP95 voltages, predicted with the site left out. On the line, the two are equal."
         yield Chart(to_svg(_harmonic_figure(sites)), caption)
