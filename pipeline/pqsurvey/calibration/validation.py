@@ -1,4 +1,4 @@
-"""Holds the planning models against a survey, and estimates the nodes that have no meter."""
+"""Compares the planning models with a survey, and estimates the nodes that have no meter."""
 
 import logging
 
@@ -7,18 +7,18 @@ import pandas as pd
 
 from pqparsers.common.phrases import first_few
 from pqsurvey.analysis.upqi import weekly_index
-from pqsurvey.calibration.conclusions import conclusions
-from pqsurvey.calibration.currents import read_currents
-from pqsurvey.calibration.harmonic_checks import check_harmonics
-from pqsurvey.calibration.index_checks import index_checks
-from pqsurvey.calibration.measures import comparable_levels, harmonic_voltages
-from pqsurvey.calibration.node_reserves import node_reserves
-from pqsurvey.calibration.placement import Placement, place_sites
+from pqsurvey.calibration.checks.harmonic_checks import check_harmonics
+from pqsurvey.calibration.checks.index_checks import check_index
+from pqsurvey.calibration.checks.vdf_checks import check_vdf, estimate_levels
+from pqsurvey.calibration.conclusions import draw_conclusions
+from pqsurvey.calibration.estimates.node_reserves import node_reserve_table
+from pqsurvey.calibration.fitting.currents import read_currents
+from pqsurvey.calibration.sites.measures import comparable_levels, harmonic_voltages
+from pqsurvey.calibration.sites.placement import Placement, place_sites
 from pqsurvey.calibration.table_names import INDEX_TABLES, NETWORK_TABLES, TABLES
-from pqsurvey.calibration.vdf_checks import check_vdf, estimate_levels
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.settings import SETTINGS_FILE
-from pqsurvey.planning.models.vdf import vdf_table
+from pqsurvey.planning.models.ranking.vdf import vdf_table
 from pqsurvey.results.cache import Connection
 from pqsurvey.results.workspace import EVERYTHING, Selection, Workspace
 
@@ -30,7 +30,7 @@ Tables = dict[str, pd.DataFrame]
 def validation_table(
     workspace: Workspace, selection: Selection = EVERYTHING, show: str = "conclusions"
 ) -> pd.DataFrame:
-    """One of `TABLES`."""
+    """Return the table named `show`, which is one of `TABLES`, for the selected sites and dates."""
     if show not in TABLES:
         raise SurveyError(f"Cannot show '{show}'. Choose one of {', '.join(TABLES)}.")
     placement = None if show in INDEX_TABLES else place_sites(workspace, selection)
@@ -47,16 +47,18 @@ def validation_table(
             tables |= network_tables(workspace, database, placement, currents)
         if show not in NETWORK_TABLES:
             tables |= index_tables(workspace, database)
-    return conclusions(tables, placement) if show == "conclusions" else tables[show]
+    return draw_conclusions(tables, placement) if show == "conclusions" else tables[show]
 
 
 def index_tables(workspace: Workspace, database: Connection) -> Tables:
-    return {f"index-{name}": table for name, table in index_checks(workspace, database).items()}
+    """Return the checks of the unified index, under the names in `INDEX_TABLES`."""
+    return {f"index-{name}": table for name, table in check_index(workspace, database).items()}
 
 
 def network_tables(
     workspace: Workspace, database: Connection, placement: Placement, currents: pd.DataFrame
 ) -> Tables:
+    """Return the checks and estimates that need a network, under the names in `NETWORK_TABLES`."""
     nodes = vdf_table(placement.network)[["node", "voltage_kv", "vdf"]]
     vdf = nodes["vdf"].to_numpy()
     weekly, voltages = weekly_index(workspace, database), harmonic_voltages(database)
@@ -74,7 +76,7 @@ def network_tables(
     recorded = {*levels["site"][levels["measured"].notna()], *voltages["site"]}
     metered = [node for site, node in placement.nodes.items() if site in recorded]
     estimates = estimates.assign(metered=np.isin(np.arange(len(nodes)), metered))
-    reserves = node_reserves(workspace, placement, weekly, estimates)
+    reserves = node_reserve_table(workspace, placement, weekly, estimates)
     return dict(zip(NETWORK_TABLES, (*ranks, *harmonics[:3], estimates, reserves), strict=True))
 
 

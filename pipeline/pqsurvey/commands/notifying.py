@@ -1,4 +1,4 @@
-"""Tells each address what it has not yet been told of a run's breaches and problems."""
+"""Sends each address the breaches and problems that it has not yet been told of."""
 
 import json
 import logging
@@ -25,32 +25,39 @@ _MOST_LINES = 50
 
 
 def send_news(workspace: Workspace, run: Run) -> None:
-    """News counts as told only once it is delivered, so a failure or a kill loses none."""
+    """Send each address the run's new breaches and problems.
+
+    An item is recorded as sent only after it is delivered. So if delivery fails or the process is
+    killed, the next run sends the item again.
+    """
     path = workspace.store.root / NOTIFIED_FILE
-    told = _read_told(path)
+    notified = _read_notified(path)
     problems = list(_problems(run))
     for name in addresses():
-        before = told.get(name, {"breaches": set(), "problems": set()})
+        before = notified.get(name, {"breaches": set(), "problems": set()})
         current: dict[str, set[Key]] = {
             "breaches": run.to_remember(before["breaches"]),
             "problems": {(line,) for line in problems},
         }
         breaches = new_breaches(run.breaches, before["breaches"])
         fresh = [line for line in problems if (line,) not in before["problems"]]
-        # A new address hears even of nothing, which shows that it works.
-        if breaches or fresh or name not in told:
+        # A new address gets a message even without news, which shows that the address works.
+        if breaches or fresh or name not in notified:
             if reason := deliver(name, *_message(workspace, run, breaches, fresh)):
                 log.error("Nothing was sent to %s: %s The next run tries again.", name, reason)
                 continue
             log.info("Notified %s.", name)
-        if told.get(name) != current:
-            told[name] = current
-            write_atomically(path, json.dumps(told, default=sorted))
+        if notified.get(name) != current:
+            notified[name] = current
+            write_atomically(path, json.dumps(notified, default=sorted))
 
 
 @contextmanager
 def telling_of_a_stop(folder: Path) -> Iterator[None]:
-    """Or silence would pass for good news."""
+    """Notify every address if an error stops the run, and then raise the error again.
+
+    Without this message, the readers would take silence for good news.
+    """
     try:
         yield
     except (ReadError, SurveyError, OSError) as error:
@@ -71,14 +78,14 @@ def _message(
     news += [count_of(len(problems), "new problem")] if problems else []
     title = " ".join(workspace.settings.title.split())
     parts = ["Synthetic data: these are not measurements." if workspace.settings.synthetic else ""]
-    parts.append(_listed("New breaches", list(_breach_lines(breaches))))
-    parts.append(_listed("New problems", problems))
+    parts.append(_format_list("New breaches", list(_breach_lines(breaches))))
+    parts.append(_format_list("New problems", problems))
     parts.append(f"Report, with what was not assessed: {run.report.resolve()}")
     return f"{title}: {', '.join(news) or 'no breach or problem'}", "\n\n".join(filter(None, parts))
 
 
 def _breach_lines(breaches: list[Row]) -> Iterator[str]:
-    """One for each site and clause, with its worst week."""
+    """Yield one line for each site and clause, with its worst week."""
 
     def key(row: Row) -> tuple[str, str]:
         return row["site"], row["clause"]
@@ -105,14 +112,14 @@ def _problems(run: Run) -> Iterator[str]:
         yield f"{row['site']}: a download is overdue.{last}"
 
 
-def _listed(heading: str, lines: list[str]) -> str:
+def _format_list(heading: str, lines: list[str]) -> str:
     n_hidden = len(lines) - _MOST_LINES
     shown = lines[:_MOST_LINES] + [f"and {n_hidden:,} more, in the report"] * (n_hidden > 0)
     return "\n- ".join([f"{heading}:", *shown]) if lines else ""
 
 
-def _read_told(path: Path) -> dict[str, dict[str, set[Key]]]:
-    """If the list is lost, everything is sent again."""
+def _read_notified(path: Path) -> dict[str, dict[str, set[Key]]]:
+    """Return what each address has been sent. If the file is lost, everything is sent again."""
     try:
         return {
             name: {kind: set(map(tuple, lists[kind])) for kind in ("breaches", "problems")}

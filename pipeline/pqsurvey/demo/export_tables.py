@@ -15,16 +15,21 @@ Convert = Callable[[Channel], Values]
 LABEL = "Synthetic data, not a measurement"
 
 
-def columns_of(
-    seen: Observation,
+def name_columns(
+    observation: Observation,
     headers: Mapping[str, str],
     spellings: Mapping[str, str],
     conversions: Mapping[str, Convert],
     wanted: Callable[[Channel], bool] = lambda channel: True,
 ) -> Columns:
-    """Each channel under its header. `spellings` are the meter's for phases and statistics."""
+    """Return the values of each `wanted` channel, under the meter's header and in its unit.
+
+    `headers` has a template for each quantity. In it, {p} is the phase, {s} the statistic, {n} the
+    order and {index} the order less 1. `spellings` has the meter's words for phases and statistics.
+    `conversions` has a function for each quantity that is not in its stored unit.
+    """
     columns = {}
-    for channel in seen.series:
+    for channel in observation.series:
         template = headers.get(channel.quantity)
         if template and wanted(channel) and (channel.statistic == "mean" or "{s}" in template):
             phase = channel.phase or "total"
@@ -34,7 +39,7 @@ def columns_of(
                 n=channel.order,
                 index=(channel.order or 0) - 1,
             )
-            columns[header] = conversions.get(channel.quantity, seen.stored)(channel)
+            columns[header] = conversions.get(channel.quantity, observation.stored)(channel)
     return columns
 
 
@@ -47,7 +52,7 @@ def table_lines(
     mark: str = ".",
     missing: str = "",
 ) -> list[str]:
-    """The header, then each row: its texts, then its numbers."""
+    """Return the header line and one line for each row, with `texts` before `columns`."""
     template = separator.join([number] * len(columns))
     rows = (template % tuple(row) for row in np.array(list(columns.values())).T.tolist())
     cells = (row.replace(".", mark).replace("nan", missing) for row in rows)
@@ -55,9 +60,11 @@ def table_lines(
     return [separator.join([*texts, *columns]), *body]
 
 
-def as_file(lines: Iterable[str], ending: str = "\r\n", encoding: str = "utf-8") -> bytes:
+def encode_lines(lines: Iterable[str], ending: str = "\r\n", encoding: str = "utf-8") -> bytes:
+    """Return the lines as the bytes of a text file."""
     return "".join(line + ending for line in lines).encode(encoding)
 
 
-def flag_marks(seen: Observation, raised: str, lowered: str) -> list[str]:
-    return [raised if is_flagged else lowered for is_flagged in seen.flagged]
+def flag_marks(observation: Observation, raised: str, lowered: str) -> list[str]:
+    """Return the text `raised` for each flagged interval, and `lowered` for each other."""
+    return [raised if is_flagged else lowered for is_flagged in observation.flagged]

@@ -13,8 +13,14 @@ from numpy.typing import NDArray
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqsurvey.common.arrays import Complexes, Floats
-from pqsurvey.demo.loads import HARMONIC_ANGLES_DEG, PHASE_ANGLES, PLANTED_RATIOS, Demand, wander
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.demo.loads import (
+    HARMONIC_ANGLES_DEG,
+    PHASE_ANGLES,
+    PLANTED_RATIOS,
+    Demand,
+    smooth_noise,
+)
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 _ORDERS = range(2, 26)
 _BACKGROUND_PU = {5: 0.009, 7: 0.005, 11: 0.002, 13: 0.0015}
@@ -25,14 +31,17 @@ _CHANGE_PU_FOR_PST_1 = 0.004  # r.m.s.; it stands in for a flickermeter
 
 
 class Phasors(NamedTuple):
-    """Each is (node, phase, interval). The current flows in the branch that feeds the node."""
+    """Per-unit phasors as (node, phase, interval). A current flows in the node's feeding branch."""
 
     voltage: Complexes
     current: Complexes
 
 
 def solve(network: RadialNetwork, order: int, drawn: Complexes, source: Complexes) -> Phasors:
-    """The zero sequence returns through the LV neutral, and ends in the transformer's delta."""
+    """Return one order's phasors, given the currents `drawn` by the loads and the source voltage.
+
+    The zero sequence returns through the LV neutral, and ends in the transformer's delta.
+    """
     low = (network.voltage_kv <= HIGHEST_LV_KV)[:, None, None]
     total = network.sum_downstream(network.sum_at_nodes(network.loads.node, drawn))
     zero = total.mean(axis=1, keepdims=True)
@@ -44,7 +53,10 @@ def solve(network: RadialNetwork, order: int, drawn: Complexes, source: Complexe
 
 
 class Simulation:
-    """The metered `nodes` over the `local` times. `supplied` is (node, interval)."""
+    """Simulates the metered `nodes` over the intervals that start at the `local` times.
+
+    `supplied` is (node, interval), and is False during an outage.
+    """
 
     def __init__(
         self,
@@ -60,7 +72,7 @@ class Simulation:
         self._network, self._nodes, self._local, self._supplied = network, nodes, local, supplied
         self._rng = np.random.default_rng(seed)
         demand = Demand(network.loads, local, self._rng)
-        self._frequency_hz = network.frequency_hz + 0.015 * self._wander(2)
+        self._frequency_hz = network.frequency_hz + 0.015 * self._smooth_noise(2)
         self._orders = {1: self._fundamental(demand.fundamental())}
         self._harmonics = orders
         for order in orders:
@@ -71,7 +83,10 @@ class Simulation:
         )
 
     def recording(self, node: int, *, line_voltages: bool = False) -> pd.DataFrame:
-        """What a meter at `node` records. `line_voltages` adds them at LV."""
+        """Return what a meter at `node` records, with a column for each channel in its stored unit.
+
+        `line_voltages` adds the line-to-line voltages at an LV node.
+        """
         at, kv = self._nodes.index(node), self._network.voltage_kv[node]
         phases = TO_NEUTRAL if kv <= HIGHEST_LV_KV else LINE_TO_LINE
         base_v = 1000 * kv / np.sqrt(3) * self._rng.normal(1, _VOLTAGE_ERROR)
@@ -127,25 +142,27 @@ class Simulation:
                 yield Channel("current_harmonic", phase, order), amps[order][row]
 
     def _fundamental(self, drawn: Complexes) -> Phasors:
-        """The zone transformer's tap changer holds the busbar within half a step."""
+        """Return the fundamental, with a tap changer that holds the busbar within half a step."""
         balanced: Complexes = np.exp(1j * PHASE_ANGLES)
-        negative = 0.002 * np.exp(0.2 * self._wander(30)) / balanced
-        source = balanced * (1 + 0.008 * self._wander(40)) + negative
+        negative = 0.002 * np.exp(0.2 * self._smooth_noise(30)) / balanced
+        source = balanced * (1 + 0.008 * self._smooth_noise(40)) + negative
         busbar = solve(self._network, 1, drawn, source).voltage[self._network.busbar]
         taps = np.round((_BUSBAR_PU - np.abs(busbar).mean(axis=0)) / _TAP_PU)
         return self._metered(1, drawn, source + taps * _TAP_PU * balanced)
 
     def _supply(self, order: int) -> Complexes:
-        drift = 0.15 * self._wander(36) + 1j * (0.4 * self._wander(72) + order * PHASE_ANGLES)
+        drift = 0.15 * self._smooth_noise(36) + 1j * (
+            0.4 * self._smooth_noise(72) + order * PHASE_ANGLES
+        )
         return np.asarray(-1j * _BACKGROUND_PU.get(order, 0.0002) * np.exp(drift))
 
     def _jitter(self) -> Complexes:
-        return np.asarray(0.0004 * self._wander(1) * np.exp(1j * PHASE_ANGLES))
+        return np.asarray(0.0004 * self._smooth_noise(1) * np.exp(1j * PHASE_ANGLES))
 
     def _metered(self, order: int, drawn: Complexes, source: Complexes) -> Phasors:
         connected = self._supplied[self._network.loads.node][:, None]
         voltage, current = solve(self._network, order, drawn * connected, source)
         return Phasors(voltage[self._nodes], current[self._nodes])
 
-    def _wander(self, intervals: int) -> Floats:
-        return wander(self._rng, (len(self._local),), intervals)
+    def _smooth_noise(self, intervals: int) -> Floats:
+        return smooth_noise(self._rng, (len(self._local),), intervals)

@@ -16,12 +16,12 @@ from pqparsers.common.phrases import count_of
 from pqsurvey.commands.modelling.option_checks import check_number
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.files import replacing
-from pqsurvey.planning.files.importing.draft import Draft, drafts_of
+from pqsurvey.planning.files.importing.draft import Draft, draft_networks
 from pqsurvey.planning.files.importing.folder import NETWORK_FILE, add_sag_study, write_folder
 from pqsurvey.planning.files.importing.saved_grid import SavedGrid
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models.busbars import describe_busbars
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.busbars import describe_busbars
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 log = logging.getLogger(__name__)
 
@@ -34,14 +34,17 @@ def import_network(
     load_type: str | None = None,
     fault_level_mva: float | None = None,
 ) -> pd.DataFrame:
-    """Write the largest supply to `output` and any others beneath it. One row for each."""
+    """Import a pandapower file, and return a table with one row for each supply.
+
+    The largest supply is written to `output`, and any others to subfolders of it.
+    """
     check_number("fault_level_mva", fault_level_mva, 0.001, 1e6)
-    drafts = drafts_of(SavedGrid(path), source, load_type, fault_level_mva)
+    drafts = draft_networks(SavedGrid(path), source, load_type, fault_level_mva)
     folders = [Path(), *(Path(f"supply-{n}") for n in range(2, len(drafts) + 1))]
-    with tempfile.TemporaryDirectory() as trial, _quietly():
+    with tempfile.TemporaryDirectory() as staging, _silence_reader():
         for draft, folder in zip(drafts, folders, strict=True):
-            _try(path, draft, Path(trial, folder))
-        _deliver(Path(trial), output)
+            _write_and_check(path, draft, Path(staging, folder))
+        _copy_to_output(Path(staging), output)
     rows = []
     for draft, folder in zip(drafts, folders, strict=True):
         file = output / folder / NETWORK_FILE
@@ -60,8 +63,11 @@ def import_network(
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
-    """The trial's warnings would name its own files. They come again for the real ones."""
+def _silence_reader() -> Iterator[None]:
+    """Hide the reader's warnings, which would name temporary files.
+
+    The same warnings are logged when the final files are read.
+    """
     reader_log = logging.getLogger("pqsurvey.planning.files")
     level = reader_log.level
     reader_log.setLevel(logging.ERROR)
@@ -71,22 +77,22 @@ def _quietly() -> Iterator[None]:
         reader_log.setLevel(level)
 
 
-def _try(path: Path, draft: Draft, folder: Path) -> None:
+def _write_and_check(path: Path, draft: Draft, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
     write_folder(draft, folder)
     try:
         network = read_network(folder / NETWORK_FILE)
     except (SurveyError, ReadError) as error:
-        # The element's name says where it is. The trial's files are about to vanish.
+        # The element's name says where it is. The temporary files are about to be deleted.
         cause = re.sub(r"^\w+\.csv, line \d+", "", str(error).replace(f"{folder}{os.sep}", ""))
         raise SurveyError(f"{path} cannot be imported: {cause.strip()}") from None
     add_sag_study(network, folder)
 
 
-def _deliver(trial: Path, output: Path) -> None:
+def _copy_to_output(staging: Path, output: Path) -> None:
     # The tables come first, so that a network file never names one that is missing.
     files = [
-        file.relative_to(trial) for kind in ("csv", "toml") for file in trial.rglob(f"*.{kind}")
+        file.relative_to(staging) for kind in ("csv", "toml") for file in staging.rglob(f"*.{kind}")
     ]
     if taken := [output / file for file in files if (output / file).exists()]:
         raise SurveyError(
@@ -94,7 +100,7 @@ def _deliver(trial: Path, output: Path) -> None:
         )
     for file in files:
         with replacing(output / file) as draft:
-            shutil.copyfile(trial / file, draft)
+            shutil.copyfile(staging / file, draft)
 
 
 def _summary(network: RadialNetwork, path: Path) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""The harmonic levels of a network file, against the planning levels."""
+"""Predicts a network file's harmonic levels, and compares them with the planning levels."""
 
 from functools import cache, partial
 from os import PathLike, fspath
@@ -12,12 +12,12 @@ from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice, check_number, check_whole
 from pqsurvey.planning.files.network_reader import read_network
 from pqsurvey.planning.files.ratios_file import OrderRatios, ratios_in_frame, read_ratios
-from pqsurvey.planning.models import harmonic_tables as tabulate
-from pqsurvey.planning.models import summation
-from pqsurvey.planning.models.frequency_scan import resonance_table, scan_table
-from pqsurvey.planning.models.harmonic_sensitivity import exponent_sweep, sensitivities
-from pqsurvey.planning.models.harmonics import Study, predict, with_paper_ratios
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.harmonics import summation
+from pqsurvey.planning.models.harmonics import tables as tabulate
+from pqsurvey.planning.models.harmonics.frequency_scan import resonance_table, scan_table
+from pqsurvey.planning.models.harmonics.prediction import Study, fill_missing_ratios, predict
+from pqsurvey.planning.models.harmonics.sensitivity import sensitivity_table, sweep_exponent
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +37,7 @@ def run_harmonics(
     standard: str | PathLike[str] | None = None,
     node: str | None = None,
 ) -> ModelResult:
+    """Return the table and figures of `Network.harmonics` for the network file at `path`."""
     check_choice("show", show, "nodes", "capacitors", "sensitivity", "sweep", "scan", "resonances")
     check_choice("sum_from", sum_from, "busbar", "source")
     check_whole("order", order, summation.ORDERS[0], summation.ORDERS[-1])
@@ -48,7 +49,7 @@ def run_harmonics(
     stated = _stated_ratios(ratios, order)
     study = Study(
         order,
-        with_paper_ratios(network, order, None if ratios is None else stated.ratios),
+        fill_missing_ratios(network, order, None if ratios is None else stated.ratios),
         exponent or stated.exponent or summation.standard_exponent(order),
         hv_over_mv(order),
         background_pct,
@@ -59,13 +60,13 @@ def run_harmonics(
     level_pct = planning_levels_pct(network.voltage_kv, order, fspath(standard or ""))
     levels = tabulate.level_table(network, order, prediction, level_pct)
     capacitors = tabulate.capacitor_table(network, order, prediction)
-    target = network.index(node) if node else tabulate.usual_node(network, levels)
+    target = network.index(node) if node else tabulate.default_node(network, levels)
     tabulate.log_assumptions(network, study, prediction)
     tabulate.log_amplification(network, order, prediction)
     tabulate.log_risks(levels, capacitors)
     # Each solves the network many times, so it waits until a table or the chart needs it.
-    sensitivity = cache(partial(sensitivities, network, study, target))
-    sweep = cache(partial(exponent_sweep, network, study, target))
+    sensitivity = cache(partial(sensitivity_table, network, study, target))
+    sweep = cache(partial(sweep_exponent, network, study, target))
 
     def draw_chart() -> "Figure":
         from pqsurvey.planning.charts.harmonics_chart import harmonics_chart

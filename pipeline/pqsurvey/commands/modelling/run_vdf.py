@@ -1,4 +1,4 @@
-"""The voltage disturbance figure of a network file."""
+"""Computes the voltage disturbance figure of a network file."""
 
 import logging
 from pathlib import Path
@@ -9,9 +9,10 @@ import pandas as pd
 from pqsurvey.commands.modelling.model_result import ModelResult
 from pqsurvey.commands.modelling.option_checks import check_choice, check_whole
 from pqsurvey.planning.files.network_reader import read_network
-from pqsurvey.planning.models import sag, vdf
-from pqsurvey.planning.models.radial_network import RadialNetwork
-from pqsurvey.planning.models.voltage_spread import spread_table
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.planning.models.ranking import vdf
+from pqsurvey.planning.models.ranking.voltage_spread import spread_table
+from pqsurvey.planning.models.sags import sag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +25,7 @@ _USUAL_MONITORS = 5
 def run_vdf(
     path: Path, *, show: str = "nodes", node: str | None = None, monitors: int | None = None
 ) -> ModelResult:
+    """Return the table and figures of `Network.vdf` for the network file at `path`."""
     check_choice("show", show, "nodes", "ranking", "contributions", "monitors", "spread")
     if monitors is None:
         monitors = _USUAL_MONITORS if show == "monitors" else 0
@@ -40,7 +42,7 @@ def run_vdf(
     )
     values = nodes["vdf"].to_numpy()
     target = network.index(node) if node else int(values.argmax())
-    contributions = vdf.contributions(network, nodes, target)
+    contributions = vdf.contribution_table(network, nodes, target)
     placed = vdf.place_monitors(network, values, monitors)
     if monitors:
         nodes["monitor"] = placed["monitor"].astype("Int64")
@@ -60,7 +62,7 @@ def run_vdf(
 
     tables = {
         "nodes": nodes,
-        "ranking": vdf.ranking(nodes),
+        "ranking": vdf.ranking_table(nodes),
         "contributions": contributions,
         "monitors": placed,
     }

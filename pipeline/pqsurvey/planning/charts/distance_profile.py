@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pqsurvey.common.arrays import Floats
-from pqsurvey.planning.charts.style import INK, RED, label
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.charts.style import INK, RED, shorten_label
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 
 _MOST_DOTS = 200
 _MOST_NAMES = 40
@@ -22,7 +22,7 @@ def draw_profile(
     where: NDArray[np.bool_] | None = None,
     **style: Any,
 ) -> None:
-    """Join each node, or each one `where` is true, to the node that feeds it."""
+    """Draw a line from each node to the node that feeds it. `where` chooses among the nodes."""
     ends = np.arange(len(network)) if where is None else np.flatnonzero(where)
     if not ends.size:
         return
@@ -37,9 +37,12 @@ def draw_profile(
 
 
 def name_point(axes: Axes, network: RadialNetwork, values: Floats, node: int) -> None:
+    """Draw a ring around one node's point, and write the node's name beside it."""
     point = (_distance_km(network)[node], values[node])
     axes.scatter(*point, s=90, fc="none", ec=INK, zorder=3, clip_on=False)
-    axes.annotate(label(network.nodes[node]), point, xytext=(6, 6), textcoords="offset points")
+    axes.annotate(
+        shorten_label(network.nodes[node]), point, xytext=(6, 6), textcoords="offset points"
+    )
 
 
 def name_nodes(axes: Axes, network: RadialNetwork, values: Floats) -> None:
@@ -53,11 +56,12 @@ def name_nodes(axes: Axes, network: RadialNetwork, values: Floats) -> None:
         if not any((abs(point - other) <= room).all() for other in named):
             named.append(point)
             axes.annotate(
-                label(name, 14), tuple(point), (4, -9), textcoords="offset points", size=7.5
+                shorten_label(name, 14), tuple(point), (4, -9), textcoords="offset points", size=7.5
             )
 
 
 def draw_limit(axes: Axes, value: float, name: str) -> None:
+    """Draw a dashed horizontal line at `value`, with its name in the right margin."""
     axes.axhline(value, color=RED, linestyle="--", linewidth=1)
     axes.text(1.01, value, name, color=RED, va="center", transform=axes.get_yaxis_transform())
 

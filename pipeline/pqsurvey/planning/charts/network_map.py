@@ -12,8 +12,8 @@ from matplotlib.colors import Colormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from pqsurvey.common.arrays import Floats
-from pqsurvey.planning.charts.style import INK, label, new_figure, styled
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.planning.charts.style import INK, new_figure, shorten_label, styled
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 _MOST_NAMES = 40
 _MOST_VECTOR_NODES = 1500  # beyond this an SVG holds the lines as a picture, and stays small
@@ -30,17 +30,17 @@ def network_map(
     low_is_bad: bool = False,
     limits: tuple[float, float] | None = None,
 ) -> Figure:
-    """Draw each node, and the branch that feeds it, in the colour of its value.
+    """Return a map on which each node and its feeding branch have the colour of its value.
 
-    The worst values are darkest and NaN is grey. `quantity` names the colour bar, `limits` fixes
-    its range, and `marked` gives the nodes to ring, by index, with the text to put beside each.
+    The worst values are darkest, and NaN is grey. `quantity` names the colour bar, and `limits`
+    fixes its range. `marked` gives the nodes to ring, by index, with the text to put beside each.
     """
     geographic = bool(np.isfinite(network.position).all())
     points = network.position if geographic else tree_layout(network)
     rows = np.ptp(points[:, 1]) + 1
     figure = new_figure(9, 6.5 if geographic else float(np.clip(1.8 + 0.65 * rows, 2.8, 8)))
     axes = figure.subplots()
-    axes.set_title(label(network.name, 80))
+    axes.set_title(shorten_label(network.name, 80))
     axes.set_axis_off()
     shown = np.ma.masked_invalid(values)
     scale = Normalize(*(limits or ((shown.min(), shown.max()) if shown.count() else (0, 1))))
@@ -68,10 +68,10 @@ def network_map(
 
 
 def tree_layout(network: RadialNetwork) -> Floats:
-    """Positions as on a single-line diagram, with no branch crossing another.
+    """Return positions as (node, 2) for a single-line diagram on which no branches cross.
 
-    Each node's largest subtree carries straight on. The others hang below it, as high as they
-    fit, the farthest first.
+    Each node's largest subtree continues in a straight line. Its other subtrees hang below, as high
+    as they fit. The subtrees farthest from the source are placed first.
     """
     size = (network.subtree_end - np.arange(len(network))).tolist()
     children: list[list[int]] = [[] for _ in size]
@@ -134,7 +134,10 @@ def _name_nodes(
     crowded = len(network) <= _MOST_NAMES and len(np.unique(points[:, 0])) > 7
     is_end = network.subtree_end == np.arange(len(network)) + 1
     for node, name in names.items():
-        text, weight = textwrap.fill(label(name, 22), 11), "bold" if node in marked else "normal"
+        text, weight = (
+            textwrap.fill(shorten_label(name, 22), 11),
+            "bold" if node in marked else "normal",
+        )
         # Nothing hangs below the end of a line, so a name there crosses no branch.
         place: dict[str, Any] = (
             {"xytext": (0, -9), "ha": "center", "va": "top"}

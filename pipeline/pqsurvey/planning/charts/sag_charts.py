@@ -13,11 +13,19 @@ from pqsurvey.planning.charts.distance_profile import (
     name_point,
 )
 from pqsurvey.planning.charts.network_map import network_map
-from pqsurvey.planning.charts.style import BLUE, GREY, INK, ORANGE, label, new_figure, styled
-from pqsurvey.planning.models.busbars import feeder_heads
-from pqsurvey.planning.models.dip_forecast import INTERRUPTION
-from pqsurvey.planning.models.radial_network import RadialNetwork
-from pqsurvey.planning.models.sag import Fault
+from pqsurvey.planning.charts.style import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    new_figure,
+    shorten_label,
+    styled,
+)
+from pqsurvey.planning.models.network.busbars import find_feeder_heads
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.planning.models.sags.dip_forecast import INTERRUPTION
+from pqsurvey.planning.models.sags.sag import Fault
 
 _OUTCOMES = {
     "rides through": ("Rides through", BLUE),
@@ -28,7 +36,7 @@ _OUTCOMES = {
 
 @styled
 def sag_chart(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Figure:
-    """The voltage and angle jump along every feeder, in the sag's deepest section."""
+    """Return a chart of the voltage and angle jump along every feeder, in the deepest section."""
     rows = _deepest_section(sag)
     residual_pct = rows["residual_pct"].to_numpy()
     jump_deg = rows.filter(like="_jump_deg").abs().max(axis=1).to_numpy()
@@ -43,7 +51,7 @@ def sag_chart(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Fig
     name_point(upper, network, residual_pct, fault_node)
     draw_limit(upper, DIP_THRESHOLD_PCT, "Dip")
     upper.set_title(
-        f"Sag from a fault at {label(network.nodes[fault_node])}, "
+        f"Sag from a fault at {shorten_label(network.nodes[fault_node])}, "
         f"section {rows['section'].iloc[0]} of {sag['section'].max()}"
     )
     upper.set(ylabel="Residual voltage (%)", ylim=(0, None))
@@ -53,13 +61,16 @@ def sag_chart(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Fig
 
 
 def feeder_map(network: RadialNetwork) -> Figure:
-    """Each feeder's head is named at its far end, since the heads crowd round the busbar."""
+    """Return a map of the feeders, coloured by the distance from the source in km.
+
+    Each feeder's name stands at its far end, because the heads crowd around the busbar.
+    """
     distance_km = network.sum_from_source(network.branches.length_km)
     ends = {
         head + int(distance_km[head : network.subtree_end[head]].argmax()): network.branches.name[
             head
         ]
-        for heads in feeder_heads(network).values()
+        for heads in find_feeder_heads(network).values()
         for head in heads
     }
     quantity = "Line length from the source (km)"
@@ -67,6 +78,7 @@ def feeder_map(network: RadialNetwork) -> Figure:
 
 
 def sag_map(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Figure:
+    """Return a map of the residual voltage in %, in the sag's deepest section."""
     rows = _deepest_section(sag)
     quantity = f"Residual voltage in section {rows['section'].iloc[0]} (%)"
     return _residual_map(network, rows, quantity, fault_node, "Fault")
@@ -76,6 +88,7 @@ def sag_map(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Figur
 def vulnerability_chart(
     network: RadialNetwork, area: pd.DataFrame, node: int, fault: Fault, ride_through_pct: float
 ) -> Figure:
+    """Return a chart of the voltage at `node` against the fault's distance from the source."""
     figure = new_figure(8, 4.2)
     axes = figure.subplots()
     residual_pct = area["residual_pct"].to_numpy()
@@ -86,7 +99,7 @@ def vulnerability_chart(
         draw_profile(axes, network, residual_pct, where, **dots, label=name)
     name_nodes(axes, network, residual_pct)
     draw_limit(axes, ride_through_pct, "Ride-through")
-    axes.set_title(f"Voltage at {label(network.nodes[node])} in a {fault}")
+    axes.set_title(f"Voltage at {shorten_label(network.nodes[node])} in a {fault}")
     axes.set(xlabel="Distance of the fault from the source (km)", ylabel="Residual voltage (%)")
     axes.set_ylim(0)
     figure.legend(loc="outside lower left", ncols=3)
@@ -97,7 +110,10 @@ def vulnerability_chart(
 def vulnerability_map(
     network: RadialNetwork, area: pd.DataFrame, node: int, fault: Fault, ride_through_pct: float
 ) -> Figure:
-    """Only the area is coloured. A fault that cuts the load off is shown as leaving it nothing."""
+    """Return a map on which only the area of vulnerability is coloured.
+
+    A fault that cuts the load off is shown as 0 %.
+    """
     left_pct = area["residual_pct"].mask(area["outcome"] == "interrupted", 0)
     rows = area.assign(residual_pct=left_pct.mask(area["outcome"] == "rides through"))
     quantity = "Load's voltage in a fault here (%)"
@@ -108,7 +124,7 @@ def vulnerability_map(
 
 @styled
 def dip_chart(dips: pd.DataFrame, node_name: str) -> Figure:
-    """The dip table as a grid, with the measured one below it where there is one."""
+    """Return the predicted dip table as a grid, above the measured table if there is one."""
     columns = [name for name in ("predicted_per_year", "measured_per_year") if name in dips]
     figure = new_figure(8, 0.3 + 2.6 * len(columns))
     interrupted = dips["magnitude"] == INTERRUPTION
@@ -119,7 +135,7 @@ def dip_chart(dips: pd.DataFrame, node_name: str) -> Figure:
         grid = dips.pivot(index="magnitude", columns="duration", values=column)
         _draw_grid(axes, grid.loc[list(DIP_MAGNITUDES), list(DIP_DURATIONS)], darkest)
         axes.set_title(
-            f"{column.split('_')[0].capitalize()} at {label(node_name)}: "
+            f"{column.split('_')[0].capitalize()} at {shorten_label(node_name)}: "
             f"{_count_text(dips.loc[~interrupted, column].sum())} dips and "
             f"{_count_text(dips.loc[interrupted, column].sum())} interruptions a year"
         )

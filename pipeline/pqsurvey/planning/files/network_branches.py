@@ -11,7 +11,7 @@ from pqsurvey.common.arrays import Floats
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.planning.files.network_schema import Branch, Earthed, Source
-from pqsurvey.planning.models.radial_network import (
+from pqsurvey.planning.models.network.radial_network import (
     CABLE_X_OHM_PER_KM,
     HIGHEST_LV_KV,
     HIGHEST_MV_KV,
@@ -25,7 +25,7 @@ _OVERHEAD_C0_OVER_C = 0.5  # typical; a screened cable has all its capacitance t
 
 
 class Tree(NamedTuple):
-    """Nodes in depth-first order. `feeding` has the branch into each node but the source."""
+    """The nodes in depth-first order. `feeding` has the branch into each node but the source."""
 
     nodes: list[str]
     parent: list[int]
@@ -33,8 +33,12 @@ class Tree(NamedTuple):
     feeding: list[Branch]
 
 
-def grow_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
-    """Walk out from the source. A branch can be written either way round, as a GIS has it."""
+def build_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
+    """Return the tree that the branches form, or raise SurveyError for a loop or an island.
+
+    Each branch comes with its place in the file. It may be written in either direction, as a GIS
+    exports it.
+    """
     touching = defaultdict(list)
     for number, (_, branch) in enumerate(branches):
         touching[branch.from_node].append((number, branch.to_node))
@@ -75,7 +79,7 @@ def grow_tree(source: Source, branches: Sequence[tuple[str, Branch]]) -> Tree:
 
 
 def _refuse_loops(branches: Sequence[tuple[str, Branch]]) -> None:
-    """Union-find in the file's order names the branch that closes the loop, usually the tie."""
+    """Raise SurveyError for the first branch in the file that closes a loop, usually the tie."""
     joined_to: dict[str, str] = {}
 
     def group(node: str) -> str:
@@ -95,6 +99,7 @@ def _refuse_loops(branches: Sequence[tuple[str, Branch]]) -> None:
 
 
 def branch_arrays(source: Source, tree: Tree, frequency_hz: float) -> Branches:
+    """Return the source and the tree's branches as arrays, with their impedances in ohms."""
     records = [_source_record(source)]
     for branch in tree.feeding:
         record = (
@@ -119,7 +124,10 @@ def branch_arrays(source: Source, tree: Tree, frequency_hz: float) -> Branches:
 
 
 def charging_uf(tree: Tree, open_lines: Sequence[tuple[int, Branch]]) -> Floats:
-    """The capacitance at each node, as (sequence, node): positive, then zero."""
+    """Return the capacitance at each node in µF, as (sequence, node): positive, then zero.
+
+    Half of a line's capacitance lies at each end. An open line has all of it at its live node.
+    """
     ends = [(tree.parent[node], node, line) for node, line in enumerate(tree.feeding, start=1)]
     positive_uf, zero_uf = [0.0] * len(tree.nodes), [0.0] * len(tree.nodes)
     for start, end, line in (*ends, *((node, node, line) for node, line in open_lines)):
@@ -141,8 +149,8 @@ def _earthing(feeding: Earthed, *, has_lv_neutral: bool) -> dict[str, Any]:
     }
 
 
-def _way_back(zero: float | None, positive: float | None) -> float | None:
-    """From Z0 = Z1 + 3 Z_neutral."""
+def _neutral_impedance(zero: float | None, positive: float | None) -> float | None:
+    """Return the return path's resistance or reactance, from Z0 = Z1 + 3 Z_neutral."""
     return None if zero is None else (zero - (positive or 0)) / 3
 
 
@@ -159,8 +167,8 @@ def _source_record(source: Source) -> dict[str, Any]:
         "x_ohm": x_ohm,
         "parallel": 1,
         "flow_mva": source.flow_mva,
-        "neutral_r_ohm": _way_back(source.r0_ohm, r_ohm),
-        "neutral_x_ohm": _way_back(source.x0_ohm, x_ohm),
+        "neutral_r_ohm": _neutral_impedance(source.r0_ohm, r_ohm),
+        "neutral_x_ohm": _neutral_impedance(source.x0_ohm, x_ohm),
         **_earthing(source, has_lv_neutral=source.voltage_kv <= HIGHEST_LV_KV),
     }
 
@@ -174,11 +182,15 @@ def _transformer(transformer: Branch) -> dict[str, Any]:
         "r_ohm": base_ohm * transformer.r_pct / 100,
         "x_ohm": base_ohm * transformer.x_pct / 100,
         "vector_group": transformer.vector_group,
-        "neutral_r_ohm": _times(_way_back(transformer.r0_pct, transformer.r_pct), base_ohm / 100),
-        "neutral_x_ohm": _times(_way_back(transformer.x0_pct, transformer.x_pct), base_ohm / 100),
+        "neutral_r_ohm": _multiply_if_given(
+            _neutral_impedance(transformer.r0_pct, transformer.r_pct), base_ohm / 100
+        ),
+        "neutral_x_ohm": _multiply_if_given(
+            _neutral_impedance(transformer.x0_pct, transformer.x_pct), base_ohm / 100
+        ),
         "boost_pct": transformer.boost_pct,
         **_earthing(transformer, has_lv_neutral=has_lv_neutral),
-        "faults_per_year": _times(transformer.faults_per_year, transformer.parallel),
+        "faults_per_year": _multiply_if_given(transformer.faults_per_year, transformer.parallel),
     }
 
 
@@ -193,19 +205,21 @@ def _line(line: Branch, frequency_hz: float) -> dict[str, Any]:
     )
     x_ohm_per_km, neutral_x = _reactance_ohm_per_km(line, frequency_hz), line.neutral_x_ohm_per_km
     if neutral is None:
-        neutral = _way_back(line.r0_ohm_per_km, r_ohm_per_km)
+        neutral = _neutral_impedance(line.r0_ohm_per_km, r_ohm_per_km)
     if neutral_x is None:
-        neutral_x = _way_back(line.x0_ohm_per_km, x_ohm_per_km)
+        neutral_x = _neutral_impedance(line.x0_ohm_per_km, x_ohm_per_km)
     return {
         "length_km": length_km,
-        "r_ohm": _times(r_ohm_per_km, combined_km),
+        "r_ohm": _multiply_if_given(r_ohm_per_km, combined_km),
         "x_ohm": x_ohm_per_km * combined_km,
-        "faults_per_year": _times(line.faults_per_km_year, length_km * line.parallel),
+        "faults_per_year": _multiply_if_given(line.faults_per_km_year, length_km * line.parallel),
         "size_mm2": line.size_mm2,
         "neutral_size_mm2": line.neutral_size_mm2 or line.size_mm2,
         "spacing_m": line.spacing_m,
-        "neutral_r_ohm": _times(r_ohm_per_km if neutral is None else neutral, combined_km),
-        "neutral_x_ohm": _times(neutral_x, combined_km),
+        "neutral_r_ohm": _multiply_if_given(
+            r_ohm_per_km if neutral is None else neutral, combined_km
+        ),
+        "neutral_x_ohm": _multiply_if_given(neutral_x, combined_km),
     }
 
 
@@ -229,5 +243,5 @@ def _reactance_ohm_per_km(line: Branch, frequency_hz: float) -> float:
     return typical * frequency_hz / 50
 
 
-def _times(value: float | None, factor: float) -> float | None:
+def _multiply_if_given(value: float | None, factor: float) -> float | None:
     return None if value is None else value * factor

@@ -16,10 +16,15 @@ from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.spelling import spelling_hint
 from pqsurvey.inputs.tables import read_rows
 from pqsurvey.planning.files import network_schema as schema
-from pqsurvey.planning.files.network_branches import branch_arrays, charging_uf, grow_tree
+from pqsurvey.planning.files.network_branches import branch_arrays, build_tree, charging_uf
 from pqsurvey.planning.files.network_units import warn_of_wrong_units
-from pqsurvey.planning.models.busbars import main_busbars
-from pqsurvey.planning.models.radial_network import Capacitors, Generators, Loads, RadialNetwork
+from pqsurvey.planning.models.network.busbars import find_main_busbars
+from pqsurvey.planning.models.network.radial_network import (
+    Capacitors,
+    Generators,
+    Loads,
+    RadialNetwork,
+)
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +34,7 @@ _GUARDED_FORMULAS = ("'=", "'+", "'-", "'@")  # `model import` writes the name =
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Scanning a large network's million small objects for cycles nearly doubles the time."""
+    """Pause the garbage collector, which nearly doubles the time to read a large network."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -41,22 +46,25 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def read_network(path: Path, *, open_ends: bool = False) -> RadialNetwork:
-    """Read and check a network. docs/networks.md describes the file.
+    """Read, check and return a network. docs/networks.md describes the file.
 
-    A line that is open at one end adds only its capacitance, unless `open_ends` makes it a node.
+    A line that is open at one end adds only its capacitance. With `open_ends`, its open end becomes
+    a node of its own, so that faults on the line can be studied.
     """
     file = _read_file(path)
     source = validate(schema.Source, file.source, f"{path}, [source]")
     written = _elements(path, file, "branches", schema.Branch)
     positions = _elements(path, file, "positions", schema.Position)
     if open_ends:
-        written, positions = _with_open_ends(written, positions)
+        written, positions = _add_open_end_nodes(written, positions)
     branches = [(place, branch) for place, branch in written if not branch.open_at]
-    tree = grow_tree(source, branches)
+    tree = build_tree(source, branches)
     _note_typical_reactances(tree.feeding)
     index = {node: number for number, node in enumerate(tree.nodes)}
     open_lines = [
-        (_find(_live_end(line), index, place), line) for place, line in written if line.open_at
+        (_node_index(_live_end(line), index, place), line)
+        for place, line in written
+        if line.open_at
     ]
     charging, zero_charging = charging_uf(tree, open_lines)
     # Capacitance without damping gives resonances that no real network has.
@@ -66,7 +74,7 @@ def read_network(path: Path, *, open_ends: bool = False) -> RadialNetwork:
         name=file.name or path.stem,
         frequency_hz=file.frequency_hz,
         source_voltage_pu=source.voltage_pu,
-        busbars=np.array([_find(source.busbar or source.node, index, f"{path}, busbar")]),
+        busbars=np.array([_node_index(source.busbar or source.node, index, f"{path}, busbar")]),
         nodes=np.array(tree.nodes, dtype=object),
         parent=np.array(tree.parent, dtype=np.intp),
         voltage_kv=np.array(tree.voltage_kv, dtype=float),
@@ -80,17 +88,17 @@ def read_network(path: Path, *, open_ends: bool = False) -> RadialNetwork:
         load_damping=damping_pct / 100,
     )
     warn_of_wrong_units(path, source, branches, tree, network)
-    return network if source.busbar else replace(network, busbars=main_busbars(network))
+    return network if source.busbar else replace(network, busbars=find_main_busbars(network))
 
 
 def _live_end(line: schema.Branch) -> str:
     return line.to_node if line.open_at == line.from_node else line.from_node
 
 
-def _with_open_ends(
+def _add_open_end_nodes(
     branches: Sequence[tuple[str, schema.Branch]], positions: Sequence[tuple[str, schema.Position]]
 ) -> tuple[list[tuple[str, schema.Branch]], list[tuple[str, schema.Position]]]:
-    """Each open line ends at a node of its own, which is drawn where the line would join."""
+    """Give each open line an end node of its own, placed where the line would join."""
     position_of = {position.node: position for _, position in positions}
     closed, placed = [], list(positions)
     for number, (place, line) in enumerate(branches, start=1):
@@ -124,7 +132,7 @@ def _read_file(path: Path) -> schema.NetworkFile:
 def _elements(
     path: Path, file: schema.NetworkFile, section: str, model: type[ModelT]
 ) -> list[tuple[str, ModelT]]:
-    """A section's elements from the TOML file and then from its table, each with its place."""
+    """Return a section's elements with their places, from the TOML file and then its table."""
     elements = []
     for where, keys in _entries(path, file, section, list(model.model_fields)):
         place = where + _label(keys)
@@ -155,14 +163,16 @@ def _table_entries(path: Path, known: list[str]) -> Iterator[Entry]:
         log.warning("%s: the column '%s' is not used.%s", path, column, hint)
     for row in rows:
         keys = {
-            column: _unguarded(cell) if column in schema.TEXT_KEYS else row.number(column)
+            column: _remove_formula_guard(cell)
+            if column in schema.TEXT_KEYS
+            else row.number(column)
             for column, cell in row.cells.items()
             if cell and column not in unknown
         }
         yield row.place, keys
 
 
-def _unguarded(cell: str) -> str:
+def _remove_formula_guard(cell: str) -> str:
     return cell[1:] if cell.startswith(_GUARDED_FORMULAS) else cell
 
 
@@ -190,7 +200,7 @@ def _note_typical_reactances(branches: Sequence[schema.Branch]) -> None:
         )
 
 
-def _find(node: str, index: Mapping[str, int], place: str) -> int:
+def _node_index(node: str, index: Mapping[str, int], place: str) -> int:
     if node not in index:
         raise SurveyError(
             f"{place}: the node '{node}' is unknown, since no branch leads to it. "
@@ -200,7 +210,9 @@ def _find(node: str, index: Mapping[str, int], place: str) -> int:
 
 
 def _nodes_of(elements: Sequence[tuple[str, Any]], index: Mapping[str, int]) -> Indices:
-    return np.array([_find(item.node, index, place) for place, item in elements], dtype=np.intp)
+    return np.array(
+        [_node_index(item.node, index, place) for place, item in elements], dtype=np.intp
+    )
 
 
 def _positions(elements: Sequence[tuple[str, schema.Position]], index: Mapping[str, int]) -> Floats:

@@ -9,11 +9,12 @@ import numpy as np
 
 from pqsurvey.planning.files.network_branches import Tree
 from pqsurvey.planning.files.network_schema import Branch, Source
-from pqsurvey.planning.models.radial_network import HIGHEST_LV_KV, RadialNetwork
+from pqsurvey.planning.models.network.radial_network import HIGHEST_LV_KV, RadialNetwork
 
 log = logging.getLogger(__name__)
 
-# Each is beyond what is built, and far short of a usual value in a unit 1,000 times smaller.
+# No real network passes these bounds. A usual value in a unit 1,000 times smaller, such as a
+# length in metres, passes them by far.
 _LONGEST_KM_PER_KV = 10
 _LARGEST_MVA_PER_KV = 25
 _WIDEST_SPACING_M = 15
@@ -31,9 +32,10 @@ def warn_of_wrong_units(
     tree: Tree,
     network: RadialNetwork,
 ) -> None:
+    """Warn of lengths, ratings, capacitances and flows that suggest a wrong unit."""
     odd: dict[str, list[Branch]] = {}
     for branch, voltage_kv in zip(tree.feeding, tree.voltage_kv[1:], strict=True):
-        for key in _odd_keys(branch, voltage_kv):
+        for key in _implausible_keys(branch, voltage_kv):
             odd.setdefault(key, []).append(branch)
     for key, (first, *others) in odd.items():
         log.warning(
@@ -49,7 +51,7 @@ def warn_of_wrong_units(
     _check_demand(path, network)
 
 
-def _odd_keys(branch: Branch, voltage_kv: float) -> Iterator[str]:
+def _implausible_keys(branch: Branch, voltage_kv: float) -> Iterator[str]:
     if (branch.length_km or 0) > _LONGEST_KM_PER_KV * voltage_kv:
         yield "length_km"
     if (branch.rating_mva or 0) > _LARGEST_MVA_PER_KV * voltage_kv:

@@ -11,12 +11,12 @@ from pydantic import Field, StrictBool, model_validator
 from pqparsers.common.tomlfile import ModelT, StrictModel, read_toml, validate
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.planning.files.network_schema import Name, NotNegative, Percent, Positive, Real
-from pqsurvey.planning.models import sag
-from pqsurvey.planning.models.dip_forecast import FaultShare
-from pqsurvey.planning.models.dvr import ProtectedLoad, Restorer
-from pqsurvey.planning.models.earthing import check_earthing
-from pqsurvey.planning.models.lv_line import LoadModel
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
+from pqsurvey.planning.models.sags import sag
+from pqsurvey.planning.models.sags.dip_forecast import FaultShare
+from pqsurvey.planning.models.sags.dvr import ProtectedLoad, Restorer
+from pqsurvey.planning.models.sags.earthing import check_earthing
+from pqsurvey.planning.models.unbalance.lv_line import LoadModel
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class _FaultKeys(StrictModel):
     fault_x_ohm: NotNegative = 0.0
 
     def fault(self, inherited: "_FaultKeys | None" = None) -> sag.Fault:
-        """The fault, with the keys that this table lacks taken from `inherited`."""
+        """Return the fault. Keys that this table lacks are taken from `inherited`."""
         own = self.model_dump(include=self.model_fields_set & set(_FaultKeys.model_fields))
         keys = (inherited or self).model_copy(update=own)
         return sag.Fault(keys.fault_type, complex(keys.fault_r_ohm, keys.fault_x_ohm))
@@ -52,6 +52,8 @@ class _Share(_FaultKeys):
 
 
 class SagStudy(_FaultKeys):
+    """The `[sag]` table, which describes the fault and the sensitive load."""
+
     fault_node: Name | None = None
     sensitive_node: Name | None = None
     ride_through_pct: Level = 90.0
@@ -67,36 +69,41 @@ class SagStudy(_FaultKeys):
             raise ValueError(f"the shares of 'fault_mix' add up to {total_pct:g}. Make that 100")
         return self
 
-    def faulted(self, network: RadialNetwork) -> int:
+    def fault_index(self, network: RadialNetwork) -> int:
+        """Return the index of the faulted node, or raise SurveyError if none is named."""
         if self.fault_node is None:
             raise SurveyError("No fault is placed. Give --fault-node, or set fault_node in [sag].")
         return network.index(self.fault_node)
 
-    def sensitive(self, network: RadialNetwork) -> int:
+    def sensitive_index(self, network: RadialNetwork) -> int:
+        """Return the index of the sensitive load's node, or raise SurveyError if none is named."""
         if self.sensitive_node is None:
             raise SurveyError("No load is chosen. Give --node, or set sensitive_node in [sag].")
         return network.index(self.sensitive_node)
 
     def sequence(self, network: RadialNetwork) -> list[sag.Section]:
-        """The listed sections, or else one that lasts until the fault is cleared."""
-        faulted = self.faulted(network)
+        """Return the listed sections, or else one section that lasts until the fault is cleared."""
+        fault_index = self.fault_index(network)
         sections = [
             sag.Section(section.duration_s, None if section.dead_time else section.fault(self))
             for section in self.sections
         ]
         if not sections:
-            breaker = sag.clearing_branches(network)[faulted]
+            breaker = sag.clearing_branches(network)[fault_index]
             sections = [sag.Section(network.branches.clearing_time_s[breaker], self.fault())]
         if any(section.fault and section.fault.is_to_earth for section in sections):
-            check_earthing(network, np.array([faulted]))
+            check_earthing(network, np.array([fault_index]))
         return sections
 
     def mix(self) -> list[FaultShare]:
+        """Return the kinds of fault with their shares. The default is the study's own fault."""
         shares = [FaultShare(k.fault(self), k.share_pct / 100, k.shots) for k in self.fault_mix]
         return shares or [FaultShare(self.fault(), 1.0)]
 
 
 class DvrStudy(StrictModel):
+    """The `[dvr]` table, which describes the restorer and the load that it protects."""
+
     power_kva: Positive
     injection_pct: Annotated[Real, Field(gt=1, le=200)]
     energy_kj: NotNegative
@@ -128,9 +135,11 @@ class DvrStudy(StrictModel):
         return self
 
     def restorer(self) -> Restorer:
+        """Return the restorer's ratings."""
         return Restorer(**self.model_dump(include=set(Restorer.__dataclass_fields__)))
 
     def load(self, ride_through_pct: float) -> ProtectedLoad:
+        """Return the protected load, which needs `ride_through_pct` of the nominal voltage."""
         impedance, current, power = (pct / sum(self._shares_pct) for pct in self._shares_pct)
         return ProtectedLoad(
             self.demand_kva, self.power_factor, ride_through_pct, (impedance, current, power)
@@ -138,6 +147,8 @@ class DvrStudy(StrictModel):
 
 
 class LvLineStudy(StrictModel):
+    """The `[lv_line]` table, which chooses the LV network, its loading and the random draws."""
+
     station: Name | None = None
     station_voltage_v: Positive | None = None
     load_model: LoadModel = "constant-power"
@@ -152,8 +163,8 @@ class LvLineStudy(StrictModel):
     draws: Annotated[int, Field(strict=True, ge=100, le=10_000_000)] = 10_000
 
 
-def log_kept_keys(options: Mapping[str, Any], parts: Sequence[_FaultKeys]) -> None:
-    """Say where an option has no effect, because a section or a share of the mix has that key."""
+def warn_of_ignored_options(options: Mapping[str, Any], parts: Sequence[_FaultKeys]) -> None:
+    """Warn where an option has no effect, because a section or a fault share sets that key."""
     for key in _FaultKeys.model_fields:
         n_own = sum(key in part.model_fields_set for part in parts)
         if n_own and options[key] is not None:
@@ -168,7 +179,7 @@ def log_kept_keys(options: Mapping[str, Any], parts: Sequence[_FaultKeys]) -> No
 def read_study(
     path: Path, table: str, model: type[ModelT], options: Mapping[str, Any] | None = None
 ) -> ModelT:
-    """Read `[table]` from a file that `read_network` accepted. Options replace its keys."""
+    """Return `[table]` from a file that `read_network` accepted. `options` replace its keys."""
     given = {key: value for key, value in (options or {}).items() if value not in (None, ())}
     place = f"{path}, [{table}]" + (" with the options given" if given else "")
     keys = read_toml(path).get(table, {}) | given

@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 from pqsurvey.analysis.upqi import by_phenomenon
-from pqsurvey.calibration.measures import MEASURES
+from pqsurvey.calibration.sites.measures import MEASURES
 from pqsurvey.calibration.validation import Tables
 from pqsurvey.inputs.thresholds import PHENOMENA
 from pqsurvey.planning.charts.network_map import network_map
 from pqsurvey.planning.charts.style import to_svg
-from pqsurvey.planning.models.radial_network import RadialNetwork
+from pqsurvey.planning.models.network.radial_network import RadialNetwork
 from pqsurvey.report.content import Chart
 
 _BEYOND = "Beyond a threshold"
 
 
 def level_maps(network: RadialNetwork, tables: Tables) -> Iterator[Chart]:
+    """Yield a map of the VDF, and a map of the lowest harmonic order that is estimated."""
     estimates = tables["estimates"]
     marked = _names(estimates, estimates["metered"])
     yield Chart(
@@ -31,7 +32,7 @@ def level_maps(network: RadialNetwork, tables: Tables) -> Iterator[Chart]:
 
 
 def reserve_maps(network: RadialNetwork, nodes: pd.DataFrame) -> Iterator[Chart]:
-    """Figures 4 to 6 of Abdelrahman, Liao and Milanović, all on one scale."""
+    """Yield maps of the reserves on one scale, as in Abdelrahman et al., Figures 4 to 6."""
     # An index that lacks a phenomenon would look better than the node may be.
     index = nodes["upqi"].where(nodes["complete"] | (nodes["upqi"] < 0))
     every = np.column_stack([by_phenomenon(nodes, "reserve"), nodes["planned_reserve"]])

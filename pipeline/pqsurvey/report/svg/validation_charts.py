@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pqsurvey.calibration.harmonic_checks import BASES
-from pqsurvey.calibration.measures import MEASURES
+from pqsurvey.calibration.checks.harmonic_checks import BASES
+from pqsurvey.calibration.checks.vdf_checks import estimate_from_vdf
+from pqsurvey.calibration.sites.measures import MEASURES
 from pqsurvey.calibration.validation import Tables
-from pqsurvey.calibration.vdf_checks import along_line
 from pqsurvey.planning.charts.style import (
     BLUE,
     GREEN,
     GREY,
     ORANGE,
-    label,
     new_figure,
+    shorten_label,
     styled,
     to_svg,
 )
@@ -29,6 +29,7 @@ _BASIS_MARKS = dict(zip(BASES, (("s", ORANGE), ("^", GREEN), ("o", BLUE)), stric
 
 
 def vdf_scatter(tables: Tables) -> Iterator[Chart]:
+    """Yield a chart of the sites' levels against their VDF, if two sites can be compared."""
     fits = tables["vdf"].query("n_sites > 1")
     if len(fits):
         caption = "Each site's measured level against its VDF."
@@ -36,6 +37,7 @@ def vdf_scatter(tables: Tables) -> Iterator[Chart]:
 
 
 def harmonic_scatter(tables: Tables) -> Iterator[Chart]:
+    """Yield a chart of predicted against measured harmonic voltages, if there are any."""
     if len(sites := tables["harmonic-sites"]):
         caption = "CP95 voltages, predicted with the site left out. On the line, the two are equal."
         yield Chart(to_svg(_harmonic_figure(sites)), caption)
@@ -53,7 +55,7 @@ def _vdf_figure(fits: pd.DataFrame, sites: pd.DataFrame) -> Figure:
         if fit["gives_estimates"]:
             vdf, values = points["vdf"].to_numpy(), points["value"].to_numpy()
             along = np.linspace(vdf.min(), vdf.max())
-            line = along_line(vdf, values, along, measure.worse)
+            line = estimate_from_vdf(vdf, values, along, measure.worse)
             axes.plot(along, line, color=GREY, linewidth=1, zorder=1)
         if stray.sum() <= _MOST_NAMED:
             _name_points(axes, points[stray])
@@ -75,7 +77,7 @@ def _name_points(axes: Axes, points: pd.DataFrame) -> None:
     for site, vdf, value in points[["site", "vdf", "value"]].itertuples(index=False):
         side = 1 if vdf < middle else -1
         axes.annotate(
-            label(site, 16),
+            shorten_label(site, 16),
             (vdf, value),
             xytext=(2 * side, 6),
             textcoords="offset points",
