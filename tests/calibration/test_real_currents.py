@@ -8,7 +8,7 @@ import pytest
 
 from pqparsers.model.channels import TO_NEUTRAL, Channel
 from pqparsers.model.export import ReadOptions
-from pqparsers.pqdif import read_pqdif
+from pqparsers.observations.reader import read_pqdif
 from surveys import write_register
 
 

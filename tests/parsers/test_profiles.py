@@ -10,7 +10,7 @@ import pytest
 
 from parsers.synthetic import SAMPLES, columns, firsts, read, starts, table
 from pqparsers import ReadError
-from pqparsers.meters.profile import Clock, EventColumns, Keys, Labels, Rule, candidates
+from pqparsers.headers.profile import Clock, EventColumns, Keys, Labels, Rule, candidates
 from pqparsers.model.export import ReadOptions
 from pqparsers.model.quantities import QUANTITIES
 

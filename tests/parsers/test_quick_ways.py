@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from parsers.synthetic import content, doubted, read, sample, table
 from pqparsers.common.errors import ReadError
-from pqparsers.table import clean, text
+from pqparsers.table.find import plain_numbers as clean
+from pqparsers.table.find import text
 
 HEADER = "start;voltage_l1_v;thd_l1_pct"
 STRAYS = ["Paused", "", "Rows;30", "Mean;231,5;2,5", "#N/A;#N/A;#N/A", ";231,5;2,5", "5", ",5;2,5"]

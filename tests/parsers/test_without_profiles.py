@@ -5,7 +5,7 @@ import pytest
 
 from parsers.synthetic import read
 from pqparsers import parse
-from pqparsers.meters.profile import candidates
+from pqparsers.headers.profile import candidates
 
 SCORED = {"voltage", "thd", "voltage_harmonic", "pst", "plt", "unbalance"}
 # Each pattern's count of scored channels, and how many of them stay in doubt.

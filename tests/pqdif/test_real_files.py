@@ -5,8 +5,8 @@ import pytest
 
 from pqdif.writer import noted, read, table
 from pqparsers.common.errors import ReadError
+from pqparsers.formats.pqdif import is_pqdif
 from pqparsers.model.channels import Channel
-from pqparsers.pqdif import is_pqdif
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import numpy as np
 
 from pqdif.guids import GUIDS
 from pqparsers.model.export import ReadOptions
-from pqparsers.pqdif import read_pqdif
+from pqparsers.observations.reader import read_pqdif
 
 SIGNATURE = UUID("4a111440-e49f-11cf-9900-505144494600").bytes_le
 START = datetime(2026, 1, 5)

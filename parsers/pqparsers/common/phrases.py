@@ -1,6 +1,6 @@
 """Counts and lists as messages word them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def count_of(number: int, noun: str) -> str:
@@ -12,3 +12,14 @@ def first_few(items: Iterable[str], most: int = 6, separator: str = ", ") -> str
     distinct = list(dict.fromkeys(items))
     rest = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
     return separator.join(distinct[:most]) + rest
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's file, short and printable enough for a message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60]).strip()
+    return f"'{shown}{'...' if len(text) > 60 else ''}'"
+
+
+def some_of(headers: Sequence[str]) -> str:
+    others = f" and {count_of(len(headers) - 1, 'more column')}" if headers[1:] else ""
+    return quoted(headers[0]) + others

@@ -1,1 +1,1 @@
-"""The engine for every export that is a table: text, workbooks, JSON records and Memobox XML."""
+"""Rows of cells to an export. `steps.build_export` lists the steps in order."""

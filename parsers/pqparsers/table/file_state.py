@@ -9,24 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.errors import ReadError
-from pqparsers.common.phrases import count_of
 from pqparsers.common.size_limits import MAX_COLUMNS
-from pqparsers.meters.column_layout import Layout
-from pqparsers.meters.profile import METER_OPTION, Profile
-from pqparsers.meters.recognition import most_knowing, named_in, recognise
+from pqparsers.formats.cells import Texts
+from pqparsers.formats.text.encoding import ENCODING_OPTION
+from pqparsers.headers.column_layout import Layout
+from pqparsers.headers.profile import METER_OPTION, Profile
+from pqparsers.headers.recognition import most_knowing, named_in, recognise
 from pqparsers.model.export import Doubt, ReadOptions
 
-Cell = str | float
-Texts = NDArray[np.str_]
-
-ENCODING_OPTION = "--encoding (encoding in sites.csv or survey.toml)"
 ROWS_ABOVE_HEADER = 200
-LONGEST_TEXT = 80
-
-
-class Row(NamedTuple):
-    number: int
-    cells: Sequence[Cell]
 
 
 class LostRow(NamedTuple):
@@ -86,6 +77,8 @@ class Reading:
     """The file's name had to complete its headers."""
     guessed_code_page: str | None = None
     counts_from_1904: bool = False
+    is_three_wire: bool = False
+    """The meter's three voltage inputs are line to line, whatever the headers call them."""
     date_order: str | None = None
     """What an earlier table of the file showed."""
     recognised: set[Profile] = field(default_factory=set)
@@ -151,27 +144,3 @@ class Reading:
                     f"meter's, give {METER_OPTION} as {name}. "
                 )
         return ""
-
-
-def as_texts(cells: Sequence[str]) -> Texts:
-    """Cells as a trimmed array. Every item takes the room of the longest, so that is capped."""
-    if max(map(len, cells), default=0) > LONGEST_TEXT:
-        # The ellipsis keeps what is left of a cell from passing for a whole one.
-        trimmed = map(str.strip, cells)
-        cells = [c if len(c) <= LONGEST_TEXT else f"{c[:LONGEST_TEXT]}…" for c in trimmed]
-    return np.strings.strip(np.array(cells, dtype=np.str_))
-
-
-def as_text(cell: Cell) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def quoted(text: str) -> str:
-    """A piece of the user's file, short and printable enough for a message."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60]).strip()
-    return f"'{shown}{'...' if len(text) > 60 else ''}'"
-
-
-def some_of(headers: Sequence[str]) -> str:
-    others = f" and {count_of(len(headers) - 1, 'more column')}" if headers[1:] else ""
-    return quoted(headers[0]) + others

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pqparsers.common.phrases import first_few
-from pqparsers.meters.patterns import UNIT_WORDS, matches, split_unit
-from pqparsers.meters.profile import METER_OPTION
-from pqparsers.table.file_state import Reading, Table, quoted
+from pqparsers.common.phrases import first_few, quoted
+from pqparsers.headers.patterns import UNIT_WORDS, matches, split_unit
+from pqparsers.headers.profile import METER_OPTION
+from pqparsers.table.file_state import Reading, Table
 from pqparsers.table.numbers import parse_number, split_number
 
 _SECONDS = {"": 1, "s": 1, "sec": 1, "sek": 1, "min": 60, "minutes": 60, "h": 3600}

@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.meters.column_layout import Measured
-from pqparsers.meters.patterns import UNIT_WORDS, simplify
+from pqparsers.common.phrases import quoted
+from pqparsers.formats.cells import Cell
+from pqparsers.headers.column_layout import Measured
+from pqparsers.headers.patterns import UNIT_WORDS, simplify
 from pqparsers.model.export import UNREAD
-from pqparsers.table.file_state import Cell, Reading, quoted
+from pqparsers.table.file_state import Reading
 
 DECIMAL_OPTION = "--decimal-mark (decimal_mark in sites.csv or survey.toml)"
 MISSING = ("", "-", "--", "---", "- - -", "NaN", "nan", "NA", "N/A", "n/a", "null", "NULL")
@@ -154,3 +156,9 @@ def _read_cell(cell: str, mark: str, measured: Measured) -> float:
     if value is None:
         return math.nan if is_no_value(cell) else UNREAD
     return value
+
+
+def typical(series: NDArray[np.float64] | None) -> float:
+    """The median of the positive values, or NaN, with which every comparison fails."""
+    usable = np.sort(series[np.isfinite(series) & (series > 0)]) if series is not None else ()
+    return float(usable[len(usable) // 2]) if len(usable) else math.nan

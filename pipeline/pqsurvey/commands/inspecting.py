@@ -13,15 +13,15 @@ import numpy as np
 from pqparsers.common.errors import ReadError
 from pqparsers.common.phrases import count_of
 from pqparsers.common.tomlfile import validate
-from pqparsers.meters.draft import draft_profile
-from pqparsers.meters.patterns import simplify
-from pqparsers.meters.profile import Keys, candidates
+from pqparsers.headers.infer.draft import draft_profile
+from pqparsers.headers.patterns import simplify
+from pqparsers.headers.profile import Keys, candidates
 from pqparsers.model.channels import LINE_TO_LINE, Channel
 from pqparsers.model.export import Block, Download, ReadOptions
 from pqparsers.parse import parse, read_bytes
+from pqparsers.table.checks.inference import InferredDownload
 from pqparsers.table.file_state import UnknownFormatError
-from pqparsers.table.header_search import blank_layout
-from pqparsers.table.inference import InferredDownload
+from pqparsers.table.find.header_search import blank_layout
 
 Record = dict[str, object]
 

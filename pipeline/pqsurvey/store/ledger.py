@@ -1,5 +1,6 @@
 """A site's ledger: its files, and what each Parquet partition holds. Stored as JSON."""
 
+import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -152,3 +153,11 @@ def disagreements(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period
             "Withdraw the file that is wrong."
         )
         yield message, period
+
+
+def is_intact(original: Path, entry: FileEntry) -> bool:
+    try:
+        with original.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() == entry["sha256"]
+    except FileNotFoundError:
+        return False

@@ -16,9 +16,8 @@ from pqsurvey.inputs.register import Site
 from pqsurvey.inputs.site_names import sites_of_folder
 from pqsurvey.store import store_paths
 from pqsurvey.store.inbox import read_seen
-from pqsurvey.store.ledger import SOURCE_DIGITS, FileEntry, Ledger, recorded_spans
+from pqsurvey.store.ledger import SOURCE_DIGITS, FileEntry, Ledger, is_intact, recorded_spans
 from pqsurvey.store.read.matrices import stored_files
-from pqsurvey.store.write.update import is_intact
 
 _TEXT, _COUNT, _NUMBER = pa.string(), pa.int64(), pa.float64()
 _SITES = pa.schema(

@@ -23,6 +23,7 @@ from pqsurvey.store.ledger import (
     FileEntry,
     Ledger,
     disagreements,
+    is_intact,
     is_outdated,
     meters_of,
     parts_in_use,
@@ -255,14 +256,6 @@ class _Update:
 
     def _original_path(self, entry: FileEntry) -> str:
         return store_paths.original_path(self.task.site, entry["sha256"], entry["name"])
-
-
-def is_intact(original: Path, entry: FileEntry) -> bool:
-    try:
-        with original.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest() == entry["sha256"]
-    except FileNotFoundError:
-        return False
 
 
 def _is_being_written(arrival: Arrival) -> bool:

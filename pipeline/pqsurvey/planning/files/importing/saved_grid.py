@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pqparsers.archive import Allowance, gunzip
+from pqparsers.formats.archive import Allowance, gunzip
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.tables import tidy
 

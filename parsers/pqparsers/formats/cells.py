@@ -1,0 +1,38 @@
+"""Cells, rows and sheets: what every format of table is read into."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Cell = str | float
+Texts = NDArray[np.str_]
+LONGEST_TEXT = 80
+
+
+class Row(NamedTuple):
+    number: int
+    cells: Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    rows: Iterable[Row]
+    row_name: str = "line"
+    separator: str | None = None
+    """Of delimited text, whose rows may have lost or gained cells."""
+
+
+def as_texts(cells: Sequence[str]) -> Texts:
+    """Cells as a trimmed array. Every item takes the room of the longest, so that is capped."""
+    if max(map(len, cells), default=0) > LONGEST_TEXT:
+        # The ellipsis keeps what is left of a cell from passing for a whole one.
+        trimmed = map(str.strip, cells)
+        cells = [c if len(c) <= LONGEST_TEXT else f"{c[:LONGEST_TEXT]}…" for c in trimmed]
+    return np.strings.strip(np.array(cells, dtype=np.str_))
+
+
+def as_text(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"

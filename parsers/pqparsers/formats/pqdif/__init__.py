@@ -1,0 +1,8 @@
+"""PQDIF (IEEE 1159.3): records, elements and series of numbers."""
+
+from pqparsers.formats.pqdif.tags import SIGNATURE
+
+
+def is_pqdif(data: bytes) -> bool:
+    """Return whether a file starts with the signature of PQDIF."""
+    return data.startswith(SIGNATURE)

@@ -1,0 +1,1 @@
+"""Delimited text: its encoding, its lines and its cells."""

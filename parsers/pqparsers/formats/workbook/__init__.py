@@ -1,0 +1,1 @@
+"""Spreadsheets in the .xlsx and .xls formats."""

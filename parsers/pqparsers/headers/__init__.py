@@ -1,0 +1,1 @@
+"""Headers to channels: the meters' profiles, and a vocabulary for all other meters."""

@@ -1,0 +1,290 @@
+"""From a table's headers to its meter, and to what each column holds."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+from unicodedata import normalize
+
+from pqparsers.headers.patterns import (
+    PHASES,
+    STATISTICS,
+    UNIT_WORDS,
+    compile_pattern,
+    look_up,
+    matches,
+    simplify,
+    split_unit,
+)
+from pqparsers.headers.profile import PER_PHASE, Keys, Profile, Rule
+from pqparsers.model.channels import HIGHEST_ORDER, Channel, Phase
+from pqparsers.model.export import Column
+from pqparsers.model.quantities import QUANTITIES
+
+UNKNOWN = "not in the profile"
+WRONG_UNIT = "is not a unit of"
+LONGEST_HEADER = 200
+OF_ANOTHER = "-"
+"""Stands for the header of a meter that was not chosen."""
+
+_U2_IN_PERCENT = "U2 in percent may be the unbalance as well as a phase's voltage"
+_VALUE = re.compile(r"[+-]*\d[\d\W]*(?:[^\W\d][\d\W]*){0,2}")
+_BARE_UNIT = re.compile(r"(.+?)(?: in)? ((?:% )?\S+)")
+_ZONE_SUFFIX = re.compile(r"\(.*\)|\[.*\]|[ _](UTC|GMT)\b.*", re.IGNORECASE)
+
+
+class Guess(NamedTuple):
+    channel: Channel
+    """Its phase is None where the header names none."""
+    unit: str
+    """As spelt in `UNIT_WORDS`, or empty."""
+    may_be_current: bool = False
+    """The header says neither voltage nor current, and `channel` is the voltage's."""
+    unknown: tuple[str, ...] = ()
+    """The words that were not understood."""
+    distance: int = 0
+    """Of two columns for one channel, the nearer is the plainer statement of it."""
+    symbol: str = ""
+    is_of_all_phases: bool = False
+    names_phase: bool = True
+
+
+class Measured(NamedTuple):
+    position: int
+    column: Column
+    scale: float
+    has_unit: bool = True
+
+
+class EventField(NamedTuple):
+    position: int
+    role: str
+    unit: str
+    phase: Phase | None
+
+
+@dataclass(eq=False)
+class Layout:
+    """One profile's reading of one header row. Shared through a cache, so never changed."""
+
+    profile: Profile
+    headers: tuple[str, ...]
+    stamp: tuple[int, ...]
+    """The positions of the time column, or of the date and time columns."""
+    stamps_end: bool = False
+    measured: list[Measured] = field(default_factory=list)
+    flags: list[int] = field(default_factory=list)
+    valid: list[int] = field(default_factory=list)
+    milliseconds: int | None = None
+    labels: dict[str, int] = field(default_factory=dict)
+    events: list[EventField] = field(default_factory=list)
+    ignored: dict[str, str] = field(default_factory=dict)
+    known_count: int = 0
+    """How many headers besides the time the profile knows, if only to ignore them."""
+    unexplained: list[int] = field(default_factory=list)
+    """The positions of the others."""
+    guesses: dict[int, Guess] = field(default_factory=dict)
+    """By position, the measured columns that come from the vocabulary and are yet to be proven."""
+    marks: dict[int, str] = field(default_factory=dict)
+    """The columns that the vocabulary takes for a flag, a mark of validity or a status."""
+    guesses_stamps: bool = False
+
+    @cached_property
+    def text_positions(self) -> list[int]:
+        fields = (event.position for event in self.events)
+        return [*self.stamp, *self.other_texts, *fields]
+
+    @cached_property
+    def other_texts(self) -> list[int]:
+        fraction = [] if self.milliseconds is None else [self.milliseconds]
+        return [*self.flags, *self.valid, *self.marks, *self.labels.values(), *fraction]
+
+    @cached_property
+    def named_width(self) -> int:
+        """How many columns there are up to the last that has a header."""
+        return max(at for at, header in enumerate(self.headers) if header) + 1
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(measured.column for measured in self.measured)
+
+    @cached_property
+    def scaled(self) -> dict[float, list[int]]:
+        """Which of the measured columns have each scale other than 1."""
+        scales = [measured.scale for measured in self.measured]
+        return {s: [at for at, own in enumerate(scales) if own == s] for s in set(scales) - {1}}
+
+
+@lru_cache(maxsize=1024)
+def lay_out(headers: tuple[str, ...], profile: Profile) -> Layout | None:
+    """What `profile` makes of a row, if it finds its time column there."""
+    names, clock_names = header_names(headers)
+    events = _event_layout(profile, headers, names, clock_names)
+    return events or _trend_layout(profile, headers, names, clock_names)
+
+
+@lru_cache(maxsize=256)
+def header_names(headers: tuple[str, ...]) -> tuple[list[tuple[str, str]], list[str]]:
+    """Each header's name and unit, and its name without a zone. A row of values has none."""
+    if sum(bool(_VALUE.fullmatch(header)) for header in headers) * 2 > len(headers):
+        return [], []
+    short = [normalize("NFKC", each) if len(each) <= LONGEST_HEADER else "" for each in headers]
+    return list(map(split_unit, short)), [simplify(_ZONE_SUFFIX.sub("", each)) for each in short]
+
+
+def with_units(headers: Sequence[str], below: Sequence[str]) -> tuple[str, ...] | None:
+    """The headers with the units from the row below them, if it is a row of units."""
+    if any(re.match(r"\s*[+-]?\d", cell) for cell in below):
+        return None
+    units = [cell.strip(" []()")[:LONGEST_HEADER] for cell in below]
+    if not any(simplify(unit) in UNIT_WORDS for unit in units):
+        return None
+    if sum(map(bool, units)) > sum(map(bool, headers)):
+        return None  # It is the header, below a short line of the preamble.
+    units += [""] * len(headers)
+    return tuple(f"{h} [{unit}]" if unit else h for h, unit in zip(headers, units, strict=False))
+
+
+def _find(pattern: str | None, names: Sequence[str]) -> int | None:
+    return next((at for at, name in enumerate(names) if matches(pattern, name)), None)
+
+
+def _stamp(keys: Keys, time: int | None, clock_names: Sequence[str]) -> tuple[int, ...]:
+    date = _find(keys.clock.date, clock_names)
+    return tuple(dict.fromkeys(at for at in (date, time) if at is not None))
+
+
+def _trend_layout(
+    profile: Profile,
+    headers: tuple[str, ...],
+    names: Sequence[tuple[str, str]],
+    clock_names: Sequence[str],
+) -> Layout | None:
+    keys = profile.keys
+    start, end = _find(keys.clock.start, clock_names), _find(keys.clock.end, clock_names)
+    stamp = _stamp(keys, end if start is None else start, clock_names)
+    if not stamp:
+        return None
+    layout = Layout(
+        profile, headers, stamp, start is None and (end is not None or not keys.clock.start)
+    )
+    layout.milliseconds = _find(keys.clock.milliseconds, [name for name, _ in names])
+    for at, (name, unit) in enumerate(names):
+        if at in (*stamp, end, layout.milliseconds) or headers[at] in ("", OF_ANOTHER):
+            continue
+        if label := next((key for key, p in keys.labels if matches(p, name)), None):
+            layout.labels.setdefault(label, at)
+        elif matches(keys.flag, name) and unit not in UNIT_WORDS:
+            layout.flags.append(at)
+        elif matches(keys.valid, name):
+            layout.valid.append(at)
+        elif isinstance(meaning := meaning_of(profile, at, headers[at], name, unit), Measured):
+            layout.known_count += 1
+            layout.measured.append(meaning)
+        else:
+            layout.known_count += bool(meaning)
+            layout.ignored[headers[at]] = meaning or UNKNOWN
+            # A known unit that does not fit shows a column to be another: U2 [%] is the unbalance.
+            if (
+                not meaning
+                or (unit in UNIT_WORDS and WRONG_UNIT in meaning)
+                or meaning == _U2_IN_PERCENT
+            ):
+                layout.unexplained.append(at)
+    if layout.known_count:
+        layout.known_count += len(layout.flags) + len(layout.valid) + len(layout.labels)
+    return layout
+
+
+def _match(keys: Keys, pattern: str, name: str) -> tuple[dict[str, str], Phase | None] | None:
+    phases = {**keys.phases, **PHASES, **keys.phases} if keys.phases else PHASES
+    found = compile_pattern(pattern, tuple(phases)).fullmatch(name)
+    if not found:
+        return None
+    fields = found.groupdict()
+    return fields, phases[look_up(phases, fields.get("phase", ""))]
+
+
+def meaning_of(
+    profile: Profile, at: int, header: str, name: str, unit: str
+) -> Measured | str | None:
+    """What a column holds, or why it is left out, or None if the profile does not know it."""
+    for pattern, rule in profile.rules:
+        if found := _match(profile.keys, pattern, name):
+            fields, phase = found
+            if isinstance(rule, str):
+                return rule
+            if rule.quantity not in PER_PHASE or rule.phase or phase:
+                return measure(at, header, rule, fields, rule.phase or phase, unit)
+    if not unit and (bare := _BARE_UNIT.fullmatch(name)) and bare[2] in UNIT_WORDS:
+        return meaning_of(profile, at, header, bare[1], bare[2])
+    return None
+
+
+def measure(
+    at: int, header: str, rule: Rule, fields: dict[str, str], phase: Phase | None, unit: str
+) -> Measured | str:
+    order = int(fields["order"]) + rule.order_offset if "order" in fields else rule.order
+    statistic = STATISTICS[fields["statistic"]] if fields.get("statistic") else rule.statistic
+    channel = Channel(rule.quantity, phase, order, statistic)
+    if order == 0 and rule.quantity == "voltage_harmonic":
+        channel = Channel("dc", phase, None, statistic)
+    elif order is not None and not 1 <= order <= HIGHEST_ORDER:
+        return f"only orders 1 to {HIGHEST_ORDER} are kept"
+    stated = unit or (fields.get("unit") and look_up(UNIT_WORDS, fields["unit"]))
+    allowed = QUANTITIES[channel.quantity].units
+    usual = UNIT_WORDS[simplify(rule.unit)] if rule.unit else (allowed[0], 1.0)
+    base, factor = UNIT_WORDS.get(stated, (stated, 1.0)) if stated else usual
+    if base == "%":  # A bare percent sign does not say of what.
+        base = next((u for u in (usual[0], *allowed) if u.startswith("%")), base)
+    base = base.removesuffix("fundamental")
+    if allowed == ("",) and stated in ("pu", "1", "pst", "plt"):
+        base, factor = "", 1.0
+    if channel.quantity == "voltage" and base == "%nominal" and re.search(r"\b[uU]2\b", header):
+        return _U2_IN_PERCENT
+    if base not in allowed:
+        return f"'{stated}' {WRONG_UNIT} {channel.quantity}"
+    is_guess = rule.assumed or not (stated or rule.unit or "%" not in allowed or len(allowed) == 1)
+    column = Column(header, channel, base, is_guess)
+    return Measured(at, column, factor * rule.scale, bool(stated or rule.unit or rule.scale != 1))
+
+
+def _event_layout(
+    profile: Profile,
+    headers: tuple[str, ...],
+    names: Sequence[tuple[str, str]],
+    clock_names: Sequence[str],
+) -> Layout | None:
+    keys = profile.keys
+    if not keys.events:
+        return None
+    layout = Layout(
+        profile, headers, _stamp(keys, _find(keys.events.start, clock_names), clock_names)
+    )
+    if not layout.stamp:
+        return None
+    layout.milliseconds = _find(keys.events.milliseconds, [name or unit for name, unit in names])
+    for at, (name, unit) in enumerate(names):
+        if at in (*layout.stamp, layout.milliseconds) or not name:
+            continue
+        for role in ("duration", "voltage", "kind", "phase"):
+            if (pattern := getattr(keys.events, role)) and (found := _match(keys, pattern, name)):
+                usual = (keys.events.voltage_unit or "").lower() if role == "voltage" else ""
+                stated = unit or found[0].get("unit") or usual
+                layout.events.append(EventField(at, role, stated, found[1]))
+                break
+        else:
+            if matches(keys.labels.serial, name):
+                layout.labels["serial"] = at
+            elif matches(keys.labels.voltage_ratio, name):
+                layout.labels["voltage_ratio"] = at
+            else:
+                layout.ignored[headers[at]] = UNKNOWN
+    roles = {event.role for event in layout.events}
+    # Knowing more of the other columns as measurements makes it a trend with a duration column.
+    trend = _trend_layout(profile, headers, names, clock_names) if "duration" in roles else None
+    if not {"duration", "voltage"} <= roles or (trend and len(trend.measured) > len(layout.events)):
+        return None
+    layout.known_count = len(layout.events) + len(layout.labels)
+    return layout

@@ -1,0 +1,1 @@
+"""Guesses what headers mean where no profile knows them, and drafts a profile."""

@@ -1,1 +1,0 @@
-"""What headers mean: the meters' profiles, their patterns, and drafts of new ones."""

@@ -1,0 +1,1 @@
+"""The observations of a PQDIF file to an export. `reader.read_pqdif` is the way in."""

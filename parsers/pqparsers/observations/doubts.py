@@ -1,0 +1,128 @@
+"""Joins the samples of one step into a block, and keeps what they leave open as doubts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pqparsers.common.decimals import rescale
+from pqparsers.common.phrases import count_of, first_few
+from pqparsers.formats.pqdif.observation import Allowance, Floats
+from pqparsers.formats.pqdif.problems import Remarks
+from pqparsers.model.channels import Channel
+from pqparsers.model.export import UNREAD, Block, Doubt
+from pqparsers.normalise.spectra import of_the_fundamental
+from pqparsers.observations.timing import Samples
+
+_FLOAT32_ERROR = 1e-6
+_HIGHEST_USUAL_PER_UNIT = 0.2
+_WITHOUT_A_BASE = ("thd", "current_thd", "unbalance", "zero_unbalance", "current_unbalance")
+
+
+def joined(
+    samples: list[Samples], allowance: Allowance, remarks: Remarks
+) -> tuple[Block, list[Doubt]]:
+    """The samples are stamped at their starts. Of two values for one interval, the first holds."""
+    axes = {id(each.stamp_s): each.stamp_s for each in samples}
+    start_s = np.unique(np.concatenate(list(axes.values())))
+    places = {key: np.searchsorted(start_s, stamp_s) for key, stamp_s in axes.items()}
+    is_distinct = {key: bool((np.diff(at) > 0).all()) for key, at in places.items()}
+    columns = {each.trace.column[1:3]: each.trace.column for each in samples}
+    rows = {key: row for row, key in enumerate(columns)}
+    allowance.spend(len(rows) * len(start_s) - sum(len(each.values) for each in samples))
+    values = np.full((len(rows), len(start_s)), np.nan)
+    block = Block(samples[0].step_s, start_s, tuple(columns.values()), values)
+    unread: dict[str, Floats] = {}
+    extremes: list[Floats] = []
+    begun = set()
+    for each in samples:
+        row, at = rows[each.trace.column[1:3]], places[id(each.stamp_s)]
+        if each.fault:
+            if each.fault not in unread:
+                unread[each.fault] = np.full_like(values, np.nan)
+            unread[each.fault][row, at] = UNREAD
+        elif row not in begun and is_distinct[id(each.stamp_s)]:
+            values[row][at] = each.values
+        else:
+            present = np.isfinite(each.values)
+            at, given = at[present], each.values[present]
+            new, first = np.unique(at, return_index=True)
+            values[row, new] = np.where(np.isnan(values[row, new]), given[first], values[row, new])
+            if (other := np.abs(values[row, at] - given) > _FLOAT32_ERROR * np.abs(given)).any():
+                remarks.note(
+                    f"'{each.trace.name}' has different values for one interval. "
+                    "The first was kept."
+                )
+                extremes = extremes or [np.full_like(values, np.nan) for _ in range(2)]
+                np.fmax.at(extremes[0][row], at[other], given[other])
+                np.fmin.at(extremes[1][row], at[other], given[other])
+        begun.add(row)
+    values[np.isinf(values)] = np.nan
+    doubts = [
+        _doubt(block, np.where(np.isnan(values), cells, np.nan), fault, "export the file again")
+        for fault, cells in unread.items()
+    ]
+    if extremes:
+        extremes[1][extremes[1] == extremes[0]] = np.nan
+    doubts += [_conflict(block, other) for other in extremes]
+    block = of_the_fundamental(block, remarks.note, remarks.ignore)
+    return block, [doubt for doubt in doubts if doubt.block.columns]
+
+
+def guessed_units(block: Block, nominal_v: float | None) -> list[Doubt]:
+    """`nominal_v` is the base that the file states, if its voltages bear it out."""
+    guessed = [row for row, column in enumerate(block.columns) if column.assumed]
+    if not guessed:
+        return []
+    per_unit, of_nominal = (np.full_like(block.values, np.nan) for _ in range(2))
+    volts = {
+        c.channel: v for c, v in zip(block.columns, block.values, strict=True) if c.unit == "V"
+    }
+    for row in guessed:
+        channel, values = block.columns[row].channel, block.values[row]
+        voltage_v = volts.get(Channel("voltage", channel.phase))
+        if channel.quantity in _WITHOUT_A_BASE:
+            live = values[values > 0]
+            if len(live) and np.median(live) <= _HIGHEST_USUAL_PER_UNIT:
+                per_unit[row] = rescale(values, 100)
+        elif channel.quantity == "voltage_harmonic" and nominal_v and voltage_v is not None:
+            fits = np.abs(voltage_v / nominal_v - 1) < 0.2
+            of_nominal[row] = np.where(fits, rescale(values / voltage_v, nominal_v), np.nan)
+    doubts = [
+        _doubt(block, per_unit, "have no unit, and may be per unit", "export them in percent"),
+        _doubt(
+            block,
+            of_nominal,
+            "may be in % of the nominal voltage instead of the fundamental",
+            "export the harmonics in volts, or with order 1",
+        ),
+    ]
+    return [doubt for doubt in doubts if doubt.block.columns]
+
+
+def _conflict(block: Block, other: Floats) -> Doubt:
+    """The other values get the same rescaling as the first."""
+    whole = replace(block, values=np.where(np.isnan(other), block.values, other))
+    whole = of_the_fundamental(whole, note=lambda _: None, ignore=lambda _, __: None)
+    kept = {column[1:3] for column in whole.columns}
+    is_open = ~np.isnan(other[[column[1:3] in kept for column in block.columns]])
+    return _doubt(
+        whole,
+        np.where(is_open, whole.values, np.nan),
+        "are given twice, and differently",
+        "export one recording to a file",
+    )
+
+
+def _doubt(block: Block, other: Floats, fault: str, remedy: str) -> Doubt:
+    is_open = ~np.isnan(other)
+    rows = np.flatnonzero(is_open.any(axis=1))
+    # Order 1 in % is not delivered.
+    rows = rows[[(block.columns[r].channel.order, block.columns[r].unit) != (1, "%") for r in rows]]
+    times = is_open[rows].any(axis=0)
+    columns = tuple(block.columns[row] for row in rows)
+    names = first_few((f"'{column.header}'" for column in columns), most=3)
+    return Doubt(
+        f"the values of {count_of(int(times.sum()), 'interval')} of {names} {fault}",
+        remedy,
+        Block(block.step_s, block.start_s[times], columns, other[rows][:, times]),
+    )

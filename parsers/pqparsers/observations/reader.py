@@ -1,0 +1,255 @@
+"""Walks a file's records and makes one download of them."""
+
+import numpy as np
+
+from pqparsers.common.errors import ReadError
+from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SPAN_DAYS
+from pqparsers.formats.pqdif.linked_records import Record, in_record, records
+from pqparsers.formats.pqdif.observation import FileState, Instance, Observation
+from pqparsers.formats.pqdif.problems import DamageError, UnsupportedError, UnusableError
+from pqparsers.formats.pqdif.source import (
+    Settings,
+    Source,
+    carried_over,
+    read_settings,
+    read_source,
+)
+from pqparsers.formats.pqdif.tags import QuantityType, Tag
+from pqparsers.formats.pqdif.time_axis import TimeAxis
+from pqparsers.model.export import Block, Download, ReadOptions
+from pqparsers.observations.blocks import build_blocks, choose, with_flags
+from pqparsers.observations.doubts import guessed_units
+from pqparsers.observations.events import Events
+from pqparsers.observations.meter_clock import meter_clock
+from pqparsers.observations.timing import place, stamps_are_starts
+from pqparsers.observations.trends import Trends, logged_frequencies_hz
+
+_LISTS = (QuantityType.MAGNITUDE_DURATION, QuantityType.MAGNITUDE_DURATION_TIME)
+_LOGS = (QuantityType.VALUE_LOG, QuantityType.PHASOR)
+_WRONG_CHECKSUM = "rest on a record with a wrong checksum"
+_NOMINAL_TOLERANCE = 0.2
+
+
+def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Download:
+    try:
+        # Damaged numbers overflow. They end as missing values, or in a refusal.
+        with np.errstate(all="ignore"):
+            contents = _Contents(FileState(len(data)), options.nominal_voltage)
+            for record in records(data, contents.remarks):
+                with in_record(record.offset):
+                    contents.add(record)
+            return contents.download(name, options)
+    except DamageError as cause:
+        raise ReadError(
+            f"{name}: the PQDIF file is damaged: {cause}. Copy or export it again."
+        ) from None
+    except UnsupportedError as cause:
+        raise ReadError(f"{name}: {cause}") from None
+
+
+class _Contents:
+    def __init__(self, file: FileState, nominal_v: float | None) -> None:
+        self.remarks = file.remarks
+        self._file = file
+        self._trends, self._events = Trends(self.remarks), Events(self.remarks, nominal_v)
+        self._source: Source | None = None
+        self._is_source_doubtful = False
+        self._settings: list[Settings] = []
+        self._unbound_settings: list[Record] = []
+        self._meter: Source | None = None
+        self._has_waveforms = self._is_standard_time = False
+
+    def add(self, record: Record) -> None:
+        if record.is_doubtful:
+            self.remarks.note(
+                "A record's checksum is wrong. The trends that rest on it are in doubt, and such "
+                "events and flags were left out. Copy or export the file again."
+            )
+        if record.tag == Tag.MONITOR_SETTINGS:
+            # They belong to the data source of the next observation, which may yet be to come.
+            self._unbound_settings.append(record)
+        elif record.tag == Tag.DATA_SOURCE:
+            source = read_source(record.elements)
+            if old := self._source:
+                self._settings = [carried_over(each, old, source) for each in self._settings]
+            self._source, self._is_source_doubtful = source, record.is_doubtful
+        elif self._source is None:
+            raise DamageError("no data source comes before it")
+        else:
+            self._require_one_meter(self._source)
+            while self._unbound_settings:
+                offset, _, elements, is_doubtful = self._unbound_settings.pop(0)
+                with in_record(offset):
+                    self._settings.append(read_settings(elements, self._source, is_doubtful))
+                self._remark_on_ratios(self._settings[-1])
+            observation = Observation(record.elements, self._source, self._settings, self._file)
+            is_doubtful = (
+                record.is_doubtful or self._is_source_doubtful or observation.settings.is_doubtful
+            )
+            self._add_observation(observation, _WRONG_CHECKSUM if is_doubtful else None)
+
+    def download(self, name: str, options: ReadOptions) -> Download:
+        self._trends.decode()
+        if self._meter is None or not (self._trends.traces or self._events.found is not None):
+            raise UnsupportedError(self._why_empty())
+        first_s = self._checked_first_time_s()
+        standard_at_s = first_s if self._is_standard_time else None
+        clock = meter_clock(self._meter, name, options, standard_at_s, self.remarks)
+        chosen = choose(
+            place(list(self._trends.traces.values()), clock, self.remarks), self.remarks
+        )
+        are_starts = bool(chosen) and stamps_are_starts(chosen, self.remarks)
+        flags = [f._replace(times_s=clock.series_to_utc(f.times_s)) for f in self._trends.flags]
+        blocks, doubts = build_blocks(chosen, are_starts, self._file.allowance, self.remarks)
+        blocks = with_flags([block for block in blocks if block.columns], flags, are_starts)
+        events = self._events.in_utc(clock)
+        if not blocks and events is None:
+            raise UnsupportedError(self._why_empty())
+        stamps = f"{'start' if are_starts else 'end'} stamps, " if blocks else ""
+        nominal_voltage = self._nominal_voltage(blocks)
+        doubts += [each for block in blocks for each in guessed_units(block, nominal_voltage)]
+        return Download(
+            name=name,
+            meter="pqdif",
+            evidence="real file",
+            clock=f"{stamps}{clock}",
+            blocks=tuple(blocks),
+            events=events,
+            serial=self._meter.serial or None,
+            nominal_voltage=nominal_voltage,
+            ignored=self.remarks.ignored(used={each.trace.name for each in chosen}),
+            notes=tuple(self.remarks.notes),
+            doubts=tuple(doubts),
+        )
+
+    def _require_one_meter(self, source: Source) -> None:
+        first = self._meter = self._meter or source
+        one, other = first.identity, source.identity
+        if one != other:
+            raise UnsupportedError(
+                f"it holds more than one meter or clock setting ({one} and {other}). Export "
+                "each to a file of its own."
+            )
+
+    def _add_observation(self, observation: Observation, fault: str | None) -> None:
+        self._is_standard_time |= (
+            observation.settings.is_standard_time or Tag.STANDARD_TO_LOCAL_TIME in observation.tags
+        )
+        self._trends.infer_fundamental(logged_frequencies_hz(observation))
+        is_described = False
+        try:
+            is_described = not fault and self._events.add_characterised(observation)
+        except DamageError as cause:
+            self.remarks.note(f"An event's tags were skipped: {cause}.")
+        for instance in observation.instances:
+            try:
+                self._add_channel(observation, instance, is_described, fault)
+            except UnusableError as reason:
+                self.remarks.ignore(instance.definition.name, str(reason))
+            except DamageError as cause:
+                # Without its times, the values of a trend cannot even be put in doubt.
+                is_trend = instance.definition.quantity_type not in _LISTS and not is_described
+                if is_trend and self._trends.is_assessed(observation, instance):
+                    raise
+                self.remarks.ignore(instance.definition.name, str(cause))
+                self.remarks.note(f"'{instance.definition.name}' was skipped: {cause}.")
+        self._trends.decode(only_if_many=True)
+
+    def _add_channel(
+        self, observation: Observation, instance: Instance, is_described: bool, fault: str | None
+    ) -> None:
+        shape = instance.definition.quantity_type
+        if shape in _LOGS:
+            self._add_time_series(observation, instance, is_described, fault)
+        elif shape == QuantityType.WAVEFORM:
+            self._has_waveforms = True
+            raise UnusableError("waveforms are not used")
+        elif shape in _LISTS:
+            if not (is_described or fault):
+                self._events.add_list(observation, instance)
+        elif shape == QuantityType.SPECTRUM and (
+            not observation.is_triggered
+            or (not is_described and TimeAxis(np.array([observation.start_s])).is_regular)
+        ):
+            self._trends.add_spectrum(observation, instance, fault)
+        else:
+            raise UnusableError("neither a trend nor an event")
+
+    def _add_time_series(
+        self, observation: Observation, instance: Instance, is_described: bool, fault: str | None
+    ) -> None:
+        try:
+            axis = observation.axis(instance)
+        except UnusableError as reason:
+            if instance.series and self._trends.is_assessed(observation, instance):
+                self.remarks.note(f"Values of '{instance.definition.name}' are lost: {reason}.")
+            raise
+        if not len(axis.times_s):
+            raise UnusableError("no values")
+        is_phasor = instance.definition.quantity_type == QuantityType.PHASOR
+        is_trend = not axis.is_fast and (
+            not observation.is_triggered
+            or (axis.is_regular and (axis.outlasts_an_event or not (is_phasor or is_described)))
+        )
+        if is_trend:
+            self._trends.add_log(observation, instance, axis, fault)
+        elif fault:
+            raise UnusableError("its record is in doubt")
+        elif is_described:
+            raise UnusableError("the event's own tags were used instead of its record")
+        elif axis.is_fast or (is_phasor and len(axis.times_s) > 1):
+            self._events.add_recording(observation, instance, axis.times_s)
+        else:
+            raise UnusableError("logged on a trigger, not at intervals")
+
+    def _remark_on_ratios(self, settings: Settings) -> None:
+        for ratio in sorted(set(settings.transducer_ratios.values()) - {1}):
+            self.remarks.note(
+                f"The file's transformer ratio of {ratio:g} was applied. Do not give it again."
+            )
+        if settings.calibration_ratios:
+            self.remarks.note(
+                "The file asks for calibration. Its ratios were applied as factors; its offsets "
+                "and tables were not applied."
+            )
+
+    def _checked_first_time_s(self) -> float | None:
+        traces = self._trends.traces.values()
+        if len(traces) > MAX_COLUMNS:
+            raise UnsupportedError(
+                f"it has more than the limit of {MAX_COLUMNS:,} series. Export fewer channels."
+            )
+        pieces = {id(each.times_s): each.times_s for trace in traces for each in trace.pieces}
+        events_s = np.array([event.start_ms / 1000 for event in self._events.found or ()])
+        flags_s = [flags.times_s for flags in self._trends.flags]
+        times_s = np.concatenate([*pieces.values(), *flags_s, events_s])
+        if len(times_s) and np.ptp(times_s) > MAX_SPAN_DAYS * 86_400:
+            raise UnsupportedError(
+                f"its times span more than the limit of {MAX_SPAN_DAYS:,} days. Check the "
+                "meter's clock, and export a shorter period."
+            )
+        return float(times_s.min()) if len(times_s) else None
+
+    def _nominal_voltage(self, blocks: list[Block]) -> float | None:
+        """The stated one, if the voltage that it is stated for bears it out."""
+        for block in blocks:
+            for column, values in zip(block.columns, block.values, strict=True):
+                stated_v = self._trends.nominal_voltages.get(column)
+                if stated_v and column.channel.statistic == "mean" and column.channel.phase != "N":
+                    if (np.abs(values / stated_v - 1) < _NOMINAL_TOLERANCE).any():
+                        return stated_v
+                    self.remarks.note(
+                        f"The file's nominal voltage of {stated_v:,.0f} V does not fit its "
+                        "measurements, and is not taken for the site's."
+                    )
+                    return None
+        return None
+
+    def _why_empty(self) -> str:
+        reasons = [f"'{name}': {why}" for name, why in self.remarks.ignored(set()).items()]
+        detail = f" ({'; '.join(reasons[:3])})" if reasons else ""
+        what = "waveforms but no trends" if self._has_waveforms else "no usable trends"
+        return (
+            f"it holds {what} or event list{detail}. Export the trends (timed or journal data, at "
+            "10 minutes or finer) and the events from the meter's software."
+        )

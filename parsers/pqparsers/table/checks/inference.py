@@ -1,0 +1,179 @@
+"""A file of which a profile knew nothing, or only a part."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pqparsers.common.phrases import quoted, some_of
+from pqparsers.headers.infer.draft import draft_profile
+from pqparsers.headers.infer.guesses import guesses
+from pqparsers.headers.infer.inferred_layout import INFERRED, OF_A_CLAUSE, UNKNOWN_WORDS
+from pqparsers.model.channels import TO_NEUTRAL
+from pqparsers.model.export import Block, Download
+from pqparsers.table.checks.guessed_columns import proven
+from pqparsers.table.file_state import Reading, Table, UnknownFormatError
+from pqparsers.table.time.clock_readings import clock_readings
+from pqparsers.table.time.stamps import DAY_MS, NONE
+from pqparsers.table.time.utc_times import read_times
+from pqparsers.table.values import doubts
+from pqparsers.table.values.one_grid import Samples
+from pqparsers.table.values.regular_rows import to_blocks
+
+_PHASE_IN_NAME = re.compile(r"(?<![a-z\d])(?:[uv]?l|(?:ph|f)ase[ _-]?)([123abc])(?![a-z\d])")
+_CLOCK_TIME = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d))?")
+
+
+@dataclass(frozen=True)
+class InferredDownload(Download):
+    grounds: dict[str, str] = field(default_factory=dict)
+    """By header, what speaks for each guess besides its words."""
+    draft: str | None = None
+    """A profile that reads the file in the same way."""
+
+
+def tried(tables: Sequence[Table], reading: Reading) -> tuple[list[Table], list[tuple[str, Table]]]:
+    """The tables with the guesses that hold, and those that stay open, each with the reason."""
+    if not any(table.layout.guesses for table in tables):
+        return [_with_named_phase(table, reading) for table in tables], []
+    kept: list[Table] = []
+    unsettled: list[tuple[str, Table]] = []
+    for table in _with_stamps_settled(tables, reading):
+        is_open = table.layout.guesses and table.values.size
+        own, rest = proven(table, reading) if is_open else (table, {})
+        kept.append(_with_named_phase(own, reading))
+        unsettled += [(why, _with_named_phase(each, reading)) for why, each in rest.items()]
+    if not _is_power_quality(kept):
+        error = reading.unknown([table.layout.headers for table in tables])
+        if unsettled:
+            why, table = unsettled[0]
+            error = UnknownFormatError(
+                f"{reading.name}: no column can be used. {quoted(table.layout.columns[0].header)}: "
+                f"{why}. `pqsurvey inspect` drafts a profile, in which to say what it holds."
+            )
+        error.draft = draft_profile(
+            [t.layout for t in tables], tables[0].above, (), reading.ignored
+        )
+        raise error
+    return kept, unsettled
+
+
+def _with_named_phase(table: Table, reading: Reading) -> Table:
+    """Some systems write a file for each phase, and name the phase only there or in a title."""
+    layout = table.layout
+    if layout.profile.name not in (INFERRED, "plain") or layout.profile.is_users:
+        return table
+    texts = [*table.above, reading.stem]
+    found = {digit for text in texts for digit in _PHASE_IN_NAME.findall(text[:200].lower())}
+    phases = {TO_NEUTRAL["123abc".index(each) % 3] for each in found}
+    if len(phases) != 1 or any(one.channel.phase for one in guesses(layout.headers).values()):
+        return table
+    phase = phases.pop()
+    measured = [
+        m._replace(column=m.column._replace(channel=m.column.channel._replace(phase=phase)))
+        if m.column.channel.phase == "L1"
+        else m
+        for m in layout.measured
+    ]
+    if measured != layout.measured:
+        reading.note(f"No header names a phase, so it is {phase}, as in the file's name or title.")
+    return replace(table, layout=replace(layout, measured=measured))
+
+
+def _is_power_quality(tables: Sequence[Table]) -> bool:
+    """A table of weather or of prices may have a "P" or a "Current" too."""
+    return any(
+        table.layout.profile.name != INFERRED
+        or any(
+            channel.quantity in OF_A_CLAUSE
+            or channel.quantity in ("current_thd", "current_harmonic")
+            or (has_unit and (unit == "A" or channel.phase is not None))
+            for _, (_, channel, unit, _), _, has_unit in table.layout.measured
+        )
+        for table in tables
+    )
+
+
+def _with_stamps_settled(tables: Sequence[Table], reading: Reading) -> list[Table]:
+    """IEC 61000-4-30 stamps an interval's end, so only a sign in the file makes them starts."""
+    open_tables = [t for t in tables if t.layout.guesses_stamps and t.values.size]
+    if not open_tables:
+        return list(tables)
+    grounds = _shows_starts(max(open_tables, key=lambda table: table.values.size), reading)
+    reading.note(
+        f"The times were taken as the intervals' starts, as {grounds}."
+        if grounds
+        else "The times were taken as the intervals' ends, as the file does not say."
+    )
+    return [
+        replace(t, layout=replace(t.layout, stamps_end=not grounds))
+        if t.layout.guesses_stamps
+        else t
+        for t in tables
+    ]
+
+
+def _shows_starts(table: Table, reading: Reading) -> str | None:
+    times_ms = clock_readings(table, replace(reading, notes=[])).local_ms
+    times_s = np.unique((times_ms[times_ms != NONE] + 500) // 1000)
+    if len(times_s) < 3:
+        return None
+    step_s, day_s = int(np.median(np.diff(times_s))), DAY_MS // 1000
+    first_s, last_s = int(times_s[0]), int(times_s[-1])
+    stated_s = {
+        int(hour) * 3600 + int(minute) * 60 + int(second or 0)
+        for cell in table.above
+        for hour, minute, second in _CLOCK_TIME.findall(cell[:200])
+    }
+    if {first_s % day_s, (last_s + step_s) % day_s} <= stated_s:
+        return "the stated period ends an interval after the last"
+    # An export of a chosen period may begin at midnight with either kind of stamp.
+    ends_a_day = (last_s + step_s) % day_s < 2 * step_s
+    if not first_s % day_s and last_s % day_s and ends_a_day:
+        return "the rows then fill whole days"
+    return None
+
+
+def doubt_unsettled(
+    unsettled: Sequence[tuple[str, Table]], blocks: Sequence[Block], reading: Reading
+) -> None:
+    """Where no other column gives a channel, one that could not be settled leaves it open."""
+    given = {column.channel for block in blocks for column in block.columns}
+    for why, table in unsettled:
+        rows = [at for at, c in enumerate(table.layout.columns) if c.channel not in given]
+        if not rows:
+            continue
+        given |= {table.layout.columns[at].channel for at in rows}
+        aside = replace(reading, notes=[], doubts=[])
+        times = read_times(table, aside)
+        columns = tuple(table.layout.columns[at] for at in rows)
+        values = np.where(np.isnan(table.values[rows][:, times.kept]), np.nan, 0.0)
+        samples = Samples(times.utc_ms, table.layout.stamps_end, columns, values, None)
+        reading.note(f"Left out {some_of([c.header for c in columns])}: {why}.")
+        for grid in to_blocks([samples], aside):
+            reading.doubts += doubts.unsettled(grid.block, range(len(grid.block.columns)), why)
+
+
+def marked(download: Download, tables: Sequence[Table], reading: Reading) -> Download:
+    used = [header for header in reading.grounds if header not in download.ignored]
+    if not used:
+        return download
+    what = (
+        "No profile knows this meter, so the meaning of its columns was"
+        if download.meter == INFERRED
+        else f"Profile '{download.meter}' does not know {some_of(used)}, so the meaning was"
+    )
+    note = f"{what} inferred from the headers and the data. `pqsurvey inspect` shows the grounds."
+    strange = [h for h, why in download.ignored.items() if why == UNKNOWN_WORDS]
+    if strange:
+        note += f" Left out {some_of(strange)}, whose words are not understood."
+    layouts = [table.layout for table in tables]
+    is_users = any(layout.profile.is_users for layout in layouts)
+    return InferredDownload(
+        **vars(replace(download, evidence="inferred", notes=(note, *download.notes))),
+        grounds={header: "; ".join(reading.grounds[header]) for header in used},
+        draft=None
+        if is_users or reading.is_named_by_file
+        else draft_profile(layouts, tables[0].above, {*used}, download.ignored),
+    )

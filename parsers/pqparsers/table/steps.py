@@ -1,0 +1,158 @@
+"""From a file's tables to its `Download`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from pqparsers.common.phrases import quoted, some_of
+from pqparsers.headers.column_layout import UNKNOWN, WRONG_UNIT
+from pqparsers.headers.profile import Profile
+from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
+from pqparsers.model.export import Block, Download, Event
+from pqparsers.table import labels
+from pqparsers.table.checks import inference
+from pqparsers.table.file_state import Reading, Table
+from pqparsers.table.time.utc_times import check_span, read_times
+from pqparsers.table.values import doubts
+from pqparsers.table.values.crosscheck import FRACTIONAL, cross_check, with_ratios
+from pqparsers.table.values.events import read_events
+from pqparsers.table.values.one_grid import Gridded, Samples
+from pqparsers.table.values.regular_rows import to_blocks
+from pqparsers.table.values.samples import samples_of
+
+SettingT = TypeVar("SettingT")
+
+
+def assemble(tables: Sequence[Table], reading: Reading) -> Download:
+    tables = [labels.of_one_meter(table, reading) for table in tables]
+    tables, unsettled = inference.tried(tables, reading)
+    main = max(tables, key=lambda table: table.values.size)
+    samples: list[Samples] = []
+    events: list[Event] | None = None
+    clocks: list[str] = []
+    for table in sorted(tables, key=lambda table: bool(table.layout.events)):
+        layout = table.layout
+        reading.ignored |= layout.ignored
+        if layout.events:
+            events = events or []
+        if not (layout.events or layout.measured) or not len(table.texts[layout.stamp[0]]):
+            continue
+        times = read_times(table, reading)
+        clocks.append(f"{'end' if layout.stamps_end else 'start'} stamps, {times.zone_name}")
+        if layout.events:
+            events = [*(events or ()), *read_events(table, times, reading)]
+        elif (found := samples_of(table, times, reading)).columns:
+            samples.append(found)
+    if not samples and events is None:
+        raise reading.error(f"{_why_empty(main)} {main.layout.profile.keys.export}".strip())
+    serial = _agreed(tables, labels.serial, "serial numbers", reading)
+    nominal_v = _agreed(tables, labels.nominal_voltage_v, "nominal voltages", reading)
+    grids = to_blocks(samples, reading)
+    blocks = []
+    if grids:
+        starts_s = [grid.block.start_s for grid in grids]
+        check_span(min(s[0] for s in starts_s) * 1000, max(s[-1] for s in starts_s) * 1000, reading)
+        blocks = _settled(grids, main, nominal_v, reading)
+        if not blocks and events is None:
+            raise reading.error(f"{reading.doubts[0].cause}, and no other value can be read.")
+    inference.doubt_unsettled(unsettled, blocks, reading)
+    used = {c.header for block in blocks for c in block.columns} if reading.ignored else ()
+    ignored = {header: why for header, why in reading.ignored.items() if header not in used}
+    _note_doubts(blocks, ignored, main.layout.profile, reading)
+    if reading.is_three_wire:
+        blocks = [_label_line_to_line(block) for block in blocks]
+        reading.doubts = [d._replace(block=_label_line_to_line(d.block)) for d in reading.doubts]
+    download = Download(
+        name=reading.name,
+        meter=main.layout.profile.name,
+        evidence=main.layout.profile.keys.evidence,
+        clock=clocks[0] if clocks else "no stamps",
+        blocks=tuple(blocks),
+        events=None if events is None else tuple(events),
+        serial=serial,
+        nominal_voltage=nominal_v,
+        ignored=ignored,
+        notes=tuple(reading.notes),
+        doubts=tuple(reading.doubts),
+    )
+    return inference.marked(download, tables, reading) if reading.grounds else download
+
+
+def _settled(
+    grids: Sequence[Gridded], main: Table, nominal_v: float | None, reading: Reading
+) -> list[Block]:
+    """The blocks in their right units, with what stays open moved into doubts."""
+    for grid in grids:
+        doubts.take_unread(grid.block, reading)
+    # A rival row goes through the same corrections as the row that was kept.
+    checked = [cross_check(grid.with_rivals(), nominal_v, reading) for grid in grids]
+    ratios = (labels.ratio(main, key, reading) for key in ("voltage_ratio", "current_ratio"))
+    blocks = []
+    for grid, whole in zip(grids, with_ratios(checked, *ratios, reading=reading), strict=True):
+        block, *rivals = grid.parted(whole)
+        for rival in rivals:
+            reading.doubts += doubts.of_two_rows(rival)
+        if reading.unread:
+            block = block.without(np.flatnonzero(np.isnan(block.values).all(axis=1)).tolist())
+        reading.doubts += doubts.of_guesses(block, reading)
+        blocks.append(block)
+    return [block for block in blocks if block.columns]
+
+
+def _note_doubts(
+    blocks: Sequence[Block], ignored: dict[str, str], profile: Profile, reading: Reading
+) -> None:
+    # Raw flicker and unbalance have been left out by now. What has decimals is marked as assumed
+    # in each verdict, which is warning enough.
+    assumed = (column for block in blocks for column in block.columns if column.assumed)
+    if guesses := [c.header for c in assumed if c.channel.quantity not in FRACTIONAL]:
+        reading.note(
+            f"The unit or scale of {some_of(guesses)} is assumed, as nothing in the file confirms "
+            "it. `pqsurvey inspect` shows the values, and a profile can correct them."
+        )
+    if misfits := [header for header, why in ignored.items() if WRONG_UNIT in why]:
+        reading.note(f"Left out {some_of(misfits)}: {ignored[misfits[0]]}. Correct the header.")
+    # Where no real file shaped the profile, an unknown header may be a channel that it misses.
+    unknown = [header for header, why in ignored.items() if why == UNKNOWN]
+    if unknown and profile.keys.evidence != "real file" and not profile.is_users:
+        reading.note(
+            f"Left out {some_of(unknown)}, which profile '{profile.name}' does not know. "
+            "`pqsurvey inspect` lists them, and a profile can add them."
+        )
+
+
+def _why_empty(table: Table) -> str:
+    if table.layout.measured:
+        return "the table has headers but no values."
+    reasons = [item for item in table.layout.ignored.items() if item[1] != UNKNOWN]
+    header, reason = (reasons or [("", "")])[0]
+    return f"no column can be used. {quoted(header)}: {reason}."
+
+
+def _agreed(
+    tables: Sequence[Table],
+    read: Callable[[Table, Reading], SettingT | None],
+    what: str,
+    reading: Reading,
+) -> SettingT | None:
+    found = list(dict.fromkeys(value for table in tables if (value := read(table, reading))))
+    if len(found) > 1:
+        raise reading.error(
+            f"the tables state two {what}, {quoted(str(found[0]))} and {quoted(str(found[1]))}. "
+            "Save each recording as a file of its own."
+        )
+    return found[0] if found else None
+
+
+def _label_line_to_line(block: Block) -> Block:
+    """Return the block with the channels of the voltage on L1, L2 and L3 as L12, L23 and L31."""
+    between: dict[Phase | None, Phase] = dict(zip(TO_NEUTRAL, LINE_TO_LINE, strict=True))
+    columns = tuple(
+        column._replace(channel=column.channel._replace(phase=between[column.channel.phase]))
+        if column.channel.phase in between and column.channel.definition.measured_on == "voltage"
+        else column
+        for column in block.columns
+    )
+    return replace(block, columns=columns)

@@ -1,0 +1,1 @@
+"""The stamps of a table's rows to times in UTC."""

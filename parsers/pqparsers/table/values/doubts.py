@@ -1,0 +1,110 @@
+"""Parts what a table's cells say for certain from what they leave open."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.common.decimals import rescale
+from pqparsers.common.phrases import count_of, some_of
+from pqparsers.model.export import UNREAD, Block, Column, Doubt
+from pqparsers.table.file_state import Reading
+from pqparsers.table.time.utc_times import shown
+
+_MOST_DECIMALS = 8
+_LOWEST_USUAL_PCT = {"thd": 0.15, "unbalance": 0.05}
+
+
+def doubt(cause: str, remedy: str, block: Block) -> Iterator[Doubt]:
+    """A doubt about the cells of `block` that are not NaN, if there are any."""
+    is_open = ~np.isnan(block.values)
+    is_open[[c.channel.order == 1 and c.unit == "%" for c in block.columns]] = False  # Never kept.
+    if is_open.any():
+        rows, slots = np.flatnonzero(is_open.any(axis=1)), is_open.any(axis=0)
+        columns = tuple(block.columns[row] for row in rows)
+        values = block.values[rows][:, slots]
+        yield Doubt(cause, remedy, Block(block.step_s, block.start_s[slots], columns, values))
+
+
+def take_unread(block: Block, reading: Reading) -> None:
+    """Move the block's unread cells into doubts."""
+    if not reading.unread:
+        return
+    is_unread = np.isinf(block.values)
+    block.values[is_unread] = np.nan
+    rows = np.flatnonzero(is_unread.any(axis=1))
+    if not len(rows):
+        return
+    examples = (reading.unread.get(block.columns[row].header) for row in rows)
+    count = int(is_unread.sum())
+    cause = f"{count_of(count, 'cell')} {'holds' if count == 1 else 'hold'} no number"
+    if example := next(filter(None, examples), None):
+        cause += f", such as {example}"
+    reading.note(f"{cause}.")
+    unread = replace(block, values=np.where(is_unread, UNREAD, np.nan))
+    reading.doubts += doubt(cause, "correct those cells from the meter's own record", unread)
+
+
+def unsettled(block: Block, rows: Sequence[int], why: str) -> Iterator[Doubt]:
+    """Columns that look like the answer to a clause, but whose numbers cannot be believed."""
+    columns = tuple(block.columns[row] for row in rows)
+    if columns:
+        values = np.where(np.isnan(block.values[list(rows)]), np.nan, UNREAD)
+        yield from doubt(
+            f"{some_of([column.header for column in columns])} could not be read: {why}",
+            "say in a profile what they hold, starting from the draft of `pqsurvey inspect`",
+            Block(block.step_s, block.start_s, columns, values),
+        )
+
+
+def is_rounding(copy: NDArray[np.float64], original: NDArray[np.float64]) -> bool:
+    """Whether all of `copy` is `original` to one number of decimals."""
+    for decimals in range(_MOST_DECIMALS):
+        if (np.round(copy, decimals) == copy).all():
+            return bool((np.abs(copy - original) <= 0.500001 * 10.0**-decimals).all())
+    return False
+
+
+def of_two_rows(rivals: Block) -> Iterator[Doubt]:
+    is_open = ~np.isnan(rivals.values).all(axis=0)
+    if is_open.any():
+        cause = (
+            f"two rows hold differing values for {count_of(int(is_open.sum()), 'interval')}, the "
+            f"first at {shown(rivals.start_s[is_open][0] * 1000)} UTC"
+        )
+        yield from doubt(cause, "remove the wrong rows", rivals)
+
+
+def of_guesses(block: Block, reading: Reading) -> Iterator[Doubt]:
+    """The other unit or scale of each column, where nothing in the file has ruled it out."""
+    others: dict[str, list[tuple[Column, NDArray[np.float64]]]] = {}
+    for column, values in zip(block.columns, block.values, strict=True):
+        quantity, _, order, _ = column.channel
+        if factor := reading.other_scales.get(column.header):
+            how = f"may be {factor:g} times what was read"
+            others.setdefault(how, []).append((column, rescale(values, factor)))
+        elif column.assumed and quantity in ("voltage_harmonic", "dc") and order != 1:
+            other = column._replace(unit="%" if column.unit == "V" else "V")
+            if column.header not in reading.of_one_unit:
+                others.setdefault("may be in volts or in percent", []).append((other, values))
+        elif column.assumed and quantity == "current_harmonic" and order != 1:
+            if column.header in reading.unitless:
+                other = column._replace(unit="%" if column.unit == "A" else "A")
+                others.setdefault("may be in amperes or in percent", []).append((other, values))
+        elif column.header in reading.unitless and _may_be_fractions(quantity, values):
+            how = "may hold fractions of one, and not percentages"
+            others.setdefault(how, []).append((column, rescale(values, 100)))
+    for how, found in others.items():
+        columns = tuple(column for column, _ in found)
+        yield from doubt(
+            f"{some_of([column.header for column in columns])} {how}",
+            "state the unit in the header, or the unit and scale in a profile",
+            Block(block.step_s, block.start_s, columns, np.array([v for _, v in found])),
+        )
+
+
+def _may_be_fractions(quantity: str, values: NDArray[np.float64]) -> bool:
+    if quantity not in _LOWEST_USUAL_PCT or not (live := values[values > 0]).size:
+        return False
+    return bool(np.median(live) < _LOWEST_USUAL_PCT[quantity] and np.quantile(live, 0.95) <= 1)

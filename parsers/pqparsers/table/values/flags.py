@@ -1,0 +1,96 @@
+"""Which rows a table's flag and status columns mark."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.common.phrases import count_of, quoted
+from pqparsers.formats.cells import Texts
+from pqparsers.headers.patterns import simplify
+from pqparsers.table.file_state import Reading, Table
+from pqparsers.table.numbers import is_no_value
+
+_NO = re.compile(
+    "[0 ]+|0x0+|false|f|no|n|falsch|faux|falso|fałsz|epatosi|onwaar|falskt|usann|nein|non|nie|nee|"
+    "nej|nei|ei|ne|nao|not flagged|unflagged"
+)
+_NOT_FINE = re.compile("bad|invalid[oe]?|incomplete|ungultig|not (?:ok|valid)|nok")
+# A spreadsheet's error code or overflow, an instrument's, a question mark, or damage.
+_UNREADABLE = re.compile(
+    r"#.+|err(?:or)?\b.*|fehler|[+-]?inf|-9999.*|\?+|.*[\x00-\x1f\ufffd¶…].*", re.IGNORECASE
+)
+_FINE = re.compile("ok|good|valid|normal|gut|gultig|valido|valide")
+
+
+def flagged_rows(table: Table, reading: Reading) -> NDArray[np.bool_] | None:
+    """None where the table has no flags."""
+    layout, keys = table.layout, table.layout.profile.keys
+    cells = {
+        at: _readable(table, at, reading) for at in (*layout.flags, *layout.valid, *layout.marks)
+    }
+    found = [_marked(cells[at], keys.flag_bits) for at in layout.flags]
+    found += [_not_valid(cells[at]) for at in layout.valid]
+    for at, kind in layout.marks.items():
+        header, marked = layout.headers[at], _guessed(cells[at], kind, layout.headers[at])
+        if marked is None:
+            reading.ignored[header] = "its codes are not understood"
+            reading.note(
+                f"{quoted(header)} may flag intervals, but its codes are not understood, so it "
+                "left none out. A profile can name it under `flag` or `valid`."
+            )
+        else:
+            reading.grounds[header] = [f"it flags {marked.sum():,} of {len(marked):,} rows"]
+            found.append(marked)
+    return np.logical_or.reduce(found) if found else None
+
+
+def _readable(table: Table, at: int, reading: Reading) -> Texts:
+    """A flag can take a breach out of the count, so a cell that cannot be read counts as empty."""
+    cells = table.texts[at]
+    marks = set(cells[cells != ""].tolist())
+    unread = [mark for mark in marks if _UNREADABLE.fullmatch(mark)]
+    if unread:
+        rows = np.flatnonzero(np.isin(cells, unread))
+        reading.note(
+            f"{count_of(len(rows), 'cell')} under {quoted(table.layout.headers[at])} could not be "
+            f"read and flagged nothing, such as {quoted(cells[rows[0]])} ({table.place(rows[0])})."
+        )
+    blank = [*unread, *filter(is_no_value, marks)]
+    return np.where(np.isin(cells, blank), "", cells) if blank else cells
+
+
+def _marked(cells: Texts, bits: tuple[int, ...] = ()) -> NDArray[np.bool_]:
+    # A sign such as * simplifies to nothing, but is a mark.
+    marks = set(cells[cells != ""].tolist())
+    raised = [m for m in marks if not (_NO.fullmatch(simplify(m)) or _FINE.fullmatch(simplify(m)))]
+    if bits:
+        raised = [mark for mark in raised if _has_bit(mark, bits)]
+    return np.isin(cells, raised) if raised else np.zeros(len(cells), np.bool_)
+
+
+def _has_bit(status: str, bits: tuple[int, ...]) -> bool:
+    try:
+        word = int(status, 0 if status[:2].lower() in ("0x", "0b") else 10)
+    except ValueError:
+        return False  # Leaving an interval out takes a flag that can be read.
+    return any(word >> bit & 1 for bit in bits)
+
+
+def _not_valid(cells: Texts) -> NDArray[np.bool_]:
+    said = {mark: simplify(mark) for mark in set(cells.tolist())}
+    bad = [mark for mark, word in said.items() if _NO.fullmatch(word) or _NOT_FINE.fullmatch(word)]
+    return np.isin(cells, bad)
+
+
+def _guessed(cells: Texts, kind: str, header: str) -> NDArray[np.bool_] | None:
+    """Flags are for brief events, so a column that would flag most rows means something else."""
+    marked = _not_valid(cells) if kind == "valid" else _marked(cells)
+    if kind == "status":
+        words = {simplify(mark) for mark in set(cells[marked].tolist())}
+        events = re.compile(
+            rf"{re.escape(simplify(header))}|.*(?:flag|dip|sag|swell|interr|invalid).*"
+        )
+        if not all(map(events.fullmatch, words)):
+            return None
+    return None if marked.mean() > 0.5 else marked

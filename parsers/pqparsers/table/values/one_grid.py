@@ -1,0 +1,190 @@
+"""Tables of one step on one grid: one row for each interval, and its rivals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.common.phrases import count_of, quoted
+from pqparsers.common.usual_steps import HARMLESS_SHIFT_S, on_grid_s
+from pqparsers.model.export import UNREAD, Block, Column
+from pqparsers.table.file_state import Reading
+from pqparsers.table.time.stamps import Integers
+from pqparsers.table.time.utc_times import shown
+from pqparsers.table.values.doubts import is_rounding
+from pqparsers.table.values.lost_rows import Span, of_lost_rows
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Rows as written. A step of 0 is not yet known."""
+
+    stamp_ms: Integers
+    stamps_end: bool
+    columns: tuple[Column, ...]
+    values: NDArray[np.float64]
+    flagged: NDArray[np.bool_] | None
+    step_s: int = 0
+    lost: tuple[Span, ...] = ()
+
+    def take(self, rows: NDArray[np.bool_], columns: Sequence[int], step_s: int) -> "Samples":
+        return Samples(
+            self.stamp_ms[rows],
+            self.stamps_end,
+            tuple(self.columns[at] for at in columns),
+            self.values[list(columns)][:, rows],
+            None if self.flagged is None else self.flagged[rows],
+            step_s,
+            self.lost,
+        )
+
+
+class Gridded(NamedTuple):
+    block: Block
+    slots: Integers = np.empty(0, np.int64)
+    """Those for which rows disagree."""
+    rivals: tuple[NDArray[np.float64], ...] = ()
+    """The lowest and the highest values that were written for them."""
+
+    def with_rivals(self) -> Block:
+        """The block with the rival rows after its own, and so out of order."""
+        if not self.rivals:
+            return self.block
+        start_s = [self.block.start_s, *[self.block.start_s[self.slots]] * len(self.rivals)]
+        values = np.hstack([self.block.values, *self.rivals])
+        return replace(self.block, start_s=np.concatenate(start_s), values=values)
+
+    def parted(self, whole: Block) -> list[Block]:
+        """What `with_rivals` joined: the block, and then the cells in which each rival differs."""
+        if not self.rivals:
+            return [whole]
+        count, start_s = len(self.block.start_s), self.block.start_s
+        own, *rivals = np.split(whole.values, [count, count + len(self.slots)], axis=1)
+        differing = (np.where(rival == own[:, self.slots], np.nan, rival) for rival in rivals)
+        return [
+            replace(whole, start_s=start_s, values=own.copy()),
+            *(Block(whole.step_s, start_s[self.slots], whole.columns, v) for v in differing),
+        ]
+
+
+def on_one_grid(tables: Sequence[Samples], reading: Reading) -> Gridded:
+    grid = _joined(tables, reading)
+    for table in (table for table in tables if table.lost):
+        reading.doubts += of_lost_rows(table.lost, table.stamps_end, table.columns, grid.block)
+    return grid
+
+
+def _snapped(table: Samples, reading: Reading) -> tuple[Integers, Integers]:
+    """Each row's start on the grid, and how far its stamp is from there."""
+    stamp_s = on_grid_s(table.stamp_ms, table.step_s)
+    shift_ms = np.abs(table.stamp_ms - stamp_s * 1000)
+    if (moved := shift_ms > HARMLESS_SHIFT_S * 1000).any():
+        reading.note(
+            f"Moved {count_of(int(moved.sum()), 'row')} by up to {shift_ms.max() / 1000:.0f} s "
+            f"onto the clock's {table.step_s} s grid, the first at "
+            f"{shown(table.stamp_ms[moved].min())} UTC."
+        )
+    return stamp_s - table.stamps_end * table.step_s, shift_ms
+
+
+def _joined(tables: Sequence[Samples], reading: Reading) -> Gridded:
+    tables = [_without_doubled_columns(table, reading) for table in tables]
+    snapped = [_snapped(table, reading) for table in tables]
+    first, start_s = tables[0], snapped[0][0]
+    if len(tables) == 1 and (np.diff(start_s) > 0).all():
+        return Gridded(Block(first.step_s, start_s, first.columns, first.values, first.flagged))
+    start_s = np.unique(np.concatenate([starts for starts, _ in snapped]))
+    columns: dict[tuple[object, ...], Column] = {}
+    for column in (column for table in tables for column in table.columns):
+        columns.setdefault((column.channel, column.unit), column)
+    slots = [np.searchsorted(start_s, starts) for starts, _ in snapped]
+    written: dict[tuple[object, ...], list[tuple[Integers, Integers, NDArray[np.float64]]]] = {}
+    flagged = np.zeros(len(start_s), np.bool_)
+    for table, own, (_, shift_ms) in zip(tables, slots, snapped, strict=True):
+        for column, series in zip(table.columns, table.values, strict=True):
+            written.setdefault((column.channel, column.unit), []).append((own, shift_ms, series))
+        if table.flagged is not None:
+            flagged[own[table.flagged]] = True
+    values = np.full((len(columns), len(start_s)), np.nan)
+    others = [
+        _fill(series, *map(np.concatenate, zip(*written[key], strict=True)))
+        for series, key in zip(values, columns, strict=True)
+    ]
+    has_flags = any(table.flagged is not None for table in tables)
+    flags = flagged if has_flags else None
+    block = Block(first.step_s, start_s, tuple(columns.values()), values, flags)
+    clashes = np.unique(np.concatenate([where for where, _ in others]))
+    if not len(clashes):
+        return Gridded(block)
+    _report_clashes(start_s, clashes, reading)
+    lowest = np.where(np.isinf(values[:, clashes]), np.nan, values[:, clashes])
+    highest = lowest.copy()
+    for row, (where, rivals) in enumerate(others):
+        np.minimum.at(lowest[row], np.searchsorted(clashes, where), rivals)
+        np.maximum.at(highest[row], np.searchsorted(clashes, where), rivals)
+    return Gridded(block, clashes, (lowest, highest))
+
+
+def _fill(
+    series: NDArray[np.float64], slots: Integers, shift_ms: Integers, written: NDArray[np.float64]
+) -> tuple[Integers, NDArray[np.float64]]:
+    """Of two values for a slot, the one stamped closer to it stays, and then the later one.
+
+    Returns the other values, with their slots.
+    """
+    if np.bincount(slots).max(initial=0) < 2:
+        series[slots] = written
+        return slots[:0], written[:0]
+    rows = np.flatnonzero(~np.isnan(written))
+    rows = rows[np.argsort(-(shift_ms[rows] // 1000), kind="stable")]
+    slots, written = slots[rows], written[rows]
+    series[slots] = written
+    series[slots[np.isinf(written)]] = UNREAD
+    differs = (series[slots] != written) & np.isfinite(series[slots])
+    slots, written = slots[differs], written[differs]
+    if len(slots) and is_rounding(series[slots], written):
+        series[slots] = written
+        differs = series[slots] != written
+        return slots[differs], written[differs]
+    return (slots[:0], written[:0]) if is_rounding(written, series[slots]) else (slots, written)
+
+
+def _report_clashes(start_s: Integers, clashes: Integers, reading: Reading) -> None:
+    count = len(clashes)
+    what = (
+        f"{count_of(count, 'interval')} with differing values on two rows, the first at "
+        f"{shown(start_s[clashes][0] * 1000)} UTC"
+    )
+    if count > max(12, len(start_s) // 10):
+        raise reading.error(
+            f"it has {what}. The file may mix two meters, or a spreadsheet may have cut the "
+            "seconds off its times. Export each meter's recording again."
+        )
+    reading.note(f"The file has {what}. The row nearer the grid, or else the later one, was kept.")
+
+
+@lru_cache(maxsize=64)
+def _twins(columns: tuple[Column, ...]) -> dict[int, int]:
+    """For each column that repeats a channel, where the first with that channel is."""
+    first: dict[tuple[object, ...], int] = {}
+    twins = {at: first.setdefault((c.channel, c.unit), at) for at, c in enumerate(columns)}
+    return {at: twin for at, twin in twins.items() if twin != at}
+
+
+def _without_doubled_columns(table: Samples, reading: Reading) -> Samples:
+    if not (twins := _twins(table.columns)):
+        return table
+    for at, twin in twins.items():
+        column = table.columns[at]
+        kept = quoted(table.columns[twin].header)
+        if not np.array_equal(table.values[at], table.values[twin], equal_nan=True):
+            raise reading.error(
+                f"{kept} and {quoted(column.header)} are the same channel with different values. "
+                "Remove one, or name it under [ignore] in a profile."
+            )
+        reading.ignored[column.header] = f"a copy of {kept}"
+    others = [at for at in range(len(table.columns)) if at not in twins]
+    return table.take(np.ones(len(table.stamp_ms), np.bool_), others, table.step_s)

@@ -1,0 +1,86 @@
+"""A table's rows with their times, scaled, and with the meter's marks understood."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pqparsers.common.decimals import rescale
+from pqparsers.model.export import UNREAD
+from pqparsers.table import labels
+from pqparsers.table.file_state import LostRow, Reading, Table
+from pqparsers.table.numbers import note_unread
+from pqparsers.table.time.utc_times import Times
+from pqparsers.table.values.flags import flagged_rows
+from pqparsers.table.values.lost_rows import lost_spans
+from pqparsers.table.values.one_grid import Samples
+
+_NO_VALUE_MARKS = (-9999, -9999.9, -9999.99, -99999)
+_NO_VALUE_FROM = 1e30
+_OVERLOAD = 9.9e37
+"""As SCPI instruments write it."""
+
+
+def samples_of(table: Table, times: Times, reading: Reading) -> Samples:
+    layout = table.layout
+    values = table.values if times.kept.all() else table.values[:, times.kept]
+    columns = layout.columns
+    highest = np.fmax.reduce(values, axis=1)
+    lowest = np.fmin.reduce(values, axis=1)
+    for at in np.flatnonzero((highest >= _NO_VALUE_FROM) | (lowest <= _NO_VALUE_MARKS[0])):
+        _read_marks(values[at], table, int(at), times, reading)
+        highest[at] = np.fmax.reduce(values[at])
+    if counts := layout.profile.keys.over_range:
+        for at in np.flatnonzero(_is_full_scale(highest, counts)):
+            values[at, values[at] == highest[at]] = UNREAD
+            note_unread(f"{highest[at]:.10g}", layout.measured[at], "the meter's overflow", reading)
+    if layout.profile.keys.evidence != "real file":
+        reading.unitless.update(m.column.header for m in layout.measured if not m.has_unit)
+    for scale, rows in layout.scaled.items():
+        unscaled = values[rows]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            values[rows] = np.where(np.isinf(unscaled), UNREAD, rescale(unscaled, scale))
+    flagged = flagged_rows(table, reading)
+    flagged = None if flagged is None else flagged[times.kept]
+    step_s = labels.interval_s(table, reading) or 0
+    lost = lost_spans(_lost_rows(table, times), times.utc_ms)
+    samples = Samples(times.utc_ms, layout.stamps_end, columns, values, flagged, step_s, lost)
+    is_empty = np.isnan(highest)
+    if not is_empty.any():
+        return samples
+    reading.ignored |= {columns[at].header: "empty" for at in np.flatnonzero(is_empty)}
+    return samples.take(times.kept[times.kept], np.flatnonzero(~is_empty).tolist(), step_s)
+
+
+def _is_full_scale(highest: NDArray[np.float64], counts: int) -> NDArray[np.bool_]:
+    """Whether each value is `counts` times a round resolution, such as 0.01 or 150."""
+    resolutions = [float(f"{value / counts:.2g}") for value in highest]
+    return np.isclose(np.multiply(resolutions, counts), highest, rtol=1e-9) & (highest > 0)
+
+
+def _read_marks(
+    series: NDArray[np.float64], table: Table, at: int, times: Times, reading: Reading
+) -> None:
+    """Some numbers stand for no value, and some for one that was out of range."""
+    is_over = np.isinf(series) | (np.abs(series) == _OVERLOAD)
+    if is_over.any():
+        first = int(is_over.argmax())
+        place = table.place(int(np.flatnonzero(times.kept)[first]))
+        note_unread(str(series[first]), table.layout.measured[at], place, reading)
+    series[(np.abs(series) >= _NO_VALUE_FROM) | np.isin(series, _NO_VALUE_MARKS)] = np.nan
+    series[is_over] = UNREAD
+
+
+def _lost_rows(table: Table, times: Times) -> Sequence[LostRow]:
+    """Those that the table lacks and those without a valid time, counted in the rows kept."""
+    if times.kept.all():
+        return table.lost
+    n_before = np.append(0, np.cumsum(times.kept))
+    lost = [row._replace(before=int(n_before[row.before])) for row in table.lost]
+    for row in np.flatnonzero(~times.kept).tolist():
+        stamp = "".join(table.texts[at][row] for at in table.layout.stamp)
+        is_footer = n_before[row] in (0, n_before[-1]) and len(re.findall(r"\d", stamp)) < 6
+        if not is_footer and np.isfinite(table.values[:, row]).any():
+            lost.append(LostRow(int(n_before[row]), table.place(row)))
+    return lost
