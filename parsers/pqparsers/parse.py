@@ -1,5 +1,6 @@
 """From a file's bytes to downloads. Formats are told apart by content, never by name."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,14 +8,14 @@ from pqparsers.common.errors import ReadError
 from pqparsers.common.size_limits import MAX_ARCHIVE_DEPTH, MAX_FILE_BYTES
 from pqparsers.common.zones import zone
 from pqparsers.formats.archive import GZIP_SIGNATURE, ZIP_SIGNATURES, Allowance, Zip, gunzip
-from pqparsers.formats.pqdif import is_pqdif
+from pqparsers.formats.pqdif import PQDIF_METER, is_pqdif
 from pqparsers.headers.profile import candidates, chosen, profile_fingerprint
-from pqparsers.model.export import Download, ReadOptions
+from pqparsers.model.export import Export, ReadOptions
 from pqparsers.table.file_state import Reading, UnknownFormatError
 from pqparsers.table.find.formats import find_tables
 from pqparsers.table.steps import assemble
 
-__all__ = ["parse", "profile_fingerprint", "read_bytes"]
+__all__ = ["ReadOptions", "meters_with_ratios", "parse", "profile_fingerprint", "read_bytes"]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -35,16 +36,23 @@ def read_bytes(path: Path) -> bytes:
     )
 
 
-def parse(data: bytes, name: str, options: ReadOptions) -> list[Download]:
+def parse(data: bytes, name: str, options: ReadOptions) -> list[Export]:
     """What the file holds: one download, or one for each export in an archive."""
     if options.timezone:
         zone(options.timezone)  # A misspelt zone is an error even where this file needs none.
     return _parse(data, name, options, Allowance(), depth=0)
 
 
+def meters_with_ratios(options: ReadOptions) -> set[str]:
+    """Return the names of the meters whose files can state their own transformer ratios."""
+    labels = {profile.name: profile.keys.labels for profile in candidates(options)}
+    stating = {name for name, own in labels.items() if own.voltage_ratio or own.current_ratio}
+    return {PQDIF_METER, *stating}
+
+
 def _parse(
     data: bytes, name: str, options: ReadOptions, allowance: Allowance, depth: int
-) -> list[Download]:
+) -> list[Export]:
     if depth > MAX_ARCHIVE_DEPTH:
         raise ReadError(f"{name}: archives are nested over {MAX_ARCHIVE_DEPTH} deep. Unpack it.")
     if data.startswith(GZIP_SIGNATURE):
@@ -56,24 +64,39 @@ def _parse(
     package = Zip(data, name, allowance) if data.startswith(ZIP_SIGNATURES) else None
     if package and not package.is_workbook:
         return _parse_members(package, options, allowance, depth + 1)
+    return [_parse_tables(data, package, name, options)]
+
+
+def _parse_tables(data: bytes, package: Zip | None, name: str, options: ReadOptions) -> Export:
     own, only = chosen(options)
     reading = Reading(name, own, candidates(own), only=only)
-    return [assemble(find_tables(data, package, reading), reading)]
+    export = assemble(find_tables(data, package, reading), reading)
+    if reading.may_be_secondary:
+        # Only the site's ratio tells the two readings apart, and it is applied later.
+        with suppress(ReadError):
+            in_volts = _parse_tables(data, package, name, replace(options, nominal_voltage=None))
+            return replace(export, if_secondary=in_volts)
+    return export
 
 
 def _parse_members(
     package: Zip, options: ReadOptions, allowance: Allowance, depth: int
-) -> list[Download]:
+) -> list[Export]:
     """Notes and photographs may travel with the exports, but a faulty export refuses them all."""
-    downloads: list[Download] = []
+    exports: list[Export] = []
     unknown: list[UnknownFormatError] = []
     for name, content in package.members():
         try:
-            downloads += _parse(content, name, options, allowance, depth)
+            exports += _parse(content, name, options, allowance, depth)
         except UnknownFormatError as error:
             unknown.append(error)
-    if not downloads:
+    if not exports:
         empty = UnknownFormatError(f"{package.name}: the archive is empty. Pack it again.")
         raise max(unknown, key=lambda error: len(error.rows), default=empty)
     skipped = tuple(f"Skipped {error}" for error in unknown)
-    return [replace(downloads[0], notes=downloads[0].notes + skipped), *downloads[1:]]
+    return [_add_notes(exports[0], skipped), *exports[1:]]
+
+
+def _add_notes(export: Export, notes: tuple[str, ...]) -> Export:
+    other = export.if_secondary and _add_notes(export.if_secondary, notes)
+    return replace(export, notes=export.notes + notes, if_secondary=other)

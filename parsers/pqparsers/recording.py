@@ -10,7 +10,8 @@ import pandas as pd
 from pqparsers.merge.combine import by_end, combine
 from pqparsers.merge.tables import event_table, measurement_table
 from pqparsers.model.export import ReadOptions
-from pqparsers.normalise.prepare import Installation, prepare
+from pqparsers.model.site_period import SitePeriod
+from pqparsers.normalise.site import apply_site
 from pqparsers.parse import parse, read_bytes
 
 
@@ -53,9 +54,9 @@ def read(
         assume_utc=True,
         nominal_voltage=nominal_voltage,
     )
-    downloads = parse(read_bytes(file), file.name, options)
-    parts = sorted((prepare(one, Installation(nominal_voltage)) for one in downloads), key=by_end)
-    names = [part.download.name for part in parts]
+    exports = parse(read_bytes(file), file.name, options)
+    parts = sorted((apply_site(one, SitePeriod(nominal_voltage)) for one in exports), key=by_end)
+    names = [part.name for part in parts]
     combined = combine(parts, nominal_voltage)
     notes = [note for part in parts for note in part.notes] + list(combined.notes)
     notes += [
@@ -65,8 +66,8 @@ def read(
     notes += [f"In doubt: {doubt.cause}." for part in parts for doubt in part.doubts]
     measurements = measurement_table(combined.grids, names).to_pandas()
     return Recording(
-        meter=downloads[0].meter,
-        serial=downloads[0].serial,
+        meter=exports[0].meter,
+        serial=exports[0].serial,
         measurements=measurements.astype(dict.fromkeys(("channel", "origin", "source"), "str")),
         events=event_table(parts, names).to_pandas(),
         notes=tuple(dict.fromkeys(notes)),

@@ -36,52 +36,52 @@ def zipped(members):
 
 def read(content, **options):
     data = content.encode() if isinstance(content, str) else content
-    (download,) = parse(data, "file", ReadOptions(**{"timezone": TIMEZONE} | options))
-    return download
+    (export,) = parse(data, "file", ReadOptions(**{"timezone": TIMEZONE} | options))
+    return export
 
 
-def columns(download):
+def columns(export):
     """Each column's unit and values, by its stored name."""
     return {
         column.channel.key: (column.unit, [None if v != v else v for v in values.tolist()])
-        for block in download.blocks
+        for block in export.blocks
         for column, values in zip(block.columns, block.values, strict=True)
     }
 
 
-def firsts(download):
-    return {key: (values[0], unit) for key, (unit, values) in columns(download).items()}
+def firsts(export):
+    return {key: (values[0], unit) for key, (unit, values) in columns(export).items()}
 
 
-def starts(download, block=0):
-    return [str(time) for time in download.blocks[block].start_s.astype("M8[s]")]
+def starts(export, block=0):
+    return [str(time) for time in export.blocks[block].start_s.astype("M8[s]")]
 
 
-def noted(download, words):
-    return any(words in note for note in download.notes)
+def noted(export, words):
+    return any(words in note for note in export.notes)
 
 
-def cells(download):
+def cells(export):
     return {
         (block.step_s, int(start), c.channel, c.unit): float(value)
-        for block in download.blocks
+        for block in export.blocks
         for c, series in zip(block.columns, block.values, strict=True)
         for start, value in zip(block.start_s, series, strict=True)
         if not np.isnan(value)
     }
 
 
-def content(download):
+def content(export):
     """Everything that was read, in a form that compares equal."""
-    flags = [b.start_s[b.flagged].tolist() for b in download.blocks if b.flagged is not None]
-    return download.meter, cells(download), flags, sorted(download.events or ())
+    flags = [b.start_s[b.flagged].tolist() for b in export.blocks if b.flagged is not None]
+    return export.meter, cells(export), flags, sorted(export.events or ())
 
 
-def doubted(download):
+def doubted(export):
     """The other value of each cell in doubt, by its stored name, its start in UTC and its unit."""
     return {
         (column.channel.key, str(start)[11:16], column.unit): float(value)
-        for _, _, block in download.doubts
+        for block in (doubt.alternatives for doubt in export.doubts)
         for column, series in zip(block.columns, block.values, strict=True)
         for start, value in zip(block.start_s.astype("M8[s]"), series, strict=True)
         if not np.isnan(value)

@@ -32,13 +32,13 @@ def whole(name):
 
 def assert_refused_or_correct(data, original):
     try:
-        download = read(data)
+        export = read(data)
     except ReadError as error:
         assert str(error).startswith("file")  # noqa: PT017 (either outcome is right)
         return
-    wrong = cells(download).items() - cells(original).items()
-    wrong |= set(download.events or ()) - set(original.events or ())
-    assert len(wrong) <= noted(download, "may be cut short")
+    wrong = cells(export).items() - cells(original).items()
+    wrong |= set(export.events or ()) - set(original.events or ())
+    assert len(wrong) <= noted(export, "may be cut short")
 
 
 @settings(max_examples=250)

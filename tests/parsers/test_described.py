@@ -54,10 +54,10 @@ def test_headers_that_any_meter_could_have_are_not_taken_for_a_memobox():
 
 def test_columns_that_an_assumed_profile_does_not_know_are_inferred_or_pointed_out():
     header = "Memobox\nDate;Time;U L1 [V];Qx L1 [%];U2 [%]"
-    download = read(table(header, *["%d.%m.%Y;%H:%M;220,0;4,4;0,8"] * 4))
-    assert firsts(download) == {"voltage_l1_v": (220, "V"), "unbalance_pct": (0.8, "%")}
-    assert (download.meter, download.evidence) == ("memobox", "inferred")
-    assert noted(download, "Left out 'Qx L1 [%]'")
+    export = read(table(header, *["%d.%m.%Y;%H:%M;220,0;4,4;0,8"] * 4))
+    assert firsts(export) == {"voltage_l1_v": (220, "V"), "unbalance_pct": (0.8, "%")}
+    assert (export.meter, export.confidence) == ("memobox", "inferred")
+    assert noted(export, "Left out 'Qx L1 [%]'")
 
 
 def pql(values, system=0, nominal=23000):
@@ -82,10 +82,10 @@ def pql(values, system=0, nominal=23000):
     ],
 )
 def test_memobox_pql_at_any_power_of_ten(values):
-    download = read(pql(values))
-    found = firsts(download)
-    assert (download.serial, download.nominal_voltage) == ("M7", 230)
-    assert starts(download)[0] == "2026-01-05T10:00:00"
+    export = read(pql(values))
+    found = firsts(export)
+    assert (export.serial, export.nominal_voltage) == ("M7", 230)
+    assert starts(export)[0] == "2026-01-05T10:00:00"
     assert found["frequency_hz"] == (50.01, "Hz")
     assert (found["voltage_max_l2_v"], found["voltage_h1_l2_v"]) == ((233.5, "V"), (230, "V"))
     assert (found["voltage_h3_l2_pct"], found["voltage_h5_l2_pct"]) == ((1.38, "V"), (1.84, "V"))
@@ -93,10 +93,10 @@ def test_memobox_pql_at_any_power_of_ten(values):
 
 
 def test_memobox_pql_on_three_wires_and_with_raw_flicker():
-    download = read(pql("5001,40400,40000,110,240,320,35", system=1, nominal=40000))
-    assert firsts(download)["voltage_h5_l23_pct"] == (3.2, "V")
-    assert download.ignored["PstPhaseLxRawVal1"] == "raw numbers of unknown scale"
-    assert not any("pst" in key for key in columns(download))
+    export = read(pql("5001,40400,40000,110,240,320,35", system=1, nominal=40000))
+    assert firsts(export)["voltage_h5_l23_pct"] == (3.2, "V")
+    assert export.ignored["PstPhaseLxRawVal1"] == "raw numbers of unknown scale"
+    assert not any("pst" in key for key in columns(export))
 
 
 @pytest.mark.parametrize("separator", [",", "\t"])
@@ -110,15 +110,15 @@ def test_dranetz_with_interleaved_rates(separator, time):
     for n in (10, 20, 30):
         rows[n] += f"\n{time}|||2.{n}|0.{n}||"
     text = table(header, *rows, step_s=60).replace("|", separator).replace("\n", "\r\r\n")
-    download = read(text, timezone="UTC")
-    found = columns(download)
+    export = read(text, timezone="UTC")
+    found = columns(export)
     assert found["voltage_l1_v"] == ("V", [230.5 + n for n in range(31)])
     assert found["voltage_min_l12_v"] == ("V", [398.25] * 31)
     assert found["voltage_h5_l1_pct"] == ("%", [2.1, 2.2, 2.3])
     assert [value for value in found["pst_l1"][1] if value] == [0.1, 0.2, 0.3]
-    assert starts(download, 0)[0] == "2026-01-18T23:59:00"
-    assert starts(download, 1)[0] == "2026-01-19T00:00:00"
-    assert list(download.ignored) == ["DVrmsAvg[Volts]"]
+    assert starts(export, 0)[0] == "2026-01-18T23:59:00"
+    assert starts(export, 1)[0] == "2026-01-19T00:00:00"
+    assert list(export.ignored) == ["DVrmsAvg[Volts]"]
 
 
 @pytest.mark.parametrize(
@@ -171,9 +171,9 @@ def test_quality_guard_harmonics_are_decided_against_thd(tmp_path, written, thir
 
 
 def test_quality_guard_harmonics_without_thd_are_called_assumed():
-    download = read(as_csv(guard_records(ul1v=240.5, u5l1=4.5)))
-    assert [column.assumed for column in download.blocks[0].columns] == [False, True]
-    assert noted(download, "The unit or scale of 'u5l1' is assumed")
+    export = read(as_csv(guard_records(ul1v=240.5, u5l1=4.5)))
+    assert [column.assumed for column in export.blocks[0].columns] == [False, True]
+    assert noted(export, "The unit or scale of 'u5l1' is assumed")
 
 
 @pytest.mark.parametrize(("volts", "amperes"), [(57.5, 2.5), (11500.0, 100.0)])
@@ -206,20 +206,20 @@ def test_two_quality_guards_in_one_file_are_refused():
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1250"])
 def test_language_variants(meter, header, row, encoding):
-    download = read(table(header, *[row or "%d.%m.%Y;%X;231,5;,25"] * 4).encode(encoding))
-    assert download.meter == meter
-    assert firsts(download) == {"voltage_l1_v": (231.5, "V"), "thd_l1_pct": (0.25, "%")}
+    export = read(table(header, *[row or "%d.%m.%Y;%X;231,5;,25"] * 4).encode(encoding))
+    assert export.meter == meter
+    assert firsts(export) == {"voltage_l1_v": (231.5, "V"), "thd_l1_pct": (0.25, "%")}
     stamps_start = meter in ("chauvin-arnoux", "fluke-energy-analyze")
-    assert starts(download)[0] == f"2026-01-18T{'22:00' if stamps_start else '21:50'}:00"
+    assert starts(export)[0] == f"2026-01-18T{'22:00' if stamps_start else '21:50'}:00"
 
 
 def test_pq_box_with_tables_of_several_intervals():
     fast = table("Intervall: 30 sec\nDatum;Zeit;UL1_[V]", *["%d.%m.%Y;%X;231,5"] * 5, step_s=30)
     slow = table("Intervall: 600 sec\nDatum;Zeit;H5_UL1_[V]", *["%d.%m.%Y;%X;4,5"] * 3)
     plt = table("Intervall: 7200 sec\nDatum;Zeit;Plt_UL1", "%d.%m.%Y;%X;0,5", step_s=7200)
-    download = read("\n".join([fast, slow, plt]))
-    assert [block.step_s for block in download.blocks] == [30, 600]
-    assert columns(download) == {
+    export = read("\n".join([fast, slow, plt]))
+    assert [block.step_s for block in export.blocks] == [30, 600]
+    assert columns(export) == {
         "voltage_l1_v": ("V", [231.5] * 5),
         "voltage_h5_l1_pct": ("V", [4.5] * 3),
         "plt_l1": ("", [0.5, None, None]),
@@ -255,8 +255,8 @@ def test_pq_box_with_tables_of_several_intervals():
     ],
 )
 def test_event_lists(text, expected):
-    download = read(text)
-    assert (list(download.events), download.blocks) == (expected, ())
+    export = read(text)
+    assert (list(export.events), export.blocks) == (expected, ())
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from parsers.synthetic import noted, read, table
 
 
 def flags(header, marks, **options):
-    download = read(table(header, *(f"%F %X;{mark};230.5" for mark in marks)), **options)
-    (block,) = download.blocks
-    return download, None if block.flagged is None else block.flagged.astype(int).tolist()
+    export = read(table(header, *(f"%F %X;{mark};230.5" for mark in marks)), **options)
+    (block,) = export.blocks
+    return export, None if block.flagged is None else block.flagged.astype(int).tolist()
 
 
 @pytest.mark.parametrize("cell", ["#N/A", "#WERT!", "###", "Err:502", "?", "-9999", "\ufffd"])
@@ -21,9 +21,9 @@ def flags(header, marks, **options):
     ],
 )
 def test_a_cell_that_cannot_be_read_flags_nothing(header, clear, raised, cell):
-    download, found = flags(header, [clear, cell, raised, "NaN", clear])
+    export, found = flags(header, [clear, cell, raised, "NaN", clear])
     assert found == [0, 0, 1, 0, 0]
-    assert noted(download, "could not be read and flagged nothing")
+    assert noted(export, "could not be read and flagged nothing")
 
 
 def test_status_bits(tmp_path):
@@ -36,6 +36,6 @@ def test_status_bits(tmp_path):
 
 
 def test_a_status_of_unknown_codes_flags_nothing_and_is_pointed_out():
-    download, found = flags("Time;Status1;U1_rms_AVG", ["00100", "00100", "00110", "00100"])
+    export, found = flags("Time;Status1;U1_rms_AVG", ["00100", "00100", "00110", "00100"])
     assert found is None
-    assert noted(download, "'Status1' may flag intervals")
+    assert noted(export, "'Status1' may flag intervals")

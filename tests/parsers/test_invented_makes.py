@@ -11,26 +11,26 @@ MAKES = makes()
 OF_A_CLAUSE = ("voltage", "thd", "pst", "plt", "unbalance", "frequency")
 
 
-def by_name(download):
+def by_name(export):
     """The values, by the name that they have in `RECORDING`."""
     suffixes = {"V": "_v", "%": "_pct", "A": "_a"}
     return {
         key.rpartition("_")[0] + suffixes[unit] if "_h" in key and unit != "Hz" else key: values
-        for key, (unit, values) in columns(download).items()
+        for key, (unit, values) in columns(export).items()
     }
 
 
 @pytest.mark.parametrize("name", MAKES)
 def test_each_channel_is_right_or_in_doubt(name):
     make = MAKES[name]
-    download = read(make.text())
-    found = by_name(download)
-    assert download.evidence == "inferred" or download.meter == "plain"
+    export = read(make.text())
+    found = by_name(export)
+    assert export.confidence == "inferred" or export.meter == "plain"
     for key, values in found.items():
         np.testing.assert_allclose(values, RECORDING[key], err_msg=key)
     written = {key for key in make.headers.values() if key.startswith(OF_A_CLAUSE)}
     assert written - found.keys() == make.doubted
-    assert {key for key, _, _ in doubted(download)} == make.doubted
+    assert {key for key, _, _ in doubted(export)} == make.doubted
 
 
 @pytest.mark.parametrize("name", [name for name in MAKES if name != "misspelt"])
@@ -48,9 +48,9 @@ def test_the_draft_reads_the_file_alike(name, tmp_path):
 )
 def test_the_code_page_is_found(name, code_page):
     text = MAKES[name].text()
-    download = read(text.encode(code_page))
-    assert columns(download) == columns(read(text))
-    assert noted(download, f"read as {code_page}")
+    export = read(text.encode(code_page))
+    assert columns(export) == columns(read(text))
+    assert noted(export, f"read as {code_page}")
 
 
 @pytest.mark.parametrize("options", [{}, {"encoding": "ascii"}])
@@ -61,8 +61,8 @@ def test_a_refusal_names_the_option_for_the_code_page(options):
 
 
 def test_a_strange_column_is_named():
-    download = read(table("Zeit;U1 [V];Kwx1", *["%F %X;231,5;2,5"] * 3))
-    assert noted(download, "Left out 'Kwx1', whose words are not understood.")
+    export = read(table("Zeit;U1 [V];Kwx1", *["%F %X;231,5;2,5"] * 3))
+    assert noted(export, "Left out 'Kwx1', whose words are not understood.")
 
 
 @pytest.mark.parametrize(
@@ -70,9 +70,9 @@ def test_a_strange_column_is_named():
 )
 def test_current_orders_without_a_unit(first_order, unit, n_doubts):
     row = f"%F %X;231,5;40,2;{first_order};4,1;2,2"
-    download = read(table("Zeit;U1 [V];I1 [A];I1 H1;I1 H3;I1 H5", *[row] * 3))
-    assert columns(download)["current_h5_l1_a"] == (unit, [2.2] * 3)
-    assert len(download.doubts) == n_doubts
+    export = read(table("Zeit;U1 [V];I1 [A];I1 H1;I1 H3;I1 H5", *[row] * 3))
+    assert columns(export)["current_h5_l1_a"] == (unit, [2.2] * 3)
+    assert len(export.doubts) == n_doubts
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,8 @@ def test_a_row_for_each_phase_or_parameter(text):
 
 
 def test_a_second_value_for_a_parameter_is_a_doubt():
-    download = read(BY_PARAMETER + "9,2026-01-19 00:10:00,THD U L2,9.5,%\n")
-    assert doubted(download) == {("thd_l2_pct", "00:00", "%"): 3.1}
+    export = read(BY_PARAMETER + "9,2026-01-19 00:10:00,THD U L2,9.5,%\n")
+    assert doubted(export) == {("thd_l2_pct", "00:00", "%"): 3.1}
 
 
 def test_a_damaged_row_of_a_long_table_is_named():
@@ -62,13 +62,13 @@ def test_a_damaged_row_of_a_long_table_is_named():
     [("mill_L2.csv", "Voltage [V]"), ("Phase B.csv", "Spannung"), ("Voltage_L2.csv", "Value")],
 )
 def test_the_name_of_the_file_completes_its_headers(name, header):
-    download = read(table(f"Time,{header}", *rows("%F %X,230.@")), name)
-    assert firsts(download) == {"voltage_l2_v": (230, "V")}
+    export = read(table(f"Time,{header}", *rows("%F %X,230.@")), name)
+    assert firsts(export) == {"voltage_l2_v": (230, "V")}
 
 
 def test_each_phase_has_its_own_unit():
-    download = read(table("Time,U1,U2", *rows("%F %X,0.230@,231.@")))
-    assert firsts(download) == {"voltage_l1_v": (230, "V"), "voltage_l2_v": (231, "V")}
+    export = read(table("Time,U1,U2", *rows("%F %X,0.230@,231.@")))
+    assert firsts(export) == {"voltage_l1_v": (230, "V"), "voltage_l2_v": (231, "V")}
 
 
 @pytest.mark.parametrize(
@@ -84,8 +84,8 @@ def test_meters_side_by_side_are_no_phases(header, second):
 
 def test_a_clock_in_the_last_of_many_columns():
     orders = ",".join(f"U1 H{order} [%]" for order in range(2, 42))
-    download = read(table(f"{orders},Zeit", *rows("0.@," * 40 + "%F %X")))
-    assert len(firsts(download)) == 40
+    export = read(table(f"{orders},Zeit", *rows("0.@," * 40 + "%F %X")))
+    assert len(firsts(export)) == 40
 
 
 def test_the_nominal_voltage_shows_kilovolts(tmp_path):

@@ -23,8 +23,8 @@ def plain(header, *rows, separator=";", **options):
     ],
 )
 def test_thousands_separators(volts, watts, thd):
-    download = plain("voltage_l12_v;active_power_kw;thd_l12_pct", *[f"{volts};{watts};{thd}"] * 4)
-    assert [value for value, _ in firsts(download).values()] == [20100, 1_234_000, 2.5]
+    export = plain("voltage_l12_v;active_power_kw;thd_l12_pct", *[f"{volts};{watts};{thd}"] * 4)
+    assert [value for value, _ in firsts(export).values()] == [20100, 1_234_000, 2.5]
 
 
 @pytest.mark.parametrize("written", ["20.100", "20,100"])
@@ -38,8 +38,8 @@ def test_a_mark_that_nothing_settles_is_asked_for(written):
 
 @pytest.mark.parametrize("row", ['"230,5","2,25"', "230,5,2,25"])
 def test_decimal_commas_in_a_comma_separated_file(row):
-    download = plain("voltage_l1_v,thd_l1_pct", *[row] * 4, separator=",")
-    assert firsts(download) == {"voltage_l1_v": (230.5, "V"), "thd_l1_pct": (2.25, "%")}
+    export = plain("voltage_l1_v,thd_l1_pct", *[row] * 4, separator=",")
+    assert firsts(export) == {"voltage_l1_v": (230.5, "V"), "thd_l1_pct": (2.25, "%")}
 
 
 def test_decimal_commas_that_could_belong_to_either_column_are_refused():
@@ -52,8 +52,8 @@ def test_decimal_commas_that_could_belong_to_either_column_are_refused():
     ["", " ", "---", "NaN", "n. def.", "#NV", "#ZAHL!", "#DIV/0!", "epäluku", "не число", "inf"],
 )
 def test_words_for_no_number(word):
-    download = plain("voltage_l1_v;pst_l1", "230,5;0,5", f"{word};0,5", "231,5;0,5")
-    assert columns(download)["voltage_l1_v"] == ("V", [230.5, None, 231.5])
+    export = plain("voltage_l1_v;pst_l1", "230,5;0,5", f"{word};0,5", "231,5;0,5")
+    assert columns(export)["voltage_l1_v"] == ("V", [230.5, None, 231.5])
 
 
 @pytest.mark.parametrize(
@@ -79,8 +79,8 @@ def test_units_and_statistics(header, key, expected):
     "header", ["voltage_l2 [A]", "voltage_l2_p95_v", "voltage_h51_l1_pct", "voltage_peak_l2_v"]
 )
 def test_a_column_that_only_resembles_a_known_one_is_left_out(header):
-    download = plain(f"voltage_l1_v;{header}", "230.5;1.5")
-    assert (list(columns(download)), list(download.ignored)) == (["voltage_l1_v"], [header])
+    export = plain(f"voltage_l1_v;{header}", "230.5;1.5")
+    assert (list(columns(export)), list(export.ignored)) == (["voltage_l1_v"], [header])
 
 
 def test_a_doubled_column():
@@ -92,15 +92,15 @@ def test_a_doubled_column():
 
 def test_flags():
     marks = ["0", "0.000", "", "FALSCH", "no", "-", "1", "X", "*", "WAHR", "4"]
-    download = plain("flagged;pst_l1", *(f"{mark};0.5" for mark in marks))
-    assert download.blocks[0].flagged.tolist() == [False] * 6 + [True] * 5
+    export = plain("flagged;pst_l1", *(f"{mark};0.5" for mark in marks))
+    assert export.blocks[0].flagged.tolist() == [False] * 6 + [True] * 5
 
 
 def test_volts_under_a_header_of_percent_are_found_by_the_thd():
     header = "voltage_l1_v;thd_l1_pct;voltage_h3_l1_pct;voltage_h5_l1_pct"
-    download = plain(header, *["230;5.0;6.9;9.2"] * 4)
-    assert firsts(download)["voltage_h5_l1_pct"] == (9.2, "V")
-    assert noted(download, "against their headers")
+    export = plain(header, *["230;5.0;6.9;9.2"] * 4)
+    assert firsts(export)["voltage_h5_l1_pct"] == (9.2, "V")
+    assert noted(export, "against their headers")
 
 
 def test_order_one_shows_what_percentages_are_of():
@@ -111,6 +111,6 @@ def test_order_one_shows_what_percentages_are_of():
 
 
 def test_watts_under_a_header_of_kilowatts_are_found_by_voltage_and_current():
-    download = plain("voltage_l1_v;current_l1_a;apparent_power_l1_kva", *["230.0;10.0;2300.0"] * 4)
-    assert firsts(download)["apparent_power_l1_va"] == (2300, "VA")
-    assert noted(download, "to agree with voltage times current")
+    export = plain("voltage_l1_v;current_l1_a;apparent_power_l1_kva", *["230.0;10.0;2300.0"] * 4)
+    assert firsts(export)["apparent_power_l1_va"] == (2300, "VA")
+    assert noted(export, "to agree with voltage times current")

@@ -71,7 +71,7 @@ def test_the_example_that_corrects_a_meter(tmp_path):
     assert (starts(before)[0], list(columns(before))) == ("2026-01-18T23:50:00", ["voltage_l1_v"])
     assert starts(after)[0] == "2026-01-19T00:00:00"
     assert firsts(after) == {"voltage_l1_v": (230.5, "V"), "current_n_a": (4.5, "A")}
-    assert (list(after.ignored), after.evidence) == (["DVrmsAvg[Volts]"], "assumed")
+    assert (list(after.ignored), after.confidence) == (["DVrmsAvg[Volts]"], "assumed")
 
 
 # Users keep such files. This one has every key of format 1, and must never need a change.
@@ -117,17 +117,17 @@ def test_format_1_stays_readable(tmp_path):
         "Day;Hour;Mark;U R min 5 min;U spare 1;Peak kA;H4 R;5th\n01/02/2026;10:05;x;99.5;1;2;3;4\n"
     )
     events = "Day;Hour;Sort;Wire;Length [ms];Depth [%]\n01/02/2026;10:01;dip;R;120;45.5\n"
-    download = read(above + trend + events, timezone=None, **saved(tmp_path, FORMAT_1))
-    assert firsts(download) == {
+    export = read(above + trend + events, timezone=None, **saved(tmp_path, FORMAT_1))
+    assert firsts(export) == {
         "voltage_min_l1_v": (19_900, "V"),
         "current_max_l2_a": (2000, "A"),
         "voltage_h5_l1_pct": (3, "%rms"),
         "current_h5_n_a": (40, "A"),
     }
-    (block,), (event,) = download.blocks, download.events
-    assert (starts(download), block.step_s) == (["2026-01-02T09:00:00"], 300)
-    assert (block.flagged.tolist(), download.serial) == ([True], "A7")
-    assert download.ignored == {"U spare 1": "not wired"}
+    (block,), (event,) = export.blocks, export.events
+    assert (starts(export), block.step_s) == (["2026-01-02T09:00:00"], 300)
+    assert (block.flagged.tolist(), export.serial) == ([True], "A7")
+    assert export.ignored == {"U spare 1": "not wired"}
     assert event[1:] == (0.12, "dip", "L1", None, 45.5)
 
 

@@ -19,11 +19,11 @@ FILES = {
 
 def outcome(data):
     try:
-        download = read(data)
+        export = read(data)
     except ReadError as error:
         return str(error)
-    causes = [doubt.cause for doubt in download.doubts]
-    return content(download), doubted(download), causes, download.notes
+    causes = [doubt.cause for doubt in export.doubts]
+    return content(export), doubted(export), causes, export.notes
 
 
 @settings(max_examples=60)
@@ -48,8 +48,8 @@ def test_both_ways_agree(name, strays):
 
 def test_a_footer_keeps_the_rows_off_the_tolerant_route(monkeypatch):
     monkeypatch.delattr(text, "read_sheets")
-    download = read(FILES["plain"] + "Rows;30\n")
-    assert download.notes == ("Skipped 1 row with no time, such as 'Rows 30' (line 32).",)
+    export = read(FILES["plain"] + "Rows;30\n")
+    assert export.notes == ("Skipped 1 row with no time, such as 'Rows 30' (line 32).",)
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r\r\n", "\r", "\n\n"])

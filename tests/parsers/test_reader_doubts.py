@@ -14,7 +14,7 @@ from xlsxwriter import Workbook
 
 from parsers.synthetic import MONDAY, cells, columns, doubted, read, table, zipped
 from pqparsers import ReadError
-from pqparsers.model.export import UNREAD
+from pqparsers.model.doubt import UNREADABLE
 
 FILES = Path(__file__).with_name("files")
 
@@ -27,25 +27,25 @@ def plain(header, *rows):
     "cell", [">300", "OVER", "OL", "inf", "-inf", "#N/A", "#NV", "01.Mai", "TRUE", "23?", "9.9E37"]
 )
 def test_an_unread_cell(cell):
-    download = read(plain("voltage_l1_v;pst_l1", "230.5;0.5", f"{cell};0.5", "231.5;0.5"))
-    assert columns(download)["voltage_l1_v"] == ("V", [230.5, None, 231.5])
-    assert doubted(download) == {("voltage_l1_v", "00:10", "V"): UNREAD}
-    assert "under 'voltage_l1_v' (line 3)" in download.doubts[0].cause
+    export = read(plain("voltage_l1_v;pst_l1", "230.5;0.5", f"{cell};0.5", "231.5;0.5"))
+    assert columns(export)["voltage_l1_v"] == ("V", [230.5, None, 231.5])
+    assert doubted(export) == {("voltage_l1_v", "00:10", "V"): UNREADABLE}
+    assert "under 'voltage_l1_v' (line 3)" in export.doubts[0].cause
 
 
 @pytest.mark.parametrize(
     "cell", ["", "---", "- - -", "NaN", "n. def.", "epäluku", "не число", "-9999", "1e38", "N/A"]
 )
 def test_a_mark_for_no_value_is_a_gap(cell):
-    download = read(plain("voltage_l1_kv;pst_l1", "0.23;0.5", f"{cell};0.5", "0.231;0.5"))
-    assert columns(download)["voltage_l1_v"] == ("V", [230, None, 231])
-    assert not download.doubts
+    export = read(plain("voltage_l1_kv;pst_l1", "0.23;0.5", f"{cell};0.5", "0.231;0.5"))
+    assert columns(export)["voltage_l1_v"] == ("V", [230, None, 231])
+    assert not export.doubts
 
 
 def test_a_column_of_nothing_but_unread_cells():
-    download = read(plain("voltage_l1_v;thd_l1_pct", *["230.5;01.Mai"] * 4))
-    assert list(columns(download)) == ["voltage_l1_v"]
-    assert list(doubted(download).values()) == [UNREAD] * 4
+    export = read(plain("voltage_l1_v;thd_l1_pct", *["230.5;01.Mai"] * 4))
+    assert list(columns(export)) == ["voltage_l1_v"]
+    assert list(doubted(export).values()) == [UNREADABLE] * 4
 
 
 DAMAGE = {
@@ -64,8 +64,8 @@ def test_a_skipped_row(damage, row):
     lines = plain("voltage_l1_v;pst_l1", *["230.5;0.5"] * 8).split("\n")
     lines[row + 1] = DAMAGE[damage](lines[row + 1])
     assert doubted(read("\n".join(lines))) == {
-        ("voltage_l1_v", f"00:{row}0", "V"): UNREAD,
-        ("pst_l1", f"00:{row}0", ""): UNREAD,
+        ("voltage_l1_v", f"00:{row}0", "V"): UNREADABLE,
+        ("pst_l1", f"00:{row}0", ""): UNREADABLE,
     }
 
 
@@ -81,9 +81,9 @@ def test_comments_headers_footers_and_a_cut_last_row_are_no_doubt(stray):
 @pytest.mark.parametrize("end", ["", ";"])
 def test_a_line_break_in_the_last_number(broken, end):
     rows = [f"230.5;{thd}{end}" for thd in ("2.5", "2.5", broken, "2.5", "2.5")]
-    download = read(plain(f"voltage_l1_v;thd_l1_pct{end}", *rows))
-    assert columns(download)["thd_l1_pct"] == ("%", [2.5, 2.5, None, 2.5, 2.5])
-    assert doubted(download) == {("thd_l1_pct", "00:20", "%"): UNREAD}
+    export = read(plain(f"voltage_l1_v;thd_l1_pct{end}", *rows))
+    assert columns(export)["thd_l1_pct"] == ("%", [2.5, 2.5, None, 2.5, 2.5])
+    assert doubted(export) == {("thd_l1_pct", "00:20", "%"): UNREADABLE}
 
 
 @pytest.mark.parametrize(
@@ -91,9 +91,9 @@ def test_a_line_break_in_the_last_number(broken, end):
     [("9.5", "2.5", 2.5, [9.5]), ("8.4", "8", 8.4, []), ("8", "8.4", 8.4, []), ("3", "3", 3, [])],
 )
 def test_two_rows_for_one_interval(first, second, kept, other):
-    download = read(plain("thd_l1_pct", first, "2.5", "2.5") + f"{MONDAY}Z;{second}\n")
-    assert columns(download)["thd_l1_pct"][1][0] == kept
-    assert list(doubted(download).values()) == other
+    export = read(plain("thd_l1_pct", first, "2.5", "2.5") + f"{MONDAY}Z;{second}\n")
+    assert columns(export)["thd_l1_pct"][1][0] == kept
+    assert list(doubted(export).values()) == other
 
 
 def test_a_guessed_unit_is_a_doubt_until_the_thd_settles_it():
@@ -121,9 +121,9 @@ def test_damage_in_mid_file_loses_no_value_in_silence(at, junk, direction):
     header, *rows = plain("voltage_l1_v;thd_l1_pct", *["230.5;2.5"] * 14).splitlines()
     text = "\n".join([header, *rows[::direction], ""])
     at += len(header) + len(rows[0]) + 2
-    download = read(text[:at] + junk + text[at:])
-    open_cells = {(key, time) for key, time, _ in doubted(download)}
-    for (_, start_s, channel, _), _ in cells(read(text)).items() - cells(download).items():
+    export = read(text[:at] + junk + text[at:])
+    open_cells = {(key, time) for key, time, _ in doubted(export)}
+    for (_, start_s, channel, _), _ in cells(read(text)).items() - cells(export).items():
         assert (channel.key, str(np.datetime64(start_s, "s"))[11:16]) in open_cells
 
 
@@ -168,10 +168,10 @@ def workbook(change=lambda xml: xml):
     ],
 )
 def test_percentages_and_errors_however_the_xml_is_written(change):
-    download = read(workbook(change))
-    assert columns(download)["unbalance_pct"] == ("%", [2.6] * 3)
-    assert doubted(download) == {("pst_l1", "00:30", ""): UNREAD}
-    assert "'#DIV/0!'" in download.doubts[0].cause
+    export = read(workbook(change))
+    assert columns(export)["unbalance_pct"] == ("%", [2.6] * 3)
+    assert doubted(export) == {("pst_l1", "00:30", ""): UNREADABLE}
+    assert "'#DIV/0!'" in export.doubts[0].cause
 
 
 def test_an_error_cell_in_an_old_workbook():

@@ -13,9 +13,9 @@ import pqsurvey
 from parsers.synthetic import noted, read
 
 
-def assert_columns_are(download, frame, start, scales=()):
+def assert_columns_are(export, frame, start, scales=()):
     """Every column that was read has the numbers under its header, at the times given."""
-    (block,) = download.blocks
+    (block,) = export.blocks
     start = pd.DatetimeIndex(start).as_unit("s")
     frame = frame.rename(columns=str.strip).set_index(start.asi8).loc[block.start_s]
     assert len(block.start_s) == len(start)
@@ -25,8 +25,8 @@ def assert_columns_are(download, frame, start, scales=()):
         np.testing.assert_allclose(values, written * scale, rtol=1e-11, err_msg=column.header)
 
 
-def meanings(download):
-    return {c.header: (c.channel.key, c.unit) for block in download.blocks for c in block.columns}
+def meanings(export):
+    return {c.header: (c.channel.key, c.unit) for block in export.blocks for c in block.columns}
 
 
 def as_numbers(path, **options):
@@ -61,13 +61,13 @@ def as_numbers(path, **options):
 )
 def test_pq_box(exports, name, n_columns, expected):
     path = exports / "pq-box" / name
-    download = read(path.read_bytes(), timezone="Europe/Warsaw")
+    export = read(path.read_bytes(), timezone="Europe/Warsaw")
     frame = as_numbers(path).query("Date != ''")
     start = pd.to_datetime(frame["Date"] + " " + frame["Time"]) - pd.Timedelta("2h10min")
-    assert_columns_are(download, frame, start)
-    assert download.blocks[0].flagged.tolist() == (frame["Flagging"] == "X").tolist()
-    assert (download.meter, len(meanings(download)), download.notes) == ("pq-box", n_columns, ())
-    assert expected.items() <= meanings(download).items()
+    assert_columns_are(export, frame, start)
+    assert export.blocks[0].flagged.tolist() == (frame["Flagging"] == "X").tolist()
+    assert (export.meter, len(meanings(export)), export.notes) == ("pq-box", n_columns, ())
+    assert expected.items() <= meanings(export).items()
 
 
 @pytest.mark.parametrize(
@@ -89,55 +89,55 @@ def test_pq_box(exports, name, n_columns, expected):
 )
 def test_sonel_whose_kilowatts_are_watts(exports, name, expected):
     path = exports / "sonel" / name
-    download = read(path.read_bytes(), timezone=None)
+    export = read(path.read_bytes(), timezone=None)
     frame = as_numbers(path, skiprows=11).rename(columns=str.strip)
     end = pd.to_datetime(frame["Date"] + " " + frame["Time (UTC+2)"]).dt.round("10min")
-    assert_columns_are(download, frame, end - pd.Timedelta("2h10min"))
+    assert_columns_are(export, frame, end - pd.Timedelta("2h10min"))
     flagged = (frame[["'E'", "'P'", "'A'"]] != "").any(axis=1)
-    assert download.blocks[0].flagged.tolist() == flagged.tolist()
-    assert (download.meter, download.serial, download.notes) == ("sonel", "BS0109", ())
-    assert expected.items() <= meanings(download).items()
+    assert export.blocks[0].flagged.tolist() == flagged.tolist()
+    assert (export.meter, export.serial, export.notes) == ("sonel", "BS0109", ())
+    assert expected.items() <= meanings(export).items()
 
 
 def test_fluke_energy_analyze_has_only_maxima(exports):
     path = exports / "fluke" / "energy-analyze.txt"
-    download, frame = read(path.read_bytes(), timezone=None), as_numbers(path)
-    assert_columns_are(download, frame, pd.to_datetime(frame.iloc[:, 0]) - pd.Timedelta("8h"))
-    assert [c.channel.statistic for c in download.blocks[0].columns] == ["max"] * 13
-    assert meanings(download)["Vrms_CA_max"] == ("voltage_max_l31_v", "V")
+    export, frame = read(path.read_bytes(), timezone=None), as_numbers(path)
+    assert_columns_are(export, frame, pd.to_datetime(frame.iloc[:, 0]) - pd.Timedelta("8h"))
+    assert [c.channel.statistic for c in export.blocks[0].columns] == ["max"] * 13
+    assert meanings(export)["Vrms_CA_max"] == ("voltage_max_l31_v", "V")
 
 
 def test_fluke_power_log_is_moved_onto_the_grid(exports):
     path = exports / "fluke" / "power-log-resaved.csv"
-    download, frame = read(path.read_bytes(), timezone="UTC"), pd.read_csv(path)
+    export, frame = read(path.read_bytes(), timezone="UTC"), pd.read_csv(path)
     end = pd.to_datetime(frame["Date"] + frame["Time"], format="%Y-%m-%d%I:%M:%S %p.%f")
     is_overflow = frame.isin([32767 * 150])
     assert is_overflow["Active Power Total Avg"].sum() == 4
     frame = frame.mask(is_overflow)
-    assert_columns_are(download, frame, end.dt.round("30s") - pd.Timedelta("30s"))
-    assert meanings(download)["Vrms ph-n BN Avg"] == ("voltage_l2_v", "V")
-    assert noted(download, "by up to 13 s")
+    assert_columns_are(export, frame, end.dt.round("30s") - pd.Timedelta("30s"))
+    assert meanings(export)["Vrms ph-n BN Avg"] == ("voltage_l2_v", "V")
+    assert noted(export, "by up to 13 s")
 
 
 @pytest.mark.parametrize("day", range(1, 9))
 def test_accuenergy(exports, day):
     path = exports / "accuenergy" / f"day{day}.csv.gz"
-    download = read(path.read_bytes(), timezone=None)
-    frame = pd.read_csv(path, usecols=["Time", *meanings(download)]).copy()
+    export = read(path.read_bytes(), timezone=None)
+    frame = pd.read_csv(path, usecols=["Time", *meanings(export)]).copy()
     written = pd.to_datetime(frame.pop("Time"))
     start = written.dt.round("min")
     nearest = (written - start).abs()[::-1].sort_values(kind="stable").index
     start = start[nearest].drop_duplicates()
-    assert_columns_are(download, frame.loc[start.index], start, scales=("W", "var", "VA"))
-    assert meanings(download)["Har5_Vb"] == ("voltage_h5_l2_pct", "%")
-    assert meanings(download)["Har7_Ic"] == ("current_h7_l3_a", "%")
-    assert meanings(download)["V31"] == ("voltage_l31_v", "V")
+    assert_columns_are(export, frame.loc[start.index], start, scales=("W", "var", "VA"))
+    assert meanings(export)["Har5_Vb"] == ("voltage_h5_l2_pct", "%")
+    assert meanings(export)["Har7_Ic"] == ("current_h7_l3_a", "%")
+    assert meanings(export)["V31"] == ("voltage_l31_v", "V")
 
 
 def test_chauvin_arnoux_with_its_sorted_rows_and_added_columns(exports):
     path = exports / "chauvin-arnoux" / "ca8336.xlsx"
-    download = read(path.read_bytes(), timezone="UTC")
-    (block,) = download.blocks
+    export = read(path.read_bytes(), timezone="UTC")
+    (block,) = export.blocks
     found = {(c.channel.key, c.unit): v for c, v in zip(block.columns, block.values, strict=True)}
     book = CalamineWorkbook.from_path(path)
     for sheet, header, key in [
@@ -157,7 +157,7 @@ def test_chauvin_arnoux_with_its_sorted_rows_and_added_columns(exports):
         assert block.start_s.astype("M8[s]").tolist() == sorted(written)
         expected = pd.to_numeric([written[time] for time in sorted(written)], errors="coerce")
         np.testing.assert_array_equal(found[key], expected)
-    assert (download.meter, download.serial) == ("chauvin-arnoux", "190277MMH 1800")
+    assert (export.meter, export.serial) == ("chauvin-arnoux", "190277MMH 1800")
 
 
 def test_a_dranetz_waveform_is_refused(exports):

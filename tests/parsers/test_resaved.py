@@ -149,14 +149,14 @@ def test_every_form_reads_alike(export):
 @pytest.mark.parametrize("lost", [4, 40])
 def test_a_last_row_that_is_cut_off(meter, lost):
     data = sample(meter).rstrip()
-    download = read(data[:-lost])
-    whole, kept = cells(read(data)), cells(download)
-    if download.notes and noted(download, "may be cut short"):
+    export = read(data[:-lost])
+    whole, kept = cells(read(data)), cells(export)
+    if export.notes and noted(export, "may be cut short"):
         assert meter == "plain"  # Its numbers have no fixed length.
         return
     last_s = max(start for _, start, _, _ in whole)
     assert kept == {key: value for key, value in whole.items() if key[1] < last_s}
-    assert noted(download, "cut off")
+    assert noted(export, "cut off")
 
 
 def test_an_archive_gives_each_export_and_names_what_it_skipped():
@@ -228,13 +228,13 @@ def test_cells_that_are_padded_with_nuls():
 
 def test_stray_quotation_marks_swallow_no_rows():
     rows = ['%F %X,1.5,"new', "%F %X,2.5,", '%F %X,3.5,3"', "%F %X,4.5,"]
-    download = read(table("start,pst_l1,remark", *rows))
-    assert columns(download)["pst_l1"][1] == [1.5, 2.5, 3.5, 4.5]
+    export = read(table("start,pst_l1,remark", *rows))
+    assert columns(export)["pst_l1"][1] == [1.5, 2.5, 3.5, 4.5]
 
 
 def test_lines_keep_their_numbers_after_a_cell_of_several_lines():
-    download = read(table("start,pst_l1,remark", '%F %X,1.5,"a\nb"', "%F %X,lost,", "%F %X,2.5,"))
-    assert noted(download, "'lost' under 'pst_l1' (line 4)")
+    export = read(table("start,pst_l1,remark", '%F %X,1.5,"a\nb"', "%F %X,lost,", "%F %X,2.5,"))
+    assert noted(export, "'lost' under 'pst_l1' (line 4)")
 
 
 @pytest.mark.parametrize("stamp", ["%F", "%F 00:00"])
@@ -244,27 +244,27 @@ def test_dates_without_their_times_are_refused(stamp):
 
 
 def test_a_known_column_in_an_unknown_unit_is_pointed_out():
-    download = read(sample("sonel").replace(b"U L1 avg [V]", b"U L1 avg [dB]"))
-    assert noted(download, "Left out 'U L1 avg [dB]': 'db' is not a unit of voltage")
+    export = read(sample("sonel").replace(b"U L1 avg [V]", b"U L1 avg [dB]"))
+    assert noted(export, "Left out 'U L1 avg [dB]': 'db' is not a unit of voltage")
 
 
 def test_a_typed_event_list_keeps_a_short_last_number():
     rows = ["%F %X,0.1,188.25", "%F %X,0.2,190.75", "%F %X,0.3,259"]
-    download = read(table("start,duration_s,voltage_v", *rows).rstrip())
-    assert [event.voltage_v for event in download.events] == [188.25, 190.75, 259]
-    assert noted(download, "may be cut short")
+    export = read(table("start,duration_s,voltage_v", *rows).rstrip())
+    assert [event.voltage_v for event in export.events] == [188.25, 190.75, 259]
+    assert noted(export, "may be cut short")
 
 
 def test_a_sound_pql_file_needs_no_note_but_keeps_its_doubts():
-    download = read(sample("memobox-pql"))
-    assumed = {c.channel.quantity for c in download.blocks[0].columns if c.assumed}
-    assert (download.notes, assumed) == ((), {"pst", "plt", "unbalance"})
+    export = read(sample("memobox-pql"))
+    assumed = {c.channel.quantity for c in export.blocks[0].columns if c.assumed}
+    assert (export.notes, assumed) == ((), {"pst", "plt", "unbalance"})
 
 
 def test_the_older_kind_of_workbook():
     """The files were written with xlwt. Each shows a THD of 8.5 % at 10:10."""
     folder = Path(__file__).with_name("files")
-    download = read((folder / "plain-synthetic.xls").read_bytes(), timezone="UTC")
-    assert firsts(download) == {"thd_l1_pct": (8.5, "%")}
-    assert starts(download) == ["2026-01-19T10:10:00"]
-    assert firsts(read((folder / "percent-synthetic.xls").read_bytes())) == firsts(download)
+    export = read((folder / "plain-synthetic.xls").read_bytes(), timezone="UTC")
+    assert firsts(export) == {"thd_l1_pct": (8.5, "%")}
+    assert starts(export) == ["2026-01-19T10:10:00"]
+    assert firsts(read((folder / "percent-synthetic.xls").read_bytes())) == firsts(export)

@@ -22,8 +22,8 @@ def readings(day, *ranges):
     return [day + timedelta(minutes=10 * n) for numbers in ranges for n in numbers]
 
 
-def in_written_order(download):
-    values = columns(download)["voltage_l1_v"][1]
+def in_written_order(export):
+    values = columns(export)["voltage_l1_v"][1]
     return values == sorted(values)
 
 
@@ -66,9 +66,9 @@ def test_day_and_month_are_never_guessed(stamp):
 
 @pytest.mark.parametrize(("second", "day"), [("04/04", "2026-04-03"), ("03/05", "2026-03-04")])
 def test_a_midnight_tells_day_from_month(second, day):
-    download = stamped(["03/04/2026 23:50", f"{second}/2026 00:00", f"{second}/2026 00:10"])
-    assert starts(download)[0].startswith(day)
-    assert noted(download, "only so do the days follow one another")
+    export = stamped(["03/04/2026 23:50", f"{second}/2026 00:00", f"{second}/2026 00:10"])
+    assert starts(export)[0].startswith(day)
+    assert noted(export, "only so do the days follow one another")
 
 
 @pytest.mark.parametrize(
@@ -80,19 +80,19 @@ def test_a_midnight_tells_day_from_month(second, day):
     ],
 )
 def test_the_repeated_autumn_hour(header, ranges):
-    download = stamped(readings(AUTUMN, *ranges), header)
-    assert starts(download) == every(10, datetime(2026, 10, 24, 21), 42)
-    assert in_written_order(download)
+    export = stamped(readings(AUTUMN, *ranges), header)
+    assert starts(export) == every(10, datetime(2026, 10, 24, 21), 42)
+    assert in_written_order(export)
 
 
 def test_the_repeated_hour_in_a_file_sorted_by_its_times():
-    download = stamped(sorted(readings(AUTUMN, range(24), range(18, 36))))
-    assert starts(download) == every(10, datetime(2026, 10, 24, 21), 42)
+    export = stamped(sorted(readings(AUTUMN, range(24), range(18, 36))))
+    assert starts(export) == every(10, datetime(2026, 10, 24, 21), 42)
 
 
 def test_the_spring_hour():
-    download = stamped(readings(SPRING, range(18), range(24, 36)))
-    assert starts(download) == every(10, datetime(2026, 3, 28, 22), 30)
+    export = stamped(readings(SPRING, range(18), range(24, 36)))
+    assert starts(export) == every(10, datetime(2026, 3, 28, 22), 30)
 
 
 def test_a_meter_that_ignores_daylight_saving():
@@ -127,8 +127,8 @@ def test_utc_is_not_assumed_through_a_clock_change(stamps, message):
 
 
 def test_an_hour_lost_on_another_night_is_no_clock_change():
-    download = stamped(readings(MONDAY, range(12), range(18, 36)), timezone=None, assume_utc=True)
-    assert len(starts(download)) == 30
+    export = stamped(readings(MONDAY, range(12), range(18, 36)), timezone=None, assume_utc=True)
+    assert len(starts(export)) == 30
 
 
 @pytest.mark.parametrize(
@@ -136,16 +136,16 @@ def test_an_hour_lost_on_another_night_is_no_clock_change():
     [("UTC+01:00", 11), ("Europe/Paris", 10), ("(UTC+02:00) Helsinki, Kyiv, Riga", 9)],
 )
 def test_a_zone_above_the_table(zone, hour):
-    download = stamped(["2026-07-01 12:00"], f"Time zone: {zone}\nstart")
-    assert starts(download) == [f"2026-07-01T{hour:02}:00:00"]
+    export = stamped(["2026-07-01 12:00"], f"Time zone: {zone}\nstart")
+    assert starts(export) == [f"2026-07-01T{hour:02}:00:00"]
 
 
 @pytest.mark.parametrize("midnight", ["19.01.2026 24:00", "19.01.2026 00:00", "20.01.2026 00:00"])
 def test_midnight(midnight):
     before = [f"19.01.2026 23:{minute}0" for minute in range(3, 6)]
-    download = stamped([*before, midnight, "20.01.2026 00:10"], "end", timezone="UTC")
-    assert starts(download) == every(10, datetime(2026, 1, 19, 23, 20), 5)
-    assert in_written_order(download)
+    export = stamped([*before, midnight, "20.01.2026 00:10"], "end", timezone="UTC")
+    assert starts(export) == every(10, datetime(2026, 1, 19, 23, 20), 5)
+    assert in_written_order(export)
 
 
 def test_a_day_downloaded_twice_with_slightly_different_stamps():
@@ -171,13 +171,13 @@ def test_times_that_lost_their_seconds_are_refused():
 
 @pytest.mark.parametrize("step_min", [1, 5, 15, 60])
 def test_end_stamps_go_back_by_their_own_step(step_min):
-    download = stamped(every(step_min, MONDAY, 6), "end", timezone="UTC")
-    assert download.blocks[0].step_s == 60 * step_min
-    assert starts(download) == every(step_min, MONDAY - timedelta(minutes=step_min), 6)
+    export = stamped(every(step_min, MONDAY, 6), "end", timezone="UTC")
+    assert export.blocks[0].step_s == 60 * step_min
+    assert starts(export) == every(step_min, MONDAY - timedelta(minutes=step_min), 6)
 
 
 def test_a_change_of_interval_within_a_file():
     stamps = every(1, MONDAY, 20) + every(10, MONDAY + timedelta(minutes=20), 30)
-    download = stamped(stamps, timezone="UTC")
-    assert starts(download, 0) + starts(download, 1) == stamps
-    assert [(b.step_s, len(b.start_s)) for b in download.blocks] == [(60, 20), (600, 30)]
+    export = stamped(stamps, timezone="UTC")
+    assert starts(export, 0) + starts(export, 1) == stamps
+    assert [(b.step_s, len(b.start_s)) for b in export.blocks] == [(60, 20), (600, 30)]

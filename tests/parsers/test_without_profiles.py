@@ -20,17 +20,17 @@ TRENDS = {
 }
 
 
-def scored(download):
+def scored(export):
     return {
         (column.channel, column.unit): np.stack([block.start_s, values])
-        for block in download.blocks
+        for block in export.blocks
         for column, values in zip(block.columns, block.values, strict=True)
         if column.channel.quantity in SCORED
     }
 
 
-def flags(download):
-    return [None if b.flagged is None else b.flagged.tolist() for b in download.blocks]
+def flags(export):
+    return [None if b.flagged is None else b.flagged.tolist() for b in export.blocks]
 
 
 @pytest.mark.parametrize("pattern", TRENDS)
@@ -47,12 +47,12 @@ def test_inference_gives_the_same_values_or_a_doubt(exports, monkeypatch, patter
                 ),
             )
             inferred = read(path.read_bytes(), timezone="UTC")
-        assert (known.evidence, inferred.meter) == ("real file", "inferred")
+        assert (known.confidence, inferred.meter) == ("real file", "inferred")
         assert flags(inferred) == flags(known)
         expected, found = scored(known), scored(inferred)
         for key, series in found.items():
             np.testing.assert_array_equal(series, expected[key], err_msg=f"{path.name} {key}")
         lost = {channel for channel, _ in expected.keys() - found.keys()}
-        assert lost <= {c.channel for doubt in inferred.doubts for c in doubt.block.columns}
+        assert lost <= {c.channel for doubt in inferred.doubts for c in doubt.alternatives.columns}
         n_channels, n_doubted = n_channels + len(expected), n_doubted + len(lost)
     assert (n_channels, n_doubted) == TRENDS[pattern]

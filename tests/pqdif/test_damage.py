@@ -52,8 +52,8 @@ UNGUARDED = assemble(*RECORDS, compress=False, checksum=None)
 OFFSETS = [at for at in range(len(SOUND)) if SOUND.startswith(w.SIGNATURE, at)]
 
 
-def contents(download):
-    return w.table(download), w.starts(download), download.events
+def contents(export):
+    return w.table(export), w.starts(export), export.events
 
 
 def patched(data, at, replacement):
@@ -82,32 +82,32 @@ def test_a_cut_file_is_refused(size):
 
 
 def test_a_file_that_ends_at_a_link_is_read_with_a_warning():
-    download = read(SOUND[: OFFSETS[-1]])
-    assert w.table(download) == w.table(read(SOUND))
-    assert w.noted(download, "may be cut off")
+    export = read(SOUND[: OFFSETS[-1]])
+    assert w.table(export) == w.table(read(SOUND))
+    assert w.noted(export, "may be cut off")
 
 
 def test_deleted_records_are_pointed_out():
-    download = read(patched(SOUND, OFFSETS[3] + LINK_AT, struct.pack("<I", OFFSETS[5])))
-    assert [event.voltage_pct for event in download.events] == [60]
-    assert w.noted(download, "count as deleted")
+    export = read(patched(SOUND, OFFSETS[3] + LINK_AT, struct.pack("<I", OFFSETS[5])))
+    assert [event.voltage_pct for event in export.events] == [60]
+    assert w.noted(export, "count as deleted")
 
 
 @given(st.integers(0, len(SOUND) - 1), st.binary(min_size=1, max_size=4))
 @settings(max_examples=400)
 def test_corruption_is_refused_or_harmless(at, noise):
     with suppress(ReadError):
-        download = read(patched(SOUND, at, noise))
+        export = read(patched(SOUND, at, noise))
         # A link that became zero is, by the format, how records are deleted.
-        if w.noted(download, "checksum is wrong. The trends"):
+        if w.noted(export, "checksum is wrong. The trends"):
             sound = w.table(read(SOUND))
-            for each, (_, values) in w.table(download).items():
+            for each, (_, values) in w.table(export).items():
                 assert all(
                     v in (None, right) for v, right in zip(values, sound[each][1], strict=True)
                 )
-            assert download.doubts or w.table(download) == sound
+            assert export.doubts or w.table(export) == sound
         else:
-            assert contents(download) == contents(read(SOUND)) or w.noted(download, "deleted")
+            assert contents(export) == contents(read(SOUND)) or w.noted(export, "deleted")
 
 
 @given(st.lists(st.tuples(st.integers(0, len(UNGUARDED) - 1), st.binary(max_size=4)), max_size=3))
@@ -118,13 +118,13 @@ def test_corruption_that_no_checksum_shows_still_keeps_the_contract(patches):
     for at, noise in patches:
         data = patched(data, at, noise)
     with suppress(ReadError):
-        download = read(data, "Europe/Berlin")
-        for block in download.blocks:
+        export = read(data, "Europe/Berlin")
+        for block in export.blocks:
             assert block.values.shape == (len(block.columns), len(block.start_s))
             assert (np.diff(block.start_s) > 0).all()
             assert not (block.start_s % block.step_s).any()
             assert not np.isinf(block.values).any()
-        assert all(0 <= event.duration_s < np.inf for event in download.events or ())
+        assert all(0 <= event.duration_s < np.inf for event in export.events or ())
 
 
 @pytest.mark.parametrize(

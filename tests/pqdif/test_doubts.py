@@ -7,13 +7,14 @@ import pytest
 from pqdif import writer as w
 from pqdif.writer import channel, observation, series, table, trend
 from pqparsers.model.channels import Channel
-from pqparsers.model.export import UNREAD, ReadOptions
+from pqparsers.model.doubt import UNREADABLE
+from pqparsers.model.export import ReadOptions
 from pqparsers.parse import parse
 
 V1 = Channel("voltage", "L1")
 VOLTS = [230, 231, 232, 233]
 LATER = w.START + timedelta(minutes=40)
-LATER_UNREAD = {(V1, 2400 + 600 * n): UNREAD for n in range(4)}
+LATER_UNREAD = {(V1, 2400 + 600 * n): UNREADABLE for n in range(4)}
 
 
 def parsed(*observations, wrong_checksum_in=None, **source):
@@ -21,12 +22,12 @@ def parsed(*observations, wrong_checksum_in=None, **source):
     if wrong_checksum_in is not None:
         at = [n for n in range(len(data)) if data.startswith(w.SIGNATURE, n)][wrong_checksum_in]
         data = data[: at + 44] + struct.pack("<I", 1) + data[at + 48 :]
-    (download,) = parse(data, "synthetic.pqd", ReadOptions(timezone="UTC"))
-    return download
+    (export,) = parse(data, "synthetic.pqd", ReadOptions(timezone="UTC"))
+    return export
 
 
 def cells(doubt):
-    block = doubt.block
+    block = doubt.alternatives
     return {
         (column.channel, int(start_s) - w.START_S): value
         for column, values in zip(block.columns, block.values, strict=True)
@@ -37,37 +38,37 @@ def cells(doubt):
 
 def test_a_wrong_checksum_puts_its_record_in_doubt():
     second = observation(trend("U", VOLTS), start=LATER, CharactMagnitude=2.0, CharactDuration=9e3)
-    download = parsed(observation(trend("U", VOLTS)), second, wrong_checksum_in=3)
-    assert table(download)[V1][1] == VOLTS + [None] * 4
-    (doubt,) = download.doubts
+    export = parsed(observation(trend("U", VOLTS)), second, wrong_checksum_in=3)
+    assert table(export)[V1][1] == VOLTS + [None] * 4
+    (doubt,) = export.doubts
     assert cells(doubt) == LATER_UNREAD
     assert doubt.cause == (
         "the values of 4 intervals of 'U mean' rest on a record with a wrong checksum"
     )
-    assert download.events is None
+    assert export.events is None
 
 
 @pytest.mark.parametrize("record", [1, 2], ids=["source", "settings"])
 def test_a_wrong_checksum_reaches_what_rests_on_the_record(record):
     logged = observation(trend("U", VOLTS), start=LATER)
-    download = parsed(logged, monitor=[w.settings()], wrong_checksum_in=record)
-    assert table(download)[V1][1] == [None] * 4
-    assert [cells(each) for each in download.doubts] == [LATER_UNREAD]
+    export = parsed(logged, monitor=[w.settings()], wrong_checksum_in=record)
+    assert table(export)[V1][1] == [None] * 4
+    assert [cells(each) for each in export.doubts] == [LATER_UNREAD]
 
 
 def test_a_sound_copy_settles_the_doubt():
     logged = observation(trend("U", VOLTS))
-    download = parsed(logged, logged, wrong_checksum_in=2)
-    assert (table(download)[V1][1], download.doubts) == (VOLTS, ())
+    export = parsed(logged, logged, wrong_checksum_in=2)
+    assert (table(export)[V1][1], export.doubts) == (VOLTS, ())
 
 
 def test_one_doubtful_observation_among_single_samples():
     one = [
         observation(trend("U", [n]), start=w.START + timedelta(minutes=10 * n)) for n in range(5)
     ]
-    download = parsed(*one, wrong_checksum_in=4)
-    assert table(download)[V1][1] == [0, 1, None, 3, 4]
-    assert [cells(each) for each in download.doubts] == [{(V1, 1200): UNREAD}]
+    export = parsed(*one, wrong_checksum_in=4)
+    assert table(export)[V1][1] == [0, 1, None, 3, 4]
+    assert [cells(each) for each in export.doubts] == [{(V1, 1200): UNREADABLE}]
 
 
 @pytest.mark.parametrize(
@@ -84,9 +85,9 @@ def test_one_doubtful_observation_among_single_samples():
 )
 def test_a_trend_that_had_to_be_skipped(times, values):
     skipped = observation(channel("U", times, values), start=LATER)
-    download = parsed(observation(trend("U", VOLTS)), skipped)
-    assert table(download)[V1][1] == VOLTS + [None] * 4
-    assert [cells(each) for each in download.doubts] == [LATER_UNREAD]
+    export = parsed(observation(trend("U", VOLTS)), skipped)
+    assert table(export)[V1][1] == VOLTS + [None] * 4
+    assert [cells(each) for each in export.doubts] == [LATER_UNREAD]
 
 
 def test_an_empty_series_is_a_gap():
@@ -96,9 +97,9 @@ def test_an_empty_series_is_a_gap():
 
 def test_the_highest_and_lowest_other_values_are_kept():
     others = ([230, 260, 232, 233], [230, 240, 232, 233], [230, 190, 232, 200])
-    download = parsed(*(observation(trend("U", each)) for each in (VOLTS, *others)))
-    assert table(download)[V1][1] == VOLTS
-    assert [cells(each) for each in download.doubts] == [
+    export = parsed(*(observation(trend("U", each)) for each in (VOLTS, *others)))
+    assert table(export)[V1][1] == VOLTS
+    assert [cells(each) for each in export.doubts] == [
         {(V1, 600): 260, (V1, 1800): 200},
         {(V1, 600): 190},
     ]
@@ -123,9 +124,9 @@ def test_another_harmonic_value_is_rescaled_like_the_first():
 
 @pytest.mark.parametrize(("stored", "others"), [(0.09, [{9}]), (3, [])])
 def test_thd_without_a_unit(stored, others):
-    download = parsed(observation(trend("THD", [stored] * 4, "TOTAL_THD", w.NO_UNIT)))
-    assert table(download) == {Channel("thd", "L1"): ("%", [stored] * 4)}
-    assert [set(cells(each).values()) for each in download.doubts] == others
+    export = parsed(observation(trend("THD", [stored] * 4, "TOTAL_THD", w.NO_UNIT)))
+    assert table(export) == {Channel("thd", "L1"): ("%", [stored] * 4)}
+    assert [set(cells(each).values()) for each in export.doubts] == others
 
 
 @pytest.mark.parametrize(("with_order_1", "others"), [(False, [{5}]), (True, [])])
@@ -135,5 +136,5 @@ def test_harmonics_that_may_be_of_the_nominal_voltage(with_order_1, others):
     spectrum = [
         trend("H", [v] * 4, "SPECTRA", w.PERCENT, ChannelGroupID=n) for n, v in orders.items()
     ]
-    download = parsed(observation(channel("U", w.times(4), volts), *spectrum))
-    assert [set(cells(each).values()) for each in download.doubts] == others
+    export = parsed(observation(channel("U", w.times(4), volts), *spectrum))
+    assert [set(cells(each).values()) for each in export.doubts] == others

@@ -48,12 +48,12 @@ def test_a_list_of_magnitudes_and_durations(units, magnitudes, expected):
     )
     twice = [observation(listed)] * 2
     monitor = [w.settings(NominalFrequency=50.0)]
-    download = read_observations(*twice, monitor=monitor, timezone="UTC+01:00")
-    assert download.events == (
+    export = read_observations(*twice, monitor=monitor, timezone="UTC+01:00")
+    assert export.events == (
         Event(START_MS - 3_598_500, 0.1, *expected[0]),
         Event(START_MS - 3_540_000, 1, *expected[1]),
     )
-    assert download.blocks == ()
+    assert export.blocks == ()
 
 
 def test_each_phase_that_left_the_band_is_an_event():
@@ -63,8 +63,8 @@ def test_each_phase_that_left_the_band_is_an_event():
     ]
     current = waveform(measured=w.CURRENT, CharactMagnitude=900.0, CharactDuration=0.2)
     trigger = w.START + timedelta(milliseconds=250)
-    download = read_observations(triggered(*phases, current, category=SAG, TimeTriggered=trigger))
-    assert download.events == (
+    export = read_observations(triggered(*phases, current, category=SAG, TimeTriggered=trigger))
+    assert export.events == (
         Event(START_MS + 250, 0.2, "dip", "L1", None, 40),
         Event(START_MS + 250, 0.2, "swell", "L3", None, 125),
     )
@@ -83,8 +83,8 @@ def test_each_phase_that_left_the_band_is_an_event():
 )
 def test_an_event_in_the_observations_own_tags(category, magnitude, base, expected):
     tags = {"CharactMagnitude": magnitude, "CharactDuration": 4.0, "SeriesBaseQuantity": base}
-    download = read_observations(triggered(waveform(), category=category, **tags))
-    assert download.events == (Event(START_MS, 4, *expected),)
+    export = read_observations(triggered(waveform(), category=category, **tags))
+    assert export.events == (Event(START_MS, 4, *expected),)
 
 
 def test_a_transient_is_no_swell():
@@ -97,18 +97,18 @@ def test_a_transient_is_no_swell():
 def test_an_rms_record_is_searched_with_hysteresis(base_v):
     # 209 V is above 90 % but not above 92 %, so the dip goes on.
     volts = [230, 230, 150, 209, 120, 212, 230, 260, 250, 230]
-    download = read_observations(recorded(volts, SeriesBaseQuantity=base_v))
-    assert download.events == (
+    export = read_observations(recorded(volts, SeriesBaseQuantity=base_v))
+    assert export.events == (
         Event(START_MS + 30, 0.03, "dip", "L1", 120),
         Event(START_MS + 80, 0.02, "swell", "L1", 260),
     )
-    assert noted(download, "no fitting nominal") == (base_v != 230)
+    assert noted(export, "no fitting nominal") == (base_v != 230)
 
 
 def test_an_event_that_outlasts_its_record_is_noted():
-    download = read_observations(recorded([230, 230, 3, 2, 2], SeriesBaseQuantity=230.0))
-    assert download.events == (Event(START_MS + 30, 0.02, "dip", "L1", 2),)
-    assert noted(download, "may be longer")
+    export = read_observations(recorded([230, 230, 3, 2, 2], SeriesBaseQuantity=230.0))
+    assert export.events == (Event(START_MS + 30, 0.02, "dip", "L1", 2),)
+    assert noted(export, "may be longer")
 
 
 def test_a_quiet_record_is_an_empty_event_list():

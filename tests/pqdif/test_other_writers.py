@@ -57,14 +57,14 @@ def test_pairs_of_points_with_extremes_apart(short_s, kinds, names):
         observation(paired("V1", np.add(VOLTS, shift), kind, short_s=short_s), ObservationName=name)
         for kind, name, shift in zip(kinds, names, (0, -10, 10), strict=True)
     ]
-    download = w.read_observations(*reversed(observations))
-    assert starts(download) == {600: FOUR}
-    assert {each.statistic: v[0] for each, (_, v) in table(download).items()} == {
+    export = w.read_observations(*reversed(observations))
+    assert starts(export) == {600: FOUR}
+    assert {each.statistic: v[0] for each, (_, v) in table(export).items()} == {
         "mean": 230,
         "min": 220,
         "max": 240,
     }
-    assert (download.notes, download.doubts) == ((), ())
+    assert (export.notes, export.doubts) == ((), ())
 
 
 def test_flags_in_pairs():
@@ -82,16 +82,16 @@ def test_flags_in_pairs():
     ],
 )
 def test_an_order_told_by_the_name(of, name):
-    download = w.read_channels(trend(name, [3] * 4, of, w.PERCENT), trend("U", VOLTS))
-    assert set(table(download)) == {V1, Channel("voltage_harmonic", "L1", 5)}
+    export = w.read_channels(trend(name, [3] * 4, of, w.PERCENT), trend("U", VOLTS))
+    assert set(table(export)) == {V1, Channel("voltage_harmonic", "L1", 5)}
 
 
 @pytest.mark.parametrize(
     "name", ["V1 Interharmonic 5", "Va IH5", "Harmonics 2-50", "Va H2-H40", "Phase 1", "Ch 2"]
 )
 def test_names_that_give_no_order(name):
-    download = w.read_channels(trend(name, [3] * 4, "SPECTRA", w.PERCENT), trend("U", VOLTS))
-    assert set(table(download)) == {V1}
+    export = w.read_channels(trend(name, [3] * 4, "SPECTRA", w.PERCENT), trend("U", VOLTS))
+    assert set(table(export)) == {V1}
 
 
 def test_the_fundamental_is_not_taken_for_the_voltage():
@@ -107,9 +107,9 @@ def test_left_over_series_and_undefined_channels_are_skipped():
     instance = logged["ChannelInstances"][0][1]
     instance["SeriesInstances"].append(instance["SeriesInstances"][1])
     logged["ChannelInstances"].insert(0, ("OneChannelInst", {**instance, "ChannelDefnIdx": 7}))
-    download = w.read(w.assemble(source, (tag, logged)))
-    assert table(download) == {V1: ("V", VOLTS)}
-    assert noted(download, "does not define")
+    export = w.read(w.assemble(source, (tag, logged)))
+    assert table(export) == {V1: ("V", VOLTS)}
+    assert noted(export, "does not define")
 
 
 @pytest.mark.parametrize("order", [(1, 0, 2), (0, 2, 1), (2, 1, 0), (0, 1, 0, 2)])
@@ -133,36 +133,36 @@ def test_a_ratio_follows_its_channel_into_a_reordered_source():
 def test_a_stray_last_link_loses_nothing(link):
     data = w.assemble(*w.records(observation(trend("U", VOLTS))))
     at = data.rindex(w.SIGNATURE) + 40
-    download = w.read(data[:at] + struct.pack("<I", link) + data[at + 4 :])
-    assert table(download) == {V1: ("V", VOLTS)}
-    assert noted(download, "may be cut off")
+    export = w.read(data[:at] + struct.pack("<I", link) + data[at + 4 :])
+    assert table(export) == {V1: ("V", VOLTS)}
+    assert noted(export, "may be cut off")
 
 
 def test_damage_in_a_channel_that_no_verdict_needs():
     lost = series("TIME", w.SECONDS, SeriesShareChannelIdx=9, SeriesShareSeriesIdx=0)
     power = channel("P", lost, series("AVG", w.WATTS, VOLTS, "P"), measured=w.POWER)
-    download = w.read_channels(trend("U", VOLTS), power)
-    assert table(download) == {V1: ("V", VOLTS)}
-    assert noted(download, "'P' was skipped")
+    export = w.read_channels(trend("U", VOLTS), power)
+    assert table(export) == {V1: ("V", VOLTS)}
+    assert noted(export, "'P' was skipped")
 
 
 def test_a_shared_series_takes_its_owners_base():
     owner = series("AVG", w.PER_UNIT, [1, 1.1], "RMS", SeriesBaseQuantity=230.0)
     shared = series("AVG", w.PER_UNIT, of="RMS", SeriesShareChannelIdx=0, SeriesShareSeriesIdx=1)
-    download = w.read_channels(
+    export = w.read_channels(
         channel("a", w.times(2), owner), channel("b", w.times(2), shared, phase=w.B)
     )
-    assert table(download)[Channel("voltage", "L2")] == ("V", [230, 253])
+    assert table(export)[Channel("voltage", "L2")] == ("V", [230, 253])
 
 
 def test_values_logged_by_triggers_are_no_trend():
     logged = channel(
         "U", series("TIME", w.SECONDS, [7, 130, 470, 1190]), series("VAL", w.VOLTS, [9] * 4, "RMS")
     )
-    download = w.read_observations(
+    export = w.read_observations(
         observation(trend("U", VOLTS)), observation(logged, TriggerMethodID=1)
     )
-    assert (table(download), download.doubts) == ({V1: ("V", VOLTS)}, ())
+    assert (table(export), export.doubts) == ({V1: ("V", VOLTS)}, ())
 
 
 @pytest.mark.parametrize(
@@ -173,8 +173,8 @@ def test_standard_time(zone, ahead_s, in_settings):
     tag = {"LSTtoLocal": 3600.0}
     logged = observation(trend("U", VOLTS), **({} if in_settings else tag))
     monitor = [w.settings(**(tag if in_settings else {}))]
-    download = w.read_observations(logged, monitor=monitor, timezone=zone)
-    assert starts(download) == {600: [s - ahead_s for s in FOUR]}
+    export = w.read_observations(logged, monitor=monitor, timezone=zone)
+    assert starts(export) == {600: [s - ahead_s for s in FOUR]}
 
 
 @pytest.mark.parametrize("apart", [True, False])
@@ -189,20 +189,20 @@ def test_each_step_is_a_block_also_for_one_channel(apart):
         )
     ]
     observations = [observation(each) for each in channels] if apart else [observation(*channels)]
-    download = w.read_observations(*observations)
-    assert {b.step_s: (len(b.start_s), b.values[:, 0].tolist()) for b in download.blocks} == {
+    export = w.read_observations(*observations)
+    assert {b.step_s: (len(b.start_s), b.values[:, 0].tolist()) for b in export.blocks} == {
         10: (240, [46.5]),
         60: (40, [200]),
         600: (4, [50, 230]),
     }
-    assert {block.start_s[0] for block in download.blocks} == {w.START_S}
-    assert download.doubts == ()
+    assert {block.start_s[0] for block in export.blocks} == {w.START_S}
+    assert export.doubts == ()
 
 
 def events(*channels, nominal_voltage=None, **tags):
     logged = observation(*channels, TriggerMethodID=1, **tags)
-    download = w.read(w.assemble(*w.records(logged)), nominal_voltage=nominal_voltage)
-    return [(event.kind, event.voltage_v, event.voltage_pct) for event in download.events]
+    export = w.read(w.assemble(*w.records(logged)), nominal_voltage=nominal_voltage)
+    return [(event.kind, event.voltage_v, event.voltage_pct) for event in export.events]
 
 
 @pytest.mark.parametrize(

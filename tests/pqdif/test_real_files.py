@@ -70,10 +70,10 @@ def test_the_wrong_nominal_voltage_is_not_passed_on(lv_day):
 
 
 def test_dead_voltage_is_read_as_zero(exports):
-    download = read((exports / "pqdif" / "mv-day-dead-voltage.pqd").read_bytes())
-    assert table(download)[Channel("voltage", "L12")] == ("V", [0] * 144)
-    assert [(b.step_s, len(b.start_s)) for b in download.blocks] == [(30, 2880), (600, 144)]
-    assert (download.events, download.doubts) == (None, ())
+    export = read((exports / "pqdif" / "mv-day-dead-voltage.pqd").read_bytes())
+    assert table(export)[Channel("voltage", "L12")] == ("V", [0] * 144)
+    assert [(b.step_s, len(b.start_s)) for b in export.blocks] == [(30, 2880), (600, 144)]
+    assert (export.events, export.doubts) == (None, ())
 
 
 def test_only_pqdif_is_recognised(exports):

@@ -35,9 +35,9 @@ def test_absolute_stamps_and_cycles():
     ],
 )
 def test_zones(source, timezone, ahead_s, note):
-    download = read_channels(trend("U", [1] * 4), timezone=timezone, **source)
-    assert starts(download) == {600: [s - ahead_s for s in FOUR]}
-    assert noted(download, note) if note else len(download.notes) == 1
+    export = read_channels(trend("U", [1] * 4), timezone=timezone, **source)
+    assert starts(export) == {600: [s - ahead_s for s in FOUR]}
+    assert noted(export, note) if note else len(export.notes) == 1
 
 
 def test_utc_is_assumed_on_request_unless_the_clock_changes():
@@ -45,10 +45,10 @@ def test_utc_is_assumed_on_request_unless_the_clock_changes():
         logged = observation(logged_at([600 * n for n in readings]), start=datetime(2026, 10, 25))
         return w.read(w.assemble(*w.records(logged)), None, assume_utc=True)
 
-    download = read(range(1, 31))
-    assert download.clock == "end stamps, UTC (assumed)"
-    assert download.blocks[0].start_s[0] == datetime(2026, 10, 25, tzinfo=UTC).timestamp()
-    assert noted(download, "--timezone")
+    export = read(range(1, 31))
+    assert export.clock == "end stamps, UTC (assumed)"
+    assert export.blocks[0].start_s[0] == datetime(2026, 10, 25, tzinfo=UTC).timestamp()
+    assert noted(export, "--timezone")
     with pytest.raises(ReadError, match=r"before 2026-10-25 03:00 comes twice.*--timezone"):
         read([*range(1, 18), *range(12, 31)])
 
@@ -70,42 +70,42 @@ def test_no_zone_is_refused(source):
 )
 def test_clock_changes_as_readings_or_as_elapsed_time(day, first_utc, readings):
     logged = observation(logged_at([600 * n for n in readings]), start=day)
-    download = w.read_observations(logged, timezone="Europe/Berlin")
+    export = w.read_observations(logged, timezone="Europe/Berlin")
     first_s = first_utc.replace(tzinfo=UTC).timestamp()
-    assert download.blocks[0].start_s.tolist() == [first_s + 600 * n for n in range(30)]
-    assert table(download)[V1][1] == list(range(30))
+    assert export.blocks[0].start_s.tolist() == [first_s + 600 * n for n in range(30)]
+    assert table(export)[V1][1] == list(range(30))
 
 
 def test_an_observation_for_each_sample_in_any_order():
     one = [
         observation(trend("U", [n]), start=w.START + timedelta(minutes=10 * n)) for n in range(5)
     ]
-    download = w.read_observations(one[3], one[0], one[4], one[1])
-    assert starts(download) == {600: [0, 600, 1800, 2400]}
-    assert table(download)[V1][1] == [0, 1, 3, 4]
+    export = w.read_observations(one[3], one[0], one[4], one[1])
+    assert starts(export) == {600: [0, 600, 1800, 2400]}
+    assert table(export)[V1][1] == [0, 1, 3, 4]
 
 
 def test_overlapping_observations_are_joined_and_a_conflict_is_noted():
     first, later = observation(trend("U", [1, 2, 3, 4])), w.START + timedelta(minutes=20)
     for third, is_conflict in ((3, False), (9, True)):
         second = observation(trend("U", [third, 4, 5, 6]), start=later)
-        download = w.read_observations(first, second)
-        assert table(download)[V1][1] == [1, 2, 3, 4, 5, 6]
-        assert noted(download, "different values") == is_conflict
+        export = w.read_observations(first, second)
+        assert table(export)[V1][1] == [1, 2, 3, 4, 5, 6]
+        assert noted(export, "different values") == is_conflict
 
 
 def test_a_step_that_changes_makes_two_blocks():
-    download = read_channels(logged_at([600, 1200, 1800, 2400, 2460, 2520, 2580]))
-    assert starts(download) == {60: [2400, 2460, 2520], 600: FOUR}
+    export = read_channels(logged_at([600, 1200, 1800, 2400, 2460, 2520, 2580]))
+    assert starts(export) == {60: [2400, 2460, 2520], 600: FOUR}
 
 
 @pytest.mark.parametrize(
     ("times", "is_noted"), [([599.8, 1200.2, 1801, 2399], False), ([899, 1501, 2099, 2701], True)]
 )
 def test_stamps_are_snapped(times, is_noted):
-    download = read_channels(logged_at(times))
-    assert starts(download) == {600: FOUR}
-    assert noted(download, "off the clock's grid") == is_noted
+    export = read_channels(logged_at(times))
+    assert starts(export) == {600: FOUR}
+    assert noted(export, "off the clock's grid") == is_noted
 
 
 def test_an_uneven_log_is_no_trend():
@@ -125,9 +125,9 @@ def test_flicker_shows_which_end_is_stamped(ends):
         )
         for of, values, step_s in (("FLKR_PST", pst, 600), ("FLKR_PLT", plt, 7200))
     ]
-    download = read_channels(*channels)
-    assert starts(download) == {600: list(range(0, 14_400, 600)), 7200: [0, 7200]}
-    assert download.notes == ()
+    export = read_channels(*channels)
+    assert starts(export) == {600: list(range(0, 14_400, 600)), 7200: [0, 7200]}
+    assert export.notes == ()
 
 
 def test_plt_on_odd_hours_of_utc_keeps_its_place():

@@ -19,10 +19,10 @@ VOLTS = [230.1, 229.7, 231.3, 228.9]
 @pytest.mark.parametrize("checksum", ["adler", "crc", None])
 def test_compression_and_checksum_styles(compress, checksum):
     records = w.records(w.observation(trend("U", VOLTS)), SerialNumberDS="S-1")
-    download = w.read(w.assemble(*records, compress=compress, checksum=checksum))
-    assert table(download) == {V1: ("V", VOLTS)}
-    assert w.starts(download) == {600: [0, 600, 1200, 1800]}
-    assert (download.serial, download.events, download.ignored) == ("S-1", None, {})
+    export = w.read(w.assemble(*records, compress=compress, checksum=checksum))
+    assert table(export) == {V1: ("V", VOLTS)}
+    assert w.starts(export) == {600: [0, 600, 1200, 1800]}
+    assert (export.serial, export.events, export.ignored) == ("S-1", None, {})
 
 
 @pytest.mark.parametrize(
@@ -61,13 +61,13 @@ def test_series_are_found_by_value_type():
         times(2),
         series("MIN", w.VOLTS, [220, np.inf], "RMS"),
     )
-    download = read_channels(shuffled)
-    assert table(download) == {
+    export = read_channels(shuffled)
+    assert table(export) == {
         V1: ("V", [230, 231]),
         V1._replace(statistic="min"): ("V", [220, None]),
         V1._replace(statistic="max"): ("V", [240, 241]),
     }
-    assert list(download.ignored) == ["U (in part)"]
+    assert list(export.ignored) == ["U (in part)"]
 
 
 @given(st.lists(st.floats(2.0**-30, 2.0**40, width=32), min_size=4, max_size=20))
@@ -95,9 +95,9 @@ def test_increments_with_a_gap_shared_between_channels():
     owner = series("TIME", w.SECONDS, rates, storage=storage, SeriesScale=60, SeriesOffset=600)
     shared = series("TIME", w.SECONDS, SeriesShareChannelIdx=1, SeriesShareSeriesIdx=0)
     values = series("AVG", w.VOLTS, [1, 2, 3, 4, 5], "RMS")
-    download = read_channels(channel("b", shared, values, phase=w.B), channel("a", owner, values))
-    assert w.starts(download) == {600: [0, 600, 1200, 3000, 3600]}
-    assert table(download)[Channel("voltage", "L2")] == ("V", [1, 2, 3, 4, 5])
+    export = read_channels(channel("b", shared, values, phase=w.B), channel("a", owner, values))
+    assert w.starts(export) == {600: [0, 600, 1200, 3000, 3600]}
+    assert table(export)[Channel("voltage", "L2")] == ("V", [1, 2, 3, 4, 5])
 
 
 @pytest.mark.parametrize(("units", "value"), [(w.PER_UNIT, 1.1), (w.PERCENT, 110)])
@@ -105,15 +105,15 @@ def test_increments_with_a_gap_shared_between_channels():
     "base", [{"SeriesBaseQuantity": 230.0}, {"defined": {"SeriesNominalQuantity": 230.0}}]
 )
 def test_relative_voltage_takes_its_base(units, value, base):
-    download = read_channels(channel("U", times(1), series("AVG", units, [value], "RMS", **base)))
-    assert table(download) == {V1: ("V", [253])}
-    assert download.nominal_voltage == 230
+    export = read_channels(channel("U", times(1), series("AVG", units, [value], "RMS", **base)))
+    assert table(export) == {V1: ("V", [253])}
+    assert export.nominal_voltage == 230
 
 
 def test_volts_go_before_a_deviation_defined_earlier():
-    download = read_channels(trend("dU", [1] * 4, units=w.PERCENT), trend("U", VOLTS))
-    assert table(download) == {V1: ("V", VOLTS)}
-    assert download.ignored == {"dU": "its tags give the same quantity as 'U'"}
+    export = read_channels(trend("dU", [1] * 4, units=w.PERCENT), trend("U", VOLTS))
+    assert table(export) == {V1: ("V", VOLTS)}
+    assert export.ignored == {"dU": "its tags give the same quantity as 'U'"}
 
 
 def harmonic(value, of="SPECTRA_HGROUP", units=w.PERCENT, name="H", **tags):
@@ -132,14 +132,14 @@ def harmonic(value, of="SPECTRA_HGROUP", units=w.PERCENT, name="H", **tags):
 )
 def test_ways_to_give_the_order(of, tags):
     monitor = [settings(NominalFrequency=60.0)]
-    download = read_channels(harmonic(4.5, of, w.VOLTS, **tags), monitor=monitor)
-    assert table(download) == {H5: ("V", [4.5] * 4)}
+    export = read_channels(harmonic(4.5, of, w.VOLTS, **tags), monitor=monitor)
+    assert table(export) == {H5: ("V", [4.5] * 4)}
 
 
 def test_the_system_frequency_is_inferred_but_never_guessed():
     at_300_hz = harmonic(4.5, "SPECTRA", ChannelFrequency=300.0)
-    download = read_channels(at_300_hz, harmonic(2, "SPECTRA", ChannelFrequency=420.0))
-    assert [each.order for each in table(download)] == [5, 7]
+    export = read_channels(at_300_hz, harmonic(2, "SPECTRA", ChannelFrequency=420.0))
+    assert [each.order for each in table(export)] == [5, 7]
     assert "50 or 60 Hz" in read_channels(trend("U", VOLTS), at_300_hz).ignored["H"]
 
 
@@ -158,34 +158,34 @@ def test_a_spectrum_for_each_interval():
         )
         for minute, fifth in ((10, 7), (20, 8))
     ]
-    download = w.read_observations(*observations, monitor=[settings(NominalFrequency=50.0)])
-    assert table(download) == {
+    export = w.read_observations(*observations, monitor=[settings(NominalFrequency=50.0)])
+    assert table(export) == {
         Channel("dc", "L1"): ("V", [0.2, 0.2]),
         H5._replace(order=1): ("V", [230, 230]),
         H5: ("V", [7, 8]),
     }
-    assert w.starts(download) == {600: [0, 600]}
-    assert "interharmonics" in download.ignored["H (in part)"]
+    assert w.starts(export) == {600: [0, 600]}
+    assert "interharmonics" in export.ignored["H (in part)"]
 
 
 @pytest.mark.parametrize(
     ("first_pct", "expected_pct", "assumed"), [(100, 4.5, False), (90, 5, False), (0, 4.5, True)]
 )
 def test_order_1_shows_the_base_of_percentages(first_pct, expected_pct, assumed):
-    download = read_channels(harmonic(first_pct, ChannelGroupID=1), harmonic(4.5, ChannelGroupID=5))
-    assert table(download) == {H5: ("%", [expected_pct] * 4)}
-    assert download.blocks[0].columns[0].assumed == assumed == noted(download, "taken to be in %")
+    export = read_channels(harmonic(first_pct, ChannelGroupID=1), harmonic(4.5, ChannelGroupID=5))
+    assert table(export) == {H5: ("%", [expected_pct] * 4)}
+    assert export.blocks[0].columns[0].assumed == assumed == noted(export, "taken to be in %")
 
 
 def test_a_later_channel_with_the_same_tags_lends_no_orders():
-    download = read_channels(
+    export = read_channels(
         harmonic(230, units=w.VOLTS, name="fundamental", ChannelGroupID=1),
         harmonic(229, units=w.VOLTS, ChannelGroupID=1),
         harmonic(9, units=w.VOLTS, ChannelGroupID=5),
         harmonic(0.1, units=w.VOLTS, name="IH", ChannelGroupID=5),
         harmonic(0.1, units=w.VOLTS, name="IH", ChannelGroupID=7),
     )
-    assert {each.order: v[0] for each, (_, v) in table(download).items()} == {1: 230, 5: 9}
+    assert {each.order: v[0] for each, (_, v) in table(export).items()} == {1: 230, 5: 9}
 
 
 @pytest.mark.parametrize(
@@ -205,9 +205,9 @@ def test_a_later_channel_with_the_same_tags_lends_no_orders():
     ],
 )
 def test_what_is_left_out_is_listed(unusable, reason):
-    download = read_channels(trend("U", VOLTS), unusable)
-    assert table(download) == {V1: ("V", VOLTS)}
-    assert reason in download.ignored["x"]
+    export = read_channels(trend("U", VOLTS), unusable)
+    assert table(export) == {V1: ("V", VOLTS)}
+    assert reason in export.ignored["x"]
 
 
 def test_a_single_phase_meter_needs_no_phase():
@@ -221,7 +221,7 @@ def ratio(index, system, monitor):
 
 @pytest.mark.parametrize(("used", "expected"), [(1, [200, 200, 1, 60, 12_000]), (0, [1] * 5)])
 def test_transducer_ratios(used, expected):
-    download = read_channels(
+    export = read_channels(
         trend("U", [1] * 4),
         harmonic(1, units=w.VOLTS, ChannelGroupID=5),
         trend("THD", [1] * 4, "TOTAL_THD", w.PERCENT),
@@ -229,11 +229,11 @@ def test_transducer_ratios(used, expected):
         trend("P", [1] * 4, "P", w.WATTS, measured=w.POWER),
         monitor=[settings(ratio(0, 20e3, 100.0), ratio(3, 300.0, 5.0), UseTransducer=used)],
     )
-    by_header = dict(zip(download.blocks[0].columns, download.blocks[0].values[:, 0], strict=True))
+    by_header = dict(zip(export.blocks[0].columns, export.blocks[0].values[:, 0], strict=True))
     found = {column.header.split()[0]: value for column, value in by_header.items()}
     assert [found[name] for name in ("U", "H", "THD", "I", "P")] == expected
-    assert w.starts(download) == {600: [0, 600, 1200, 1800]}
-    assert noted(download, "ratio of 200 was applied") == bool(used)
+    assert w.starts(export) == {600: [0, 600, 1200, 1800]}
+    assert noted(export, "ratio of 200 was applied") == bool(used)
 
 
 def test_each_observation_takes_the_settings_then_in_effect():
@@ -244,9 +244,9 @@ def test_each_observation_takes_the_settings_then_in_effect():
     ]
     voltage = trend("U", [100] * 4)
     observations = w.observation(voltage), w.observation(voltage, start=noon)
-    download = w.read_observations(*observations, monitor=monitor)
-    assert table(download)[V1][1] == [200] * 4 + [101] * 4
-    assert noted(download, "calibration")
+    export = w.read_observations(*observations, monitor=monitor)
+    assert table(export)[V1][1] == [200] * 4 + [101] * 4
+    assert noted(export, "calibration")
 
 
 def test_a_meter_may_redefine_its_channels_but_two_meters_are_refused():

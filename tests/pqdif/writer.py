@@ -9,6 +9,8 @@ import numpy as np
 
 from pqdif.guids import GUIDS
 from pqparsers.model.export import ReadOptions
+from pqparsers.model.site_period import SitePeriod
+from pqparsers.normalise.events import find_events
 from pqparsers.observations.reader import read_pqdif
 
 SIGNATURE = UUID("4a111440-e49f-11cf-9900-505144494600").bytes_le
@@ -138,8 +140,9 @@ def records(*observations, monitor=(), **source):
     return [("RecDataSource", source), *monitor, *written]
 
 
-def read(data, timezone="UTC", **options):
-    return read_pqdif(data, "synthetic.pqd", ReadOptions(timezone=timezone, **options))
+def read(data, timezone="UTC", nominal_voltage=None, **options):
+    export = read_pqdif(data, "synthetic.pqd", ReadOptions(timezone=timezone, **options))
+    return find_events(export, SitePeriod(nominal_voltage))
 
 
 def read_observations(*observations, timezone="UTC", **source):
@@ -150,19 +153,19 @@ def read_channels(*channels, **source):
     return read_observations(observation(*channels), **source)
 
 
-def table(download):
+def table(export):
     """Each column's unit and values, by channel. Missing is None."""
     return {
         column.channel: (column.unit, [None if np.isnan(v) else v for v in values.tolist()])
-        for block in download.blocks
+        for block in export.blocks
         for column, values in zip(block.columns, block.values, strict=True)
     }
 
 
-def starts(download):
+def starts(export):
     """Each block's sample starts, in seconds from START, by step."""
-    return {block.step_s: (block.start_s - START_S).tolist() for block in download.blocks}
+    return {block.step_s: (block.start_s - START_S).tolist() for block in export.blocks}
 
 
-def noted(download, words):
-    return any(words in note for note in download.notes)
+def noted(export, words):
+    return any(words in note for note in export.notes)

@@ -188,7 +188,7 @@ def test_a_survey_can_move(survey, tmp_path, tmp_path_factory, caplog):
 def test_the_flags_of_a_large_file_give_the_same_store(tmp_path, monkeypatch):
     frame = healthy(n=300, step="1min").assign(flagged=[0] * 299 + [1])
     usual = make_survey(tmp_path / "usual", {"mill": frame}).export()
-    monkeypatch.setattr("pqparsers.normalise.prepare._MOST_VALUES_COPIED", 0)
+    monkeypatch.setattr("pqparsers.merge.grids._MOST_VALUES_COPIED", 0)
     assert make_survey(tmp_path / "large", {"mill": frame}).export().equals(usual)
     assert usual.query("channel == 'flag'")["value"].sum() == 1
 

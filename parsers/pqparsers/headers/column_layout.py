@@ -17,7 +17,7 @@ from pqparsers.headers.patterns import (
     simplify,
     split_unit,
 )
-from pqparsers.headers.profile import PER_PHASE, Keys, Profile, Rule
+from pqparsers.headers.profile import Keys, Profile, Rule
 from pqparsers.model.channels import HIGHEST_ORDER, Channel, Phase
 from pqparsers.model.export import Column
 from pqparsers.model.quantities import QUANTITIES
@@ -215,7 +215,7 @@ def meaning_of(
             fields, phase = found
             if isinstance(rule, str):
                 return rule
-            if rule.quantity not in PER_PHASE or rule.phase or phase:
+            if not QUANTITIES[rule.quantity].needs_phase or rule.phase or phase:
                 return measure(at, header, rule, fields, rule.phase or phase, unit)
     if not unit and (bare := _BARE_UNIT.fullmatch(name)) and bare[2] in UNIT_WORDS:
         return meaning_of(profile, at, header, bare[1], bare[2])

@@ -15,25 +15,12 @@ from pqparsers.common.tomlfile import StrictModel, read_toml, validate
 from pqparsers.common.zones import zone
 from pqparsers.headers.patterns import UNIT_WORDS, check_pattern, simplify
 from pqparsers.model.channels import HIGHEST_ORDER, Phase, Statistic
-from pqparsers.model.export import Evidence, ReadOptions
+from pqparsers.model.export import Confidence, ReadOptions
 from pqparsers.model.quantities import QUANTITIES
 
 FORMAT = 1
 """Raise it only when a key changes its meaning, and go on reading the earlier formats."""
 METER_OPTION = "--meter (meter in sites.csv or survey.toml)"
-PER_PHASE: frozenset[str] = frozenset(
-    (
-        "voltage",
-        "current",
-        "pst",
-        "plt",
-        "dc",
-        "thd",
-        "current_thd",
-        "voltage_harmonic",
-        "current_harmonic",
-    )
-)
 
 _BUILT_IN = Path(__file__).with_name("profiles")
 
@@ -117,7 +104,7 @@ class Keys(StrictModel):
 
     format: int = Field(FORMAT, ge=1)
     description: str = ""
-    evidence: Evidence = "assumed"
+    evidence: Confidence = "assumed"
     export: str = ""
     recognise: tuple[Pattern, ...] = ()
     flag: Pattern | None = None
@@ -140,9 +127,10 @@ class Keys(StrictModel):
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
         for pattern, rule in self.columns.items():
-            if rule.quantity in PER_PHASE and not rule.phase and "{phase}" not in pattern:
+            quantity = QUANTITIES[rule.quantity]
+            if quantity.needs_phase and not rule.phase and "{phase}" not in pattern:
                 raise ValueError(f"'{pattern}' needs {{phase}} in it, or a phase such as \"L1\"")
-            if ("harmonic" in rule.quantity) != bool(rule.order or "{order}" in pattern):
+            if quantity.has_orders != bool(rule.order or "{order}" in pattern):
                 raise ValueError(f"'{pattern}': harmonics, and only they, need {{order}} or order")
         return self
 

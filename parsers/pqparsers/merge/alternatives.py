@@ -14,9 +14,9 @@ import numpy as np
 
 from pqparsers.common.phrases import first_few
 from pqparsers.merge.combine import Combined, combine
-from pqparsers.model.export import UNREAD
+from pqparsers.model.doubt import UNREADABLE, Doubt
+from pqparsers.model.export import Export
 from pqparsers.model.value_grid import FLAG, Grid
-from pqparsers.normalise.prepare import Prepared
 
 Period = tuple[int, int]
 
@@ -25,72 +25,65 @@ _OUTLANDISH = 1e15
 """Stands in for an unread cell. It changes all that depends on it, and does not overflow."""
 
 
-class Alternative(NamedTuple):
-    cause: str
-    remedy: str
-    grid: Grid
-    """The other values in stored units, or `UNREAD`. NaN is not in doubt."""
-
-
 class _Trial(NamedTuple):
     cause: str
     remedy: str
-    downloads: list[Prepared]
+    exports: list[Export]
     period: Period
     is_unread: bool = False
 
 
 def alternatives(
-    downloads: Sequence[Prepared], combined: Combined, nominal_v: float | None, period: Period
-) -> Iterator[Alternative]:
+    exports: Sequence[Export], combined: Combined, nominal_v: float | None, period: Period
+) -> Iterator[Doubt[Grid]]:
     """`combined` is what `combine` made of the same arguments."""
-    usual = cache(lambda hours: combine(downloads, nominal_v, hours))
-    for trial in (*_overruled_files(downloads, combined), *_readers_doubts(downloads, combined)):
+    usual = cache(lambda hours: combine(exports, nominal_v, hours))
+    for trial in (*_overruled_files(exports, combined), *_readers_doubts(exports, combined)):
         start_s = max(period[0], trial.period[0] // _HOUR_S * _HOUR_S)
         end_s = min(period[1], -(-trial.period[1] // _HOUR_S) * _HOUR_S)
         if start_s >= end_s:
             continue
         before = combined if (start_s, end_s) == period else usual((start_s, end_s))
-        after = combine(trial.downloads, nominal_v, (start_s, end_s))
+        after = combine(trial.exports, nominal_v, (start_s, end_s))
         for grid in _changes(before, after, trial.is_unread):
-            yield Alternative(trial.cause, trial.remedy, grid)
+            yield Doubt(trial.cause, trial.remedy, grid)
     for clash, grid in combined.overlapped:
-        names = [downloads[rank].download.name for rank in (clash.overruled, clash.kept)]
-        yield Alternative(*_disagreement(names[0], names[1:]), grid)
+        names = [exports[rank].name for rank in (clash.overruled, clash.kept)]
+        yield Doubt(*_disagreement(names[0], names[1:]), grid)
 
 
 def _disagreement(name: str, others: Sequence[str]) -> tuple[str, str]:
     return f"{name} disagrees with {first_few(others, 2)}", "withdraw the file that is wrong"
 
 
-def _overruled_files(downloads: Sequence[Prepared], combined: Combined) -> Iterator[_Trial]:
+def _overruled_files(exports: Sequence[Export], combined: Combined) -> Iterator[_Trial]:
     clashes_of = defaultdict(list)
     for clash in combined.clashes:
         clashes_of[clash.overruled].append(clash)
     for rank, clashes in sorted(clashes_of.items()):
-        winners = [downloads[clash.kept].download.name for clash in clashes]
-        on_top = [*downloads[:rank], *downloads[rank + 1 :], downloads[rank]]
+        winners = [exports[clash.kept].name for clash in clashes]
+        on_top = [*exports[:rank], *exports[rank + 1 :], exports[rank]]
         period = min(clash.start_s for clash in clashes), max(clash.end_s for clash in clashes)
-        yield _Trial(*_disagreement(downloads[rank].download.name, winners), on_top, period)
+        yield _Trial(*_disagreement(exports[rank].name, winners), on_top, period)
 
 
-def _readers_doubts(downloads: Sequence[Prepared], combined: Combined) -> Iterator[_Trial]:
+def _readers_doubts(exports: Sequence[Export], combined: Combined) -> Iterator[_Trial]:
     contested = {rank for clash in combined.clashes for rank in (clash.kept, clash.overruled)}
-    for rank, download in enumerate(downloads):
-        for cause, remedy, grid in download.doubts:
-            named = f"in {download.download.name}, {cause}"
+    for rank, export in enumerate(exports):
+        for doubt in export.doubts:
+            named, block = f"in {export.name}, {doubt.cause}", doubt.alternatives
             for is_unread in (True, False):
-                cells = np.isinf(grid.values) if is_unread else np.isfinite(grid.values)
-                start_s = grid.start_s[cells.any(axis=0)]
+                cells = np.isinf(block.values) if is_unread else np.isfinite(block.values)
+                start_s = block.start_s[cells.any(axis=0)]
                 if not len(start_s):
                     continue
-                values = np.where(cells, _OUTLANDISH if is_unread else grid.values, np.nan)
-                other = replace(download, grids=(replace(grid, values=values),))
+                values = np.where(cells, _OUTLANDISH if is_unread else block.values, np.nan)
+                other = replace(export, blocks=(replace(block, values=values),))
                 # Another file fills an unread cell, unless the two are at odds elsewhere.
                 yields = is_unread and rank not in contested
-                ranked = [other, *downloads] if yields else [*downloads, other]
-                period = int(start_s[0]), int(start_s[-1]) + grid.step_s
-                yield _Trial(named, remedy, ranked, period, is_unread)
+                ranked = [other, *exports] if yields else [*exports, other]
+                period = int(start_s[0]), int(start_s[-1]) + block.step_s
+                yield _Trial(named, doubt.remedy, ranked, period, is_unread)
 
 
 def _changes(before: Combined, after: Combined, is_unread: bool) -> Iterator[Grid]:
@@ -106,5 +99,5 @@ def _changes(before: Combined, after: Combined, is_unread: bool) -> Iterator[Gri
             int(row) for row in np.flatnonzero(changed.any(axis=1)) if grid.keys[row][0] != FLAG
         ]
         if rows:
-            values = np.where(changed, UNREAD if is_unread else grid.values, np.nan)
+            values = np.where(changed, UNREADABLE if is_unread else grid.values, np.nan)
             yield replace(grid, values=values).rows(rows)

@@ -6,14 +6,15 @@ from itertools import groupby
 
 import numpy as np
 
+from pqparsers.merge.grids import cut_grids
 from pqparsers.merge.overlay import Clash, overlay, slack_between_forms
+from pqparsers.model.export import Export
 from pqparsers.model.nominal import DEFAULT_NOMINAL_V, Nominal, readings
 from pqparsers.model.value_grid import FLAG, Grid
 from pqparsers.normalise.aggregate import LEAST_SHARE, aggregate, voltage_extremes
 from pqparsers.normalise.convert import convert
 from pqparsers.normalise.derive import derive
 from pqparsers.normalise.details import details_of
-from pqparsers.normalise.prepare import Prepared
 
 ALL_TIME_S = (-(2**62), 2**62)
 
@@ -35,19 +36,24 @@ class Combined:
         return [*self.clashes, *(clash for clash, _ in self.overlapped)]
 
 
-def by_end(download: Prepared) -> int:
+def by_end(export: Export) -> int:
     """The sort key that lets the recording that ends later win a disagreement."""
-    return max((int(grid.start_s[-1]) + grid.step_s for grid in download.grids), default=0)
+    return max((int(block.start_s[-1]) + block.step_s for block in export.blocks), default=0)
 
 
 def combine(
-    downloads: Sequence[Prepared],
+    exports: Sequence[Export],
     nominal_voltage: float | None,
     period_s: tuple[int, int] = ALL_TIME_S,
 ) -> Combined:
     """Merge the part of `downloads` within `period_s`. A later one overrules an earlier one."""
     clashes: list[Clash] = []
-    cut = [g.between(*period_s).ranked(rank) for rank, d in enumerate(downloads) for g in d.grids]
+    cut = [
+        grid
+        for rank, export in enumerate(exports)
+        for block in export.blocks
+        for grid in cut_grids(block, period_s, rank)
+    ]
     # Samples merge before they are aggregated, as an interval may lie in two files. They are
     # converted before it too: a mean percentage of a mean current is no mean current.
     native = [_converted(overlay(same, clashes), clashes) for same in _by_step(cut)]

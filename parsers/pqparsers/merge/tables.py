@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pqparsers.merge.alternatives import Alternative
 from pqparsers.merge.combine import ALL_TIME_S
+from pqparsers.model.doubt import Doubt
+from pqparsers.model.export import Export
 from pqparsers.model.value_grid import Grid, Origin
-from pqparsers.normalise.prepare import Prepared
 
 INSTANT = pa.timestamp("ms", "UTC")
 _LABEL = pa.dictionary(pa.int32(), pa.string())
@@ -54,10 +54,11 @@ def measurement_table(grids: Sequence[Grid], sources: Sequence[str]) -> pa.Table
     return pa.Table.from_batches([_batch(grid, sources) for grid in grids], MEASUREMENTS)
 
 
-def alternative_table(found: Iterable[Alternative]) -> pa.Table:
+def alternative_table(found: Iterable[Doubt[Grid]]) -> pa.Table:
     """One row for each other value that a doubt allows. NULL may be any value."""
     batches = []
-    for cause, remedy, grid in found:
+    for doubt in found:
+        grid = doubt.alternatives
         rows, columns = np.nonzero(~np.isnan(grid.values))
         values, first = grid.values[rows, columns], np.zeros(len(rows), np.int32)
         fields = [
@@ -65,26 +66,30 @@ def alternative_table(found: Iterable[Alternative]) -> pa.Table:
             _labels(rows, [channel.key for channel, _ in grid.keys]),
             pa.array(values, mask=np.isinf(values)),
             _column(np.full(len(rows), grid.step_s, np.int32), pa.int32()),
-            _labels(first, [cause]),
-            _labels(first, [remedy]),
+            _labels(first, [doubt.cause]),
+            _labels(first, [doubt.remedy]),
         ]
         batches.append(pa.record_batch(fields, schema=ALTERNATIVES))
     return pa.Table.from_batches(batches, ALTERNATIVES)
 
 
 def event_table(
-    downloads: Sequence[Prepared], sources: Sequence[str], period_s: tuple[int, int] = ALL_TIME_S
+    exports: Sequence[Export], sources: Sequence[str], period_s: tuple[int, int] = ALL_TIME_S
 ) -> pa.Table:
     """The events that start within `period_s`, each once however many lists hold it."""
     source_of = {
         event: source
-        for download, source in zip(downloads, sources, strict=True)
-        for event in download.events
+        for export, source in zip(exports, sources, strict=True)
+        for event in export.events or ()
         if period_s[0] <= event.start_ms // 1000 < period_s[1]
     }
     ordered = sorted(source_of, key=lambda event: (event.start_ms, str(event)))
-    rows = [dict(zip(EVENTS.names, (*e, source_of[e]), strict=True)) for e in ordered]
-    return pa.Table.from_pylist(rows, EVENTS)
+    return table_of_rows([(*event, source_of[event]) for event in ordered], EVENTS)
+
+
+def table_of_rows(rows: Sequence[tuple[object, ...]], schema: pa.Schema) -> pa.Table:
+    """Return a table of rows whose fields are in the order of `schema`."""
+    return pa.table([[row[at] for row in rows] for at in range(len(schema))], schema=schema)
 
 
 def _batch(grid: Grid, sources: Sequence[str]) -> pa.RecordBatch:

@@ -56,7 +56,9 @@ class Channel(NamedTuple):
 
 @cache
 def _name(channel: Channel) -> str:
-    stem = channel.quantity.replace("harmonic", f"h{channel.order}")
+    stem = channel.quantity
+    if channel.definition.has_orders:
+        stem = f"{stem.removesuffix('_harmonic')}_h{channel.order}"
     statistic = "" if channel.statistic == "mean" else channel.statistic
     unit = channel.stored_unit.replace("%", "pct")
     return "_".join(part for part in (stem, statistic, channel.phase, unit) if part).lower()
@@ -68,7 +70,8 @@ def channel_of(key: str) -> Channel:
     found = _KEY.fullmatch(key)
     if not found:
         raise ValueError(f"{key} is no channel's name")
-    quantity = f"{found['stem']}_harmonic" if found["order"] else found["stem"]
+    harmonic = f"{found['stem']}_harmonic"
+    quantity = harmonic if found["order"] and harmonic in QUANTITIES else found["stem"]
     return Channel(
         quantity,
         cast("Phase", found["phase"].upper()) if found["phase"] else None,

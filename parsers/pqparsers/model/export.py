@@ -1,8 +1,8 @@
-"""What a reader makes of one file: the meter's own samples, on the UTC clock."""
+"""What the readers make of one file: its values and events on the UTC clock."""
 
-import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.model.channels import Channel, Phase
+from pqparsers.model.doubt import Doubt
 from pqparsers.model.quantities import Unit
+from pqparsers.model.site_period import Ratios
+from pqparsers.model.value_grid import INTERVAL_S, Key
 
-Evidence = Literal["real file", "described", "assumed", "inferred"]
-
-UNREAD = math.inf
-"""In a doubt's block: a value that could be anything."""
+Confidence = Literal["real file", "described", "assumed", "inferred"]
+"""How well the meter's format is known. Profiles and the ledger call it `evidence`."""
+EventKind = Literal["dip", "swell", "interruption"]
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class ReadOptions:
     assume_utc: bool = False
     """Where neither the file nor `timezone` names a zone, go on in UTC with a note."""
     nominal_voltage: float | None = None
-    """The site's, in the file's own volts, before the site's ratio. Dips are found against it."""
+    """The site's nominal voltage, in primary volts. It shows whether a column holds kilovolts."""
 
 
 class Column(NamedTuple):
@@ -44,6 +46,13 @@ class Column(NamedTuple):
     unit: Unit
     assumed: bool = False
     """The unit or scale is a guess: neither stated by the file nor cross-checked in it."""
+    converted: bool = False
+    """The file gave the values in % of the nominal voltage, and they are now in volts."""
+
+    @property
+    def key(self) -> Key:
+        """The channel and the unit, which tell the columns of one block apart."""
+        return self.channel, self.unit
 
 
 @dataclass(frozen=True)
@@ -59,23 +68,25 @@ class Block:
     flagged: NDArray[np.bool_] | None = None
     """None where the meter has no flag column."""
 
+    def only(self, rows: Sequence[int]) -> "Block":
+        """Return the block with only the columns at these rows of `values`."""
+        columns = tuple(self.columns[row] for row in rows)
+        return replace(self, columns=columns, values=self.values[list(rows)])
+
     def without(self, rows: Collection[int]) -> "Block":
+        """Return the block without the columns at these rows of `values`."""
         if not rows:
             return self
-        kept = [row for row in range(len(self.columns)) if row not in rows]
-        columns = tuple(self.columns[row] for row in kept)
-        return replace(self, columns=columns, values=self.values[kept])
+        return self.only([row for row in range(len(self.columns)) if row not in rows])
 
+    def series(self, channel: Channel) -> NDArray[np.float64]:
+        """Return one channel's values in its stored unit, or all NaN if the block lacks it."""
+        row = self._row_of.get((channel, channel.stored_unit))
+        return np.full(len(self.start_s), np.nan) if row is None else self.values[row]
 
-class Doubt(NamedTuple):
-    """Another reading of some of a file's values, which the file does not rule out."""
-
-    cause: str
-    """A phrase for the user, without the file's name: "6 cells hold no number, such as ..."."""
-    remedy: str
-    """What would settle it, as an order without a full stop: "export the file again"."""
-    block: Block
-    """The other value of each cell in doubt, or `UNREAD`. NaN is not in doubt. It has no flags."""
+    @cached_property
+    def _row_of(self) -> dict[Key, int]:
+        return {column.key: row for row, column in enumerate(self.columns)}
 
 
 class Event(NamedTuple):
@@ -83,30 +94,86 @@ class Event(NamedTuple):
 
     start_ms: int
     duration_s: float
-    kind: Literal["dip", "swell", "interruption"] | None = None
+    kind: EventKind | None = None
     phase: Phase | None = None
     voltage_v: float | None = None
     voltage_pct: float | None = None
 
 
+class StatedEvent(NamedTuple):
+    """An event as the file states it. Its `voltage_pct` is in % of the file's own base."""
+
+    event: Event
+    bases_v: tuple[float, ...] = ()
+    """What the file's 100 % may stand for, the likeliest first."""
+
+
+class RmsRecord(NamedTuple):
+    """A fast record of one phase's r.m.s. voltage, to be searched for dips or for swells."""
+
+    kind: EventKind
+    phase: Phase | None
+    times_s: NDArray[np.float64]
+    """Seconds since 1970 on the meter's clock."""
+    values: NDArray[np.float64]
+    unit: Literal["V", "%"]
+    bases_v: tuple[float, ...]
+    """What the file's nominal voltage may be, the likeliest first."""
+    to_utc_s: int = 0
+    """What must be added to `times_s` to give UTC."""
+
+
+EventSource = StatedEvent | RmsRecord
+
+
 @dataclass(frozen=True)
-class Download:
-    """One file, or one member of an archive."""
+class Export:
+    """One file, or one member of an archive: its values, its events and its unused columns.
+
+    `parse` returns the values as the file gives them. `normalise.site.apply_site` returns the
+    same record in primary values, with nothing left in % of nominal and no `event_sources`.
+    """
 
     name: str
     meter: str
-    evidence: Evidence
+    confidence: Confidence
     clock: str
     """For people: how the stamps were read, as in "end stamps, Europe/Warsaw"."""
     blocks: tuple[Block, ...] = ()
     events: tuple[Event, ...] | None = None
-    """None where the file is no event list; empty where it is one and nothing happened."""
+    """None where the file is no event list. Empty where it is one and nothing happened."""
+    event_sources: tuple[EventSource, ...] = ()
+    """What becomes events once the site's ratio and nominal voltage are known."""
     serial: str | None = None
     nominal_voltage: float | None = None
-    """What the meter was set to: the base of its "%nominal" values."""
+    """The nominal voltage that the meter was set to. It is the base of its "%nominal" values."""
+    own_ratios: tuple[Ratios, ...] = ()
+    """The transformer ratios that the file states. Its values already include them."""
+    ratio_warning: str | None = None
+    """A message for the user if the site applies a ratio on top of `own_ratios`."""
     ignored: dict[str, str] = field(default_factory=dict)
     """The header of each column that was left out, with the reason."""
+    inferred: dict[str, str] = field(default_factory=dict)
+    """The header of each column that no profile knows, with what its values show of its meaning."""
+    draft: str | None = None
+    """The text of a profile that reads the inferred columns in the same way."""
     notes: tuple[str, ...] = ()
     """Assumptions, repairs and skipped rows, each a sentence for the user."""
-    doubts: tuple[Doubt, ...] = ()
-    """A cell that is `UNREAD` in one of them is NaN in `blocks`."""
+    doubts: tuple[Doubt[Block], ...] = ()
+    """A cell that is `UNREADABLE` in a doubt is NaN in `blocks`. A doubt's block has no flags."""
+    if_secondary: "Export | None" = None
+    """The other reading of a file whose voltages have no unit and were taken as kilovolts.
+
+    At a 110 kV site, a column of 110 may also hold the secondary volts of a transformer.
+    """
+
+    @property
+    def period_s(self) -> tuple[int, int] | None:
+        """From the first to the last 10-minute interval that holds a value or an event."""
+        blocks = [*self.blocks, *(doubt.alternatives for doubt in self.doubts)]
+        edges = [int(t) for b in blocks for t in (b.start_s[0], b.start_s[-1] + b.step_s - 1)]
+        for event in self.events or ():
+            edges += [event.start_ms // 1000, int(event.start_ms / 1000 + event.duration_s)]
+        if not edges:
+            return None
+        return min(edges) // INTERVAL_S * INTERVAL_S, (max(edges) // INTERVAL_S + 1) * INTERVAL_S

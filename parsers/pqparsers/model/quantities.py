@@ -52,6 +52,16 @@ class Quantity:
     """The measured quantity that this derived quantity replaces where the meter gave none."""
     derived_from: str | None = None
     """The inputs of a derived quantity, for people."""
+    is_total_distortion: bool = False
+    """It sums a spectrum. A column of it that names no unit is in percent."""
+    of_current: str | None = None
+    """The same quantity of the current, with which a header may confuse it."""
+    usual: tuple[float, float] = (0.0, math.inf)
+    """A column that names no unit, and whose median is outside this range, may be scaled."""
+    has_decimals: bool = False
+    """Its values are small, so a column of whole numbers holds a meter's raw counts."""
+    is_essential: bool = False
+    """A survey needs it. A column that may hold it is a doubt if it cannot be read."""
 
     @property
     def stored_unit(self) -> Unit:
@@ -62,6 +72,27 @@ class Quantity:
     def has_phases(self) -> bool:
         """Whether each phase has its own value."""
         return self.measured_on in ("voltage", "current", "power")
+
+    @property
+    def needs_phase(self) -> bool:
+        """Whether every channel has a phase. A power may also be the total of all phases."""
+        return self.measured_on in ("voltage", "current")
+
+    @property
+    def is_power(self) -> bool:
+        """Whether it is an active, reactive or apparent power."""
+        return self.stored_unit in ("W", "var", "VA")
+
+    @property
+    def is_flicker(self) -> bool:
+        """Whether it is a flicker severity, whose values span 10 minutes or more."""
+        return self.aggregation == "cubic"
+
+    @property
+    def is_component(self) -> bool:
+        """Whether it is one part of the waveform, given in volts or amperes or as a share."""
+        has_both_forms = "%" in self.units and ("V" in self.units or "A" in self.units)
+        return has_both_forms and not self.is_total_distortion
 
 
 # Verdicts and reports list the clauses in the order of these rows.
@@ -75,12 +106,34 @@ _TABLE = (
         finest_step_s=60,
         clause="voltage",
         limit_on="deviation from nominal",
+        of_current="current",
+        is_essential=True,
     ),
     Quantity(
-        "plt", "flicker (Plt)", ("",), "voltage", "cubic", _FLICKER, stuck_from=0, clause="flicker"
+        "plt",
+        "flicker (Plt)",
+        ("",),
+        "voltage",
+        "cubic",
+        _FLICKER,
+        stuck_from=0,
+        clause="flicker",
+        usual=(0, 15),
+        has_decimals=True,
+        is_essential=True,
     ),
     Quantity(
-        "pst", "flicker (Pst)", ("",), "voltage", "cubic", _FLICKER, stuck_from=0, clause="pst"
+        "pst",
+        "flicker (Pst)",
+        ("",),
+        "voltage",
+        "cubic",
+        _FLICKER,
+        stuck_from=0,
+        clause="pst",
+        usual=(0, 15),
+        has_decimals=True,
+        is_essential=True,
     ),
     Quantity(
         "unbalance",
@@ -90,6 +143,10 @@ _TABLE = (
         possible=_PERCENT,
         stuck_from=0,
         clause="unbalance",
+        of_current="current_unbalance",
+        usual=(0.05, 25),
+        has_decimals=True,
+        is_essential=True,
     ),
     Quantity(
         "zero_unbalance",
@@ -111,7 +168,17 @@ _TABLE = (
         clause="dc",
     ),
     Quantity(
-        "thd", "THD", _SHARE_OF_VOLTAGE, "voltage", possible=_PERCENT, stuck_from=0, clause="thd"
+        "thd",
+        "THD",
+        _SHARE_OF_VOLTAGE,
+        "voltage",
+        possible=_PERCENT,
+        stuck_from=0,
+        clause="thd",
+        is_total_distortion=True,
+        of_current="current_thd",
+        usual=(0.15, 25),
+        is_essential=True,
     ),
     Quantity(
         "voltage_harmonic",
@@ -122,6 +189,8 @@ _TABLE = (
         has_orders=True,
         stuck_from=_METER_RESOLUTION_PCT,
         clause="h",
+        of_current="current_harmonic",
+        is_essential=True,
     ),
     Quantity(
         "tdd", "TDD", ("A",), "current", clause="tdd", limit_on="share of demand", is_read=False
@@ -146,9 +215,10 @@ _TABLE = (
         finest_step_s=10,
         clause="frequency",
         limit_on="deviation from nominal",
+        is_essential=True,
     ),
     Quantity("current", "current", ("A",), "current"),
-    Quantity("current_thd", "current THD", ("%", "%rms", "A"), "current"),
+    Quantity("current_thd", "current THD", ("%", "%rms", "A"), "current", is_total_distortion=True),
     Quantity("current_unbalance", "current unbalance", ("%",), "supply"),
     Quantity("active_power", "active power", ("W",), "power", "mean", is_signed=True),
     Quantity("reactive_power", "reactive power", ("var",), "power", "mean", is_signed=True),

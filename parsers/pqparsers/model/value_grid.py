@@ -1,7 +1,7 @@
 """Values by channel and time, each with its source."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 
@@ -56,9 +56,6 @@ class Grid:
         cut = slice(*np.searchsorted(self.start_s, [start_s, end_s]))
         values, source, origin = self.values[:, cut], self.source[:, cut], self.origin[:, cut]
         return Grid(self.step_s, self.start_s[cut], self.keys, values, source, origin)
-
-    def ranked(self, rank: int) -> "Grid":
-        return replace(self, source=np.broadcast_to(np.int32(rank), self.values.shape))
 
     def series(self, channel: Channel, unit: Unit | None = None) -> Floats:
         """One channel's values: all NaN if the grid lacks it."""

@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pqparsers.model.channels import Channel, Statistic
-from pqparsers.model.value_grid import FLAG, INTERVAL_S, Grid, Origin, rounded
+from pqparsers.model.value_grid import INTERVAL_S, Grid, Origin, rounded
 
 LEAST_SHARE = 0.8
 """Of an interval's samples. Fewer do not make a 10-minute value."""
 
 _POWERS = {"mean": 1, "rms": 2, "cubic": 3}
-_FLICKER = ("pst", "plt")
-_PLAIN_MEAN = ("active_power", "reactive_power", "apparent_power", "power_factor", "frequency")
 
 
 def aggregate(grid: Grid, step_s: int = INTERVAL_S) -> tuple[Grid, int]:
@@ -71,10 +69,4 @@ def power_of_mean(channel: Channel) -> int:
 
 
 def _method(channel: Channel) -> str:
-    if channel == FLAG:
-        return "max"
-    if channel.statistic != "mean":
-        return channel.statistic
-    if channel.quantity in _FLICKER:
-        return "cubic"
-    return "mean" if channel.quantity in _PLAIN_MEAN else "rms"
+    return channel.definition.aggregation if channel.statistic == "mean" else channel.statistic

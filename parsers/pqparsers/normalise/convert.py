@@ -46,7 +46,7 @@ def convert(grid: Grid, fallback: Nominal | None = None) -> list[Grid]:
         channel, unit = grid.keys[row]
         if channel.quantity == "voltage_harmonic" and channel.order == 1:
             continue  # the fundamental as a share of itself tells nothing
-        signal = _CURRENT if channel.quantity.startswith("current") else _VOLTAGE
+        signal = _CURRENT if channel.definition.measured_on == "current" else _VOLTAGE
         one = grid.rows([row])
         converted = _converted(one, base_of(signal, channel.phase), fallback)
         layers.setdefault(unit, []).append(converted)
@@ -72,7 +72,7 @@ def _converted(one: Grid, base: _Base, fallback: Nominal | None) -> Grid:
         percent = _ratio(100 * one.values, fundamental)
     else:
         percent = _ratio(one.values, base.share) if unit == "%rms" else one.values
-    values = percent * fundamental / 100 if channel.stored_unit == "A" else percent
+    values = percent * fundamental / 100 if channel.stored_unit in ("V", "A") else percent
     keys = ((channel, channel.stored_unit),)
     return replace(one, keys=keys, values=rounded(values), origin=origin)
 

@@ -12,6 +12,7 @@ from pqparsers.model.value_grid import Floats, Grid, Origin, rounded
 from pqparsers.normalise.convert import fundamental_of, root_sum_of_squares
 
 _THD_ORDERS = range(2, 41)
+_RMS_OF = {"voltage_harmonic": "voltage", "current_harmonic": "current"}
 
 
 class _Derived(NamedTuple):
@@ -62,9 +63,9 @@ def _thd(grid: Grid, row_of: dict[Channel, int]) -> Iterator[_Derived]:
 
 def _fundamentals(grid: Grid, row_of: dict[Channel, int]) -> Iterator[_Derived]:
     """Limits in % of nominal need the voltage's fundamental, and calibration the current's."""
-    with_harmonics = dict.fromkeys((c.quantity, c.phase) for c in row_of if c.order)
+    with_harmonics = dict.fromkeys((c.quantity, c.phase) for c in row_of if c.quantity in _RMS_OF)
     for harmonic, phase in with_harmonics:
-        rms = Channel("current" if harmonic == "current_harmonic" else "voltage", phase)
+        rms = Channel(_RMS_OF[harmonic], phase)
         channel = Channel(harmonic, phase, 1)
         missing = np.isnan(grid.series(channel))
         if rms in row_of and missing.any():

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from pqparsers.model.quantities import QUANTITIES
 from pqparsers.model.value_grid import INTERVAL_S, Grid
 from pqparsers.normalise.aggregate import aggregate
 
-FINEST_STEP_S = {"frequency": 10, "voltage": 60}
+FINEST_STEP_S = {name: q.finest_step_s for name, q in QUANTITIES.items() if q.finest_step_s}
 """Finer samples are aggregated to these steps, which keeps a store small."""
 
 

@@ -10,10 +10,10 @@ from pqparsers.formats.pqdif.observation import Allowance
 from pqparsers.formats.pqdif.problems import Remarks, UnusableError
 from pqparsers.formats.pqdif.series_steps import stretches
 from pqparsers.model.channels import Channel
-from pqparsers.model.export import Block, Doubt
+from pqparsers.model.doubt import Doubt
+from pqparsers.model.export import Block
 from pqparsers.model.quantities import Unit
 from pqparsers.observations.doubts import joined
-from pqparsers.observations.meaning import HARMONICS
 from pqparsers.observations.timing import PLT_STEP_S, PST_STEP_S, Samples
 from pqparsers.observations.trends import Flags
 
@@ -56,7 +56,7 @@ def choose(placed: list[Samples], remarks: Remarks) -> list[Samples]:
 
 def build_blocks(
     chosen: list[Samples], are_starts: bool, allowance: Allowance, remarks: Remarks
-) -> tuple[list[Block], list[Doubt]]:
+) -> tuple[list[Block], list[Doubt[Block]]]:
     by_step: dict[int, list[Samples]] = {}
     known: dict[tuple[int, bool, bool], tuple[int, NDArray[np.int64]]] = {}
     for each in chosen:
@@ -66,10 +66,10 @@ def build_blocks(
         step_s, start_s = known[key]
         by_step.setdefault(step_s, []).append(Samples(each.trace, step_s, start_s, *each[3:]))
     built = [joined(by_step[step_s], allowance, remarks) for step_s in sorted(by_step)]
-    guesses = {c.channel.quantity for block, _ in built for c in block.columns if c.assumed}
-    if guesses & set(HARMONICS):
+    guesses = {c.channel.definition for block, _ in built for c in block.columns if c.assumed}
+    if any(quantity.is_component for quantity in guesses):
         remarks.note("Harmonics in % were taken to be in % of the fundamental.")
-    if guesses - set(HARMONICS):
+    if not all(quantity.is_component for quantity in guesses):
         remarks.note("THD or unbalance without a unit was taken to be in %.")
     return [block for block, _ in built], [doubt for _, doubts in built for doubt in doubts]
 
@@ -90,7 +90,7 @@ def with_flags(blocks: list[Block], flags: list[Flags], are_starts: bool) -> lis
 
 
 def _claim(samples: Samples) -> tuple[int, Channel, Unit | None]:
-    _, channel, unit, _ = samples.trace.column
+    channel, unit = samples.trace.column.key
     return samples.step_s, channel, unit if channel.order == 1 else None
 
 

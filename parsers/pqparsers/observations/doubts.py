@@ -9,24 +9,24 @@ from pqparsers.common.phrases import count_of, first_few
 from pqparsers.formats.pqdif.observation import Allowance, Floats
 from pqparsers.formats.pqdif.problems import Remarks
 from pqparsers.model.channels import Channel
-from pqparsers.model.export import UNREAD, Block, Doubt
+from pqparsers.model.doubt import UNREADABLE, Doubt
+from pqparsers.model.export import Block
 from pqparsers.normalise.spectra import of_the_fundamental
 from pqparsers.observations.timing import Samples
 
 _FLOAT32_ERROR = 1e-6
 _HIGHEST_USUAL_PER_UNIT = 0.2
-_WITHOUT_A_BASE = ("thd", "current_thd", "unbalance", "zero_unbalance", "current_unbalance")
 
 
 def joined(
     samples: list[Samples], allowance: Allowance, remarks: Remarks
-) -> tuple[Block, list[Doubt]]:
+) -> tuple[Block, list[Doubt[Block]]]:
     """The samples are stamped at their starts. Of two values for one interval, the first holds."""
     axes = {id(each.stamp_s): each.stamp_s for each in samples}
     start_s = np.unique(np.concatenate(list(axes.values())))
     places = {key: np.searchsorted(start_s, stamp_s) for key, stamp_s in axes.items()}
     is_distinct = {key: bool((np.diff(at) > 0).all()) for key, at in places.items()}
-    columns = {each.trace.column[1:3]: each.trace.column for each in samples}
+    columns = {each.trace.column.key: each.trace.column for each in samples}
     rows = {key: row for row, key in enumerate(columns)}
     allowance.spend(len(rows) * len(start_s) - sum(len(each.values) for each in samples))
     values = np.full((len(rows), len(start_s)), np.nan)
@@ -35,11 +35,11 @@ def joined(
     extremes: list[Floats] = []
     begun = set()
     for each in samples:
-        row, at = rows[each.trace.column[1:3]], places[id(each.stamp_s)]
+        row, at = rows[each.trace.column.key], places[id(each.stamp_s)]
         if each.fault:
             if each.fault not in unread:
                 unread[each.fault] = np.full_like(values, np.nan)
-            unread[each.fault][row, at] = UNREAD
+            unread[each.fault][row, at] = UNREADABLE
         elif row not in begun and is_distinct[id(each.stamp_s)]:
             values[row][at] = each.values
         else:
@@ -65,10 +65,10 @@ def joined(
         extremes[1][extremes[1] == extremes[0]] = np.nan
     doubts += [_conflict(block, other) for other in extremes]
     block = of_the_fundamental(block, remarks.note, remarks.ignore)
-    return block, [doubt for doubt in doubts if doubt.block.columns]
+    return block, [doubt for doubt in doubts if doubt.alternatives.columns]
 
 
-def guessed_units(block: Block, nominal_v: float | None) -> list[Doubt]:
+def guessed_units(block: Block, nominal_v: float | None) -> list[Doubt[Block]]:
     """`nominal_v` is the base that the file states, if its voltages bear it out."""
     guessed = [row for row, column in enumerate(block.columns) if column.assumed]
     if not guessed:
@@ -80,7 +80,7 @@ def guessed_units(block: Block, nominal_v: float | None) -> list[Doubt]:
     for row in guessed:
         channel, values = block.columns[row].channel, block.values[row]
         voltage_v = volts.get(Channel("voltage", channel.phase))
-        if channel.quantity in _WITHOUT_A_BASE:
+        if not channel.definition.is_component:
             live = values[values > 0]
             if len(live) and np.median(live) <= _HIGHEST_USUAL_PER_UNIT:
                 per_unit[row] = rescale(values, 100)
@@ -96,15 +96,15 @@ def guessed_units(block: Block, nominal_v: float | None) -> list[Doubt]:
             "export the harmonics in volts, or with order 1",
         ),
     ]
-    return [doubt for doubt in doubts if doubt.block.columns]
+    return [doubt for doubt in doubts if doubt.alternatives.columns]
 
 
-def _conflict(block: Block, other: Floats) -> Doubt:
+def _conflict(block: Block, other: Floats) -> Doubt[Block]:
     """The other values get the same rescaling as the first."""
     whole = replace(block, values=np.where(np.isnan(other), block.values, other))
     whole = of_the_fundamental(whole, note=lambda _: None, ignore=lambda _, __: None)
-    kept = {column[1:3] for column in whole.columns}
-    is_open = ~np.isnan(other[[column[1:3] in kept for column in block.columns]])
+    kept = {column.key for column in whole.columns}
+    is_open = ~np.isnan(other[[column.key in kept for column in block.columns]])
     return _doubt(
         whole,
         np.where(is_open, whole.values, np.nan),
@@ -113,7 +113,7 @@ def _conflict(block: Block, other: Floats) -> Doubt:
     )
 
 
-def _doubt(block: Block, other: Floats, fault: str, remedy: str) -> Doubt:
+def _doubt(block: Block, other: Floats, fault: str, remedy: str) -> Doubt[Block]:
     is_open = ~np.isnan(other)
     rows = np.flatnonzero(is_open.any(axis=1))
     # Order 1 in % is not delivered.

@@ -57,9 +57,6 @@ _PHYSICAL_UNITS: dict[int, tuple[Unit, str]] = {
     Units.VARS: ("var", "reactive_power"),
     Units.VA: ("VA", "apparent_power"),
 }
-_OF_THE_SYSTEM = ("frequency", "unbalance", "zero_unbalance", "current_unbalance")
-_WITH_A_TOTAL = ("active_power", "reactive_power", "apparent_power", "power_factor")
-HARMONICS = ("voltage_harmonic", "current_harmonic", "dc")
 
 
 class Meaning(NamedTuple):
@@ -131,13 +128,16 @@ def meaning(
     unit, factor = _unit(quantity, series, observation, definition)
     phase = _phase(definition, quantity, observation.settings)
     header = f"{definition.name}{'' if order is None else f' h{order}'} {statistic}"
-    assumed = unit == "%" and (quantity in HARMONICS or series.definition.units == Units.NONE)
+    assumed = unit == "%" and (
+        QUANTITIES[quantity].is_component or series.definition.units == Units.NONE
+    )
     channel = Channel(quantity, phase, order or None, statistic)
     return Meaning(Column(header, channel, unit, assumed), factor)
 
 
 def _phase(definition: ChannelDefinition, quantity: str, settings: Settings) -> Phase | None:
-    if quantity in _OF_THE_SYSTEM or (definition.is_whole_system and quantity in _WITH_A_TOTAL):
+    declared = QUANTITIES[quantity]
+    if not declared.has_phases or (definition.is_whole_system and not declared.needs_phase):
         return None
     if definition.is_whole_system and settings.is_single_phase:
         return "L1"
@@ -169,12 +169,12 @@ def _harmonic(definition: ChannelDefinition, order: int) -> str:
 def _unit(
     quantity: str, series: Series, observation: Observation, definition: ChannelDefinition
 ) -> tuple[Unit, float]:
-    units = series.definition.units
-    if quantity in ("pst", "plt") or (quantity == "power_factor" and units == Units.NONE):
+    units, declared = series.definition.units, QUANTITIES[quantity]
+    if declared.is_flicker or (quantity == "power_factor" and units == Units.NONE):
         return "", 1
-    if units in _PHYSICAL_UNITS and _PHYSICAL_UNITS[units][0] in QUANTITIES[quantity].units:
+    if units in _PHYSICAL_UNITS and _PHYSICAL_UNITS[units][0] in declared.units:
         return _PHYSICAL_UNITS[units][0], 1
-    if units == Units.NONE and QUANTITIES[quantity].units[0] == "%" and quantity not in HARMONICS:
+    if units == Units.NONE and declared.stored_unit == "%" and not declared.is_component:
         units = Units.PERCENT
     if units not in (Units.PERCENT, Units.PER_UNIT):
         raise UnusableError(f"its unit is not one of {quantity.replace('_', ' ')}")
@@ -182,17 +182,13 @@ def _unit(
     if quantity == "power_factor":
         return "", percent / 100
     # Writers repeat the nominal voltage on every series, also on those in % of the fundamental.
-    is_of_base = "%" not in QUANTITIES[quantity].units or (
-        quantity in HARMONICS and units == Units.PER_UNIT
-    )
+    is_of_base = "%" not in declared.units or (declared.is_component and units == Units.PER_UNIT)
     if is_of_base and (base := observation.base(series)):
-        physical = next(
-            unit for unit, _ in _PHYSICAL_UNITS.values() if unit in QUANTITIES[quantity].units
-        )
+        physical = next(unit for unit, _ in _PHYSICAL_UNITS.values() if unit in declared.units)
         ratio = 1 if physical == "Hz" else observation.settings.ratio(definition)
         return physical, base * percent / 100 * ratio
     if quantity == "voltage":
         return "%nominal", percent
-    if "%" not in QUANTITIES[quantity].units:
+    if "%" not in declared.units:
         raise UnusableError("it is relative to a base that the file does not give")
     return "%rms" if series.definition.characteristic == Is.THD_OF_RMS else "%", percent

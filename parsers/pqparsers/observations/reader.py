@@ -4,6 +4,7 @@ import numpy as np
 
 from pqparsers.common.errors import ReadError
 from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SPAN_DAYS
+from pqparsers.formats.pqdif import PQDIF_METER
 from pqparsers.formats.pqdif.linked_records import Record, in_record, records
 from pqparsers.formats.pqdif.observation import FileState, Instance, Observation
 from pqparsers.formats.pqdif.problems import DamageError, UnsupportedError, UnusableError
@@ -14,9 +15,10 @@ from pqparsers.formats.pqdif.source import (
     read_settings,
     read_source,
 )
-from pqparsers.formats.pqdif.tags import QuantityType, Tag
+from pqparsers.formats.pqdif.tags import Measured, QuantityType, Tag
 from pqparsers.formats.pqdif.time_axis import TimeAxis
-from pqparsers.model.export import Block, Download, ReadOptions
+from pqparsers.model.export import Block, Export, ReadOptions
+from pqparsers.model.site_period import Ratios
 from pqparsers.observations.blocks import build_blocks, choose, with_flags
 from pqparsers.observations.doubts import guessed_units
 from pqparsers.observations.events import Events
@@ -30,15 +32,15 @@ _WRONG_CHECKSUM = "rest on a record with a wrong checksum"
 _NOMINAL_TOLERANCE = 0.2
 
 
-def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Download:
+def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Export:
     try:
         # Damaged numbers overflow. They end as missing values, or in a refusal.
         with np.errstate(all="ignore"):
-            contents = _Contents(FileState(len(data)), options.nominal_voltage)
+            contents = _Contents(FileState(len(data)))
             for record in records(data, contents.remarks):
                 with in_record(record.offset):
                     contents.add(record)
-            return contents.download(name, options)
+            return contents.export(name, options)
     except DamageError as cause:
         raise ReadError(
             f"{name}: the PQDIF file is damaged: {cause}. Copy or export it again."
@@ -48,15 +50,16 @@ def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Download:
 
 
 class _Contents:
-    def __init__(self, file: FileState, nominal_v: float | None) -> None:
+    def __init__(self, file: FileState) -> None:
         self.remarks = file.remarks
         self._file = file
-        self._trends, self._events = Trends(self.remarks), Events(self.remarks, nominal_v)
+        self._trends, self._events = Trends(self.remarks), Events(self.remarks)
         self._source: Source | None = None
         self._is_source_doubtful = False
         self._settings: list[Settings] = []
         self._unbound_settings: list[Record] = []
         self._meter: Source | None = None
+        self._own_ratios: dict[Ratios, None] = {}
         self._has_waveforms = self._is_standard_time = False
 
     def add(self, record: Record) -> None:
@@ -81,16 +84,17 @@ class _Contents:
                 offset, _, elements, is_doubtful = self._unbound_settings.pop(0)
                 with in_record(offset):
                     self._settings.append(read_settings(elements, self._source, is_doubtful))
-                self._remark_on_ratios(self._settings[-1])
+                self._record_ratios(self._settings[-1], self._source)
             observation = Observation(record.elements, self._source, self._settings, self._file)
             is_doubtful = (
                 record.is_doubtful or self._is_source_doubtful or observation.settings.is_doubtful
             )
             self._add_observation(observation, _WRONG_CHECKSUM if is_doubtful else None)
 
-    def download(self, name: str, options: ReadOptions) -> Download:
+    def export(self, name: str, options: ReadOptions) -> Export:
         self._trends.decode()
-        if self._meter is None or not (self._trends.traces or self._events.found is not None):
+        has_events = self._events.is_list or bool(self._events.sources)
+        if self._meter is None or not (self._trends.traces or has_events):
             raise UnsupportedError(self._why_empty())
         first_s = self._checked_first_time_s()
         standard_at_s = first_s if self._is_standard_time else None
@@ -102,21 +106,23 @@ class _Contents:
         flags = [f._replace(times_s=clock.series_to_utc(f.times_s)) for f in self._trends.flags]
         blocks, doubts = build_blocks(chosen, are_starts, self._file.allowance, self.remarks)
         blocks = with_flags([block for block in blocks if block.columns], flags, are_starts)
-        events = self._events.in_utc(clock)
-        if not blocks and events is None:
+        event_sources = self._events.in_utc(clock)
+        if not (blocks or has_events):
             raise UnsupportedError(self._why_empty())
         stamps = f"{'start' if are_starts else 'end'} stamps, " if blocks else ""
         nominal_voltage = self._nominal_voltage(blocks)
         doubts += [each for block in blocks for each in guessed_units(block, nominal_voltage)]
-        return Download(
+        return Export(
             name=name,
-            meter="pqdif",
-            evidence="real file",
+            meter=PQDIF_METER,
+            confidence="real file",
             clock=f"{stamps}{clock}",
             blocks=tuple(blocks),
-            events=events,
+            events=() if self._events.is_list else None,
+            event_sources=event_sources,
             serial=self._meter.serial or None,
             nominal_voltage=nominal_voltage,
+            own_ratios=tuple(self._own_ratios),
             ignored=self.remarks.ignored(used={each.trace.name for each in chosen}),
             notes=tuple(self.remarks.notes),
             doubts=tuple(doubts),
@@ -202,7 +208,13 @@ class _Contents:
         else:
             raise UnusableError("logged on a trigger, not at intervals")
 
-    def _remark_on_ratios(self, settings: Settings) -> None:
+    def _record_ratios(self, settings: Settings, source: Source) -> None:
+        for channel in source.channels:
+            ratio = settings.transducer_ratios.get(channel.position, 1)
+            if ratio != 1 and channel.measured == Measured.VOLTAGE:
+                self._own_ratios[Ratios(voltage=ratio)] = None
+            elif ratio != 1 and channel.measured == Measured.CURRENT:
+                self._own_ratios[Ratios(current=ratio)] = None
         for ratio in sorted(set(settings.transducer_ratios.values()) - {1}):
             self.remarks.note(
                 f"The file's transformer ratio of {ratio:g} was applied. Do not give it again."
@@ -220,7 +232,7 @@ class _Contents:
                 f"it has more than the limit of {MAX_COLUMNS:,} series. Export fewer channels."
             )
         pieces = {id(each.times_s): each.times_s for trace in traces for each in trace.pieces}
-        events_s = np.array([event.start_ms / 1000 for event in self._events.found or ()])
+        events_s = np.array(self._events.start_times_s(), dtype=np.float64)
         flags_s = [flags.times_s for flags in self._trends.flags]
         times_s = np.concatenate([*pieces.values(), *flags_s, events_s])
         if len(times_s) and np.ptp(times_s) > MAX_SPAN_DAYS * 86_400:

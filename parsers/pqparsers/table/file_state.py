@@ -15,7 +15,9 @@ from pqparsers.formats.text.encoding import ENCODING_OPTION
 from pqparsers.headers.column_layout import Layout
 from pqparsers.headers.profile import METER_OPTION, Profile
 from pqparsers.headers.recognition import most_knowing, named_in, recognise
-from pqparsers.model.export import Doubt, ReadOptions
+from pqparsers.model.doubt import Doubt
+from pqparsers.model.export import Block, ReadOptions
+from pqparsers.model.site_period import Ratios
 
 ROWS_ABOVE_HEADER = 200
 
@@ -60,7 +62,7 @@ class Reading:
     profiles: tuple[Profile, ...]
     notes: list[str] = field(default_factory=list)
     ignored: dict[str, str] = field(default_factory=dict)
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[Doubt[Block]] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
     """By header, the first cell that holds no number, and where it is."""
     unitless: set[str] = field(default_factory=set)
@@ -71,6 +73,10 @@ class Reading:
     """By header, a factor that would fit the data too."""
     grounds: dict[str, list[str]] = field(default_factory=dict)
     """By each header that was inferred, what the data say for it."""
+    own_ratios: list[Ratios] = field(default_factory=list)
+    """The transformer ratios that the file states."""
+    may_be_secondary: bool = False
+    """Voltages were taken as kilovolts, and they would be a transformer's volts just as well."""
     only: str | None = None
     """Which of several meters in one table to read."""
     is_named_by_file: bool = False

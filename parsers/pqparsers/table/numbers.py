@@ -11,7 +11,7 @@ from pqparsers.common.phrases import quoted
 from pqparsers.formats.cells import Cell
 from pqparsers.headers.column_layout import Measured
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
-from pqparsers.model.export import UNREAD
+from pqparsers.model.doubt import UNREADABLE
 from pqparsers.table.file_state import Reading
 
 DECIMAL_OPTION = "--decimal-mark (decimal_mark in sites.csv or survey.toml)"
@@ -149,12 +149,12 @@ def _read_cell(cell: str, mark: str, measured: Measured) -> float:
     number, unit = split_number(cell)
     base, factor = UNIT_WORDS.get(unit, ("?", 0.0))
     if unit and not (measured.column.unit.startswith(base) and factor == measured.scale):
-        return math.nan if is_no_value(cell) else UNREAD
+        return math.nan if is_no_value(cell) else UNREADABLE
     if not may_group(measured) and number.count(".") + number.count(",") == 1:
         mark = "," if "," in number else "."
     value = parse_number(number, mark)
     if value is None:
-        return math.nan if is_no_value(cell) else UNREAD
+        return math.nan if is_no_value(cell) else UNREADABLE
     return value
 
 

@@ -10,22 +10,24 @@ from pqparsers.common.phrases import quoted, some_of
 from pqparsers.headers.column_layout import UNKNOWN, WRONG_UNIT
 from pqparsers.headers.profile import Profile
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
-from pqparsers.model.export import Block, Download, Event
+from pqparsers.model.export import Block, Event, Export
+from pqparsers.model.site_period import Ratios
 from pqparsers.table import labels
 from pqparsers.table.checks import inference
 from pqparsers.table.file_state import Reading, Table
 from pqparsers.table.time.utc_times import check_span, read_times
 from pqparsers.table.values import doubts
-from pqparsers.table.values.crosscheck import FRACTIONAL, cross_check, with_ratios
+from pqparsers.table.values.crosscheck import cross_check
 from pqparsers.table.values.events import read_events
 from pqparsers.table.values.one_grid import Gridded, Samples
+from pqparsers.table.values.own_ratios import apply_own_ratios
 from pqparsers.table.values.regular_rows import to_blocks
 from pqparsers.table.values.samples import samples_of
 
 SettingT = TypeVar("SettingT")
 
 
-def assemble(tables: Sequence[Table], reading: Reading) -> Download:
+def assemble(tables: Sequence[Table], reading: Reading) -> Export:
     tables = [labels.of_one_meter(table, reading) for table in tables]
     tables, unsettled = inference.tried(tables, reading)
     main = max(tables, key=lambda table: table.values.size)
@@ -63,21 +65,24 @@ def assemble(tables: Sequence[Table], reading: Reading) -> Download:
     _note_doubts(blocks, ignored, main.layout.profile, reading)
     if reading.is_three_wire:
         blocks = [_label_line_to_line(block) for block in blocks]
-        reading.doubts = [d._replace(block=_label_line_to_line(d.block)) for d in reading.doubts]
-    download = Download(
+        reading.doubts = [
+            d.with_alternatives(_label_line_to_line(d.alternatives)) for d in reading.doubts
+        ]
+    export = Export(
         name=reading.name,
         meter=main.layout.profile.name,
-        evidence=main.layout.profile.keys.evidence,
+        confidence=main.layout.profile.keys.evidence,
         clock=clocks[0] if clocks else "no stamps",
         blocks=tuple(blocks),
         events=None if events is None else tuple(events),
         serial=serial,
         nominal_voltage=nominal_v,
+        own_ratios=tuple(reading.own_ratios),
         ignored=ignored,
         notes=tuple(reading.notes),
         doubts=tuple(reading.doubts),
     )
-    return inference.marked(download, tables, reading) if reading.grounds else download
+    return inference.marked(export, tables, reading) if reading.grounds else export
 
 
 def _settled(
@@ -88,9 +93,9 @@ def _settled(
         doubts.take_unread(grid.block, reading)
     # A rival row goes through the same corrections as the row that was kept.
     checked = [cross_check(grid.with_rivals(), nominal_v, reading) for grid in grids]
-    ratios = (labels.ratio(main, key, reading) for key in ("voltage_ratio", "current_ratio"))
+    ratios = Ratios(*(labels.ratio(main, f"{kind}_ratio", reading) for kind in Ratios._fields))
     blocks = []
-    for grid, whole in zip(grids, with_ratios(checked, *ratios, reading=reading), strict=True):
+    for grid, whole in zip(grids, apply_own_ratios(checked, ratios, reading), strict=True):
         block, *rivals = grid.parted(whole)
         for rival in rivals:
             reading.doubts += doubts.of_two_rows(rival)
@@ -107,7 +112,7 @@ def _note_doubts(
     # Raw flicker and unbalance have been left out by now. What has decimals is marked as assumed
     # in each verdict, which is warning enough.
     assumed = (column for block in blocks for column in block.columns if column.assumed)
-    if guesses := [c.header for c in assumed if c.channel.quantity not in FRACTIONAL]:
+    if guesses := [c.header for c in assumed if not c.channel.definition.has_decimals]:
         reading.note(
             f"The unit or scale of {some_of(guesses)} is assumed, as nothing in the file confirms "
             "it. `pqsurvey inspect` shows the values, and a profile can correct them."

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,22 +18,56 @@ from pqparsers.headers.infer.draft import draft_profile
 from pqparsers.headers.patterns import simplify
 from pqparsers.headers.profile import Keys, candidates
 from pqparsers.model.channels import LINE_TO_LINE, Channel
-from pqparsers.model.export import Block, Download, ReadOptions
+from pqparsers.model.export import Block, Export, ReadOptions
+from pqparsers.model.site_period import SitePeriod
+from pqparsers.normalise.events import find_events
 from pqparsers.parse import parse, read_bytes
-from pqparsers.table.checks.inference import InferredDownload
 from pqparsers.table.file_state import UnknownFormatError
 from pqparsers.table.find.header_search import blank_layout
 
-Record = dict[str, object]
+
+class ColumnRecord(TypedDict):
+    """One row of the command's CSV and JSON output."""
+
+    file: str
+    profile: str
+    evidence: str
+    clock: str
+    header: str | None
+    channel: str | None
+    unit: str | None
+    assumed: bool | None
+    step_s: int | None
+    start: datetime | None
+    end: datetime | None
+    n_values: int | None
+    minimum: float | None
+    maximum: float | None
+    ignored: str | None
+    grounds: str | None
+
+
+ColumnLine = TypedDict(
+    "ColumnLine",
+    {
+        "column": str,
+        "read as": str,
+        "given in": str,
+        "lowest": float,
+        "highest": float,
+        "step_s": NotRequired[int],
+    },
+)
 
 _MOST_LINES = 30
 
 
-def inspect_file(path: Path, options: ReadOptions) -> list[Download]:
+def inspect_file(path: Path, options: ReadOptions) -> list[Export]:
     """Like `parse`, but it does without a time zone, and drafts a profile for an unknown meter."""
     data = read_bytes(path)
     try:
-        return parse(data, str(path), replace(options, assume_utc=True))
+        exports = parse(data, str(path), replace(options, assume_utc=True))
+        return [find_events(export, SitePeriod(options.nominal_voltage)) for export in exports]
     except UnknownFormatError as error:
         layout = None if error.draft else blank_layout(error.rows)
         draft = draft_profile([layout], (), (), {}) if layout else error.draft
@@ -45,9 +80,9 @@ def inspect_file(path: Path, options: ReadOptions) -> list[Download]:
         ) from None
 
 
-def save_draft(downloads: list[Download], path: Path, options: ReadOptions) -> str | None:
+def save_draft(exports: list[Export], path: Path, options: ReadOptions) -> str | None:
     """Write the profile of a file that was inferred, and say where it is."""
-    drafts = (each.draft for each in downloads if isinstance(each, InferredDownload))
+    drafts = (each.draft for each in exports)
     draft = next(filter(None, drafts), None)
     if options.meter or not (draft and options.profile_folder):
         return None
@@ -55,9 +90,9 @@ def save_draft(downloads: list[Download], path: Path, options: ReadOptions) -> s
     return f"{saved} Check it against the meter's manual."
 
 
-def _save_draft(draft: str, export: Path, folder: Path) -> str:
+def _save_draft(draft: str, file: Path, folder: Path) -> str:
     # The suffix keeps it from replacing a built-in profile of the file's name.
-    target = folder / "-".join([*simplify(export.stem).split()[:4], "meter.toml"])
+    target = folder / "-".join([*simplify(file.stem).split()[:4], "meter.toml"])
     content = tomllib.loads(draft)
     try:
         # One whose clock has no name would stop every other file of the survey.
@@ -67,8 +102,8 @@ def _save_draft(draft: str, export: Path, folder: Path) -> str:
         return str(error)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with target.open("x", encoding="utf-8") as file:
-            file.write(draft)
+        with target.open("x", encoding="utf-8") as profile:
+            profile.write(draft)
     except FileExistsError:
         return f"The profile {target} is already there, and does not fit this file."
     except OSError as error:
@@ -76,28 +111,28 @@ def _save_draft(draft: str, export: Path, folder: Path) -> str:
     return f"Wrote a draft profile, {target}."
 
 
-def summary(download: Download, options: ReadOptions) -> Iterator[tuple[str, str]]:
-    yield "File", download.name
-    yield "Profile", f"{download.meter} (evidence: {download.evidence})"
+def summary(export: Export, options: ReadOptions) -> Iterator[tuple[str, str]]:
+    yield "File", export.name
+    yield "Profile", f"{export.meter} (evidence: {export.confidence})"
     for profile in candidates(options):
-        if profile.name == download.meter and profile.keys.description:
+        if profile.name == export.meter and profile.keys.description:
             yield "", profile.keys.description
-    yield "Clock", download.clock
-    if download.serial:
-        yield "Serial", download.serial
-    if download.nominal_voltage:
-        yield "Nominal", f"{download.nominal_voltage:g} V"
-    for block in download.blocks:
+    yield "Clock", export.clock
+    if export.serial:
+        yield "Serial", export.serial
+    if export.nominal_voltage:
+        yield "Nominal", f"{export.nominal_voltage:g} V"
+    for block in export.blocks:
         first, last = _period(block)
         step = f"{block.step_s // 60} min" if block.step_s % 60 == 0 else f"{block.step_s} s"
         absent = int((last - first).total_seconds()) // block.step_s - len(block.start_s)
         flags = "no flags" if block.flagged is None else f"{block.flagged.sum():,} flagged"
         rows = f"{count_of(len(block.start_s), 'row')} of {step}, {absent:,} absent, {flags}"
         yield "Period", f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC: {rows}"
-    for cause, remedy, _ in download.doubts:
-        yield "Doubt", f"{cause}. To settle it, {remedy}."
-    if download.events is not None:
-        starts = [datetime.fromtimestamp(e.start_ms // 1000, UTC) for e in download.events]
+    for doubt in export.doubts:
+        yield "Doubt", f"{doubt.cause}. To settle it, {doubt.remedy}."
+    if export.events is not None:
+        starts = [datetime.fromtimestamp(e.start_ms // 1000, UTC) for e in export.events]
         period = (
             f", {min(starts):%Y-%m-%d %H:%M} to {max(starts):%Y-%m-%d %H:%M} UTC" if starts else ""
         )
@@ -109,65 +144,104 @@ def _period(block: Block) -> tuple[datetime, datetime]:
     return datetime.fromtimestamp(first_s, UTC), datetime.fromtimestamp(last_s, UTC)
 
 
-def column_records(download: Download) -> list[Record]:
-    """One flat record for each column of the file, used or not, and one for its events."""
-    file: Record = {"file": download.name, "profile": download.meter}
-    file |= {"evidence": download.evidence, "clock": download.clock}
-    fields = ("header", "channel", "unit", "assumed", "step_s", "start", "end", "n_values")
-    blank = file | dict.fromkeys((*fields, "minimum", "maximum", "ignored", "grounds"))
-    records = []
-    for block in download.blocks:
-        for column, values in zip(block.columns, block.values, strict=True):
-            known = values[~np.isnan(values)]
-            cells = (column.header, column.channel.key, column.unit, column.assumed, block.step_s)
-            record: Record = dict(zip(fields, (*cells, *_period(block), len(known)), strict=True))
-            if len(known):
-                record |= {"minimum": float(known.min()), "maximum": float(known.max())}
-            records.append(blank | record | {"grounds": _grounds(download, column.header)})
-    if download.events is not None:
-        records.append(blank | {"channel": "events", "n_values": len(download.events)})
-    return records + [blank | {"header": h, "ignored": why} for h, why in download.ignored.items()]
+def column_records(export: Export) -> list[ColumnRecord]:
+    """Return one record for each column of the file, used or not, and one for its events."""
+    blank = _blank_record(export)
+    records = [
+        _column_record(export, block, row)
+        for block in export.blocks
+        for row in range(len(block.columns))
+    ]
+    if export.events is not None:
+        records.append({**blank, "channel": "events", "n_values": len(export.events)})
+    for header, reason in export.ignored.items():
+        records.append({**blank, "header": header, "ignored": reason})
+    return records
 
 
-def _grounds(download: Download, header: str) -> str | None:
+def _blank_record(export: Export) -> ColumnRecord:
+    return ColumnRecord(
+        file=export.name,
+        profile=export.meter,
+        evidence=export.confidence,
+        clock=export.clock,
+        header=None,
+        channel=None,
+        unit=None,
+        assumed=None,
+        step_s=None,
+        start=None,
+        end=None,
+        n_values=None,
+        minimum=None,
+        maximum=None,
+        ignored=None,
+        grounds=None,
+    )
+
+
+def _column_record(export: Export, block: Block, row: int) -> ColumnRecord:
+    column, values = block.columns[row], block.values[row]
+    known = values[~np.isnan(values)]
+    start, end = _period(block)
+    return {
+        **_blank_record(export),
+        "header": column.header,
+        "channel": column.channel.key,
+        "unit": column.unit,
+        "assumed": column.assumed,
+        "step_s": block.step_s,
+        "start": start,
+        "end": end,
+        "n_values": len(known),
+        "minimum": float(known.min()) if len(known) else None,
+        "maximum": float(known.max()) if len(known) else None,
+        "grounds": _grounds(export, column.header),
+    }
+
+
+def _grounds(export: Export, header: str) -> str | None:
     """None for a column that a profile knows."""
-    grounds = download.grounds if isinstance(download, InferredDownload) else {}
+    grounds = export.inferred
     return f"its header; {grounds[header]}".rstrip("; ") if header in grounds else None
 
 
-def grounds_for_people(download: Download) -> Iterator[str]:
+def grounds_for_people(export: Export) -> Iterator[str]:
     """What speaks for the guesses. Where they are many, each kind has one line."""
-    inferred = download.grounds if isinstance(download, InferredDownload) else {}
-    kinds = {c.header: c.channel.quantity for block in download.blocks for c in block.columns}
+    inferred = export.inferred
+    kinds = {c.header: c.channel.quantity for block in export.blocks for c in block.columns}
     groups: dict[object, list[str]] = defaultdict(list)
     for header, grounds in inferred.items():
         like = grounds if len(inferred) <= _MOST_LINES else re.sub(r"[\d.]+", "", grounds)
         groups[kinds.get(header), like].append(header)
     for first, *others in groups.values():
         more = f" and {len(others)} more" if others else ""
-        yield f"Inferred {first}{more}: {_grounds(download, first)}"
+        yield f"Inferred {first}{more}: {_grounds(export, first)}"
 
 
-def columns_for_people(download: Download) -> list[Record]:
+def columns_for_people(export: Export) -> list[ColumnLine]:
     """The columns that were used. Where they are many, each kind has one line."""
-    is_short = sum(len(block.columns) for block in download.blocks) <= _MOST_LINES
+    is_short = sum(len(block.columns) for block in export.blocks) <= _MOST_LINES
     lines = []
-    for block in download.blocks:
+    for block in export.blocks:
         groups: dict[object, list[int]] = defaultdict(list)
-        for at, (_, channel, unit, assumed) in enumerate(block.columns):
+        for at, column in enumerate(block.columns):
+            channel, unit = column.key
             is_line_voltage = channel.quantity == "voltage" and channel.phase in LINE_TO_LINE
-            kind = (channel.quantity, channel.order == 1, is_line_voltage, unit, assumed)
+            kind = (channel.quantity, channel.order == 1, is_line_voltage, unit, column.assumed)
             groups[at if is_short else kind].append(at)
         for rows in groups.values():
-            header, _, unit, assumed = block.columns[rows[0]]
-            line: Record = {
-                "column": header + (f" and {len(rows) - 1} more" if rows[1:] else ""),
+            first = block.columns[rows[0]]
+            line: ColumnLine = {
+                "column": first.header + (f" and {len(rows) - 1} more" if rows[1:] else ""),
                 "read as": _described([block.columns[row].channel for row in rows]),
-                "given in": f"{unit} (assumed)".strip() if assumed else unit,
+                "given in": f"{first.unit} (assumed)".strip() if first.assumed else first.unit,
                 "lowest": float(np.fmin.reduce(block.values[rows], axis=None)),
                 "highest": float(np.fmax.reduce(block.values[rows], axis=None)),
             }
-            lines.append(line | ({"step_s": block.step_s} if len(download.blocks) > 1 else {}))
+            if len(export.blocks) > 1:
+                line["step_s"] = block.step_s
+            lines.append(line)
     return lines
 
 
@@ -182,10 +256,10 @@ def _described(channels: list[Channel]) -> str:
     return " ".join(words) + ("" if statistics == ["mean"] else f", {' '.join(statistics)}")
 
 
-def ignored_for_people(download: Download) -> Iterator[str]:
-    is_short = len(download.ignored) <= _MOST_LINES
+def ignored_for_people(export: Export) -> Iterator[str]:
+    is_short = len(export.ignored) <= _MOST_LINES
     by_reason = defaultdict(list)
-    for header, reason in download.ignored.items():
+    for header, reason in export.ignored.items():
         by_reason[reason if is_short else re.sub("'.*'$", "another column", reason)].append(header)
     for reason, headers in by_reason.items():
         shown = headers if is_short else headers[:4]

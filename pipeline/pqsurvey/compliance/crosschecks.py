@@ -3,7 +3,7 @@
 import numpy as np
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
-from pqparsers.model.export import UNREAD
+from pqparsers.model.doubt import UNREADABLE
 from pqparsers.model.value_grid import PLT_S, Floats
 from pqparsers.normalise.convert import root_sum_of_squares
 from pqsurvey.compliance.derived import sliding_plt
@@ -123,7 +123,7 @@ def _scale(
     """The orders as they would be if they added up to the meter's THD."""
     factor = own / np.where(summed > 0, summed, np.nan)
     for channel in orders:
-        scaled = np.where(summed > 0, recorded.series[channel].values * factor, UNREAD)
+        scaled = np.where(summed > 0, recorded.series[channel].values * factor, UNREADABLE)
         _add(recorded, channel, doubt, scaled, where)
 
 
@@ -136,7 +136,7 @@ def _check_fractions(
     cause = f"all distortion is under {_FRACTION_PCT} %, as if written in fractions"
     doubt = Doubt(cause if seen.any() else "all distortion is 0", _CHECK_EXPORT)
     for channel, values in zip(channels, recorded.values(channels), strict=True):
-        rival = np.where(distortion > 0, 100 * values, UNREAD)
+        rival = np.where(distortion > 0, 100 * values, UNREADABLE)
         _add(recorded, channel, doubt, rival, distortion < _FRACTION_PCT)
 
 

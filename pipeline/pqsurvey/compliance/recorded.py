@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pqparsers.model.channels import Channel, channel_of
-from pqparsers.model.export import UNREAD
+from pqparsers.model.doubt import UNREADABLE
 from pqparsers.model.value_grid import INTERVAL_S, PLT_S, Floats
 from pqsurvey.common.times import HOUR_S, Period, overlap_s
 from pqsurvey.compliance.series import Doubt, Series, Slots, one_step
@@ -64,7 +64,7 @@ def read_alternatives(file: StoredFile) -> Iterator[Alternative]:
     )
     for group in groups.to_pylist():
         starts_s = np.array(group["time_list"], np.int64) // 1000
-        values = np.array([UNREAD if one is None else one for one in group["value_list"]])
+        values = np.array([UNREADABLE if one is None else one for one in group["value_list"]])
         order = np.argsort(starts_s, kind="stable")
         doubt, channel = Doubt(group["cause"], group["remedy"]), channel_of(group["channel"])
         yield Alternative(doubt, channel, group["step_s"], starts_s[order], values[order])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.model.export import UNREAD
+from pqparsers.model.doubt import UNREADABLE
 from pqparsers.model.value_grid import Floats
 from pqsurvey.common.times import Period
 
@@ -98,7 +98,7 @@ class Series:
     def unknown(self, doubt: Doubt, where: Mask) -> "Series":
         """What was recorded there may be anything."""
         where = where & self.is_recorded
-        return self.without(where).or_else(doubt, np.where(where, UNREAD, np.nan))
+        return self.without(where).or_else(doubt, np.where(where, UNREADABLE, np.nan))
 
     def settled_by(self, doubt: Doubt) -> Floats:
         """The values if this doubt is settled the other way. Other doubts only fill gaps."""

@@ -3,10 +3,11 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, NotRequired, TypedDict
 
+from pqparsers.common.phrases import first_few
 from pqparsers.model.channels import Phase
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.times import Period, describe, joined
@@ -70,6 +71,14 @@ class Disagreement(TypedDict):
     period: Period
 
 
+class RatioWarning(TypedDict):
+    """A file whose own transformer ratio was multiplied by the site's ratio."""
+
+    file: str
+    message: str
+    period: Period
+
+
 class Partition(TypedDict):
     start_s: int
     checksums: dict[str, int]
@@ -80,6 +89,8 @@ class Partition(TypedDict):
     has_unbalance: bool
     demand_a: float | None
     disagreements: list[Disagreement]
+    ratio_warnings: NotRequired[list[RatioWarning]]
+    """Absent where release 1.1.0 or an earlier one wrote the partition."""
     notes: list[str]
 
 
@@ -141,12 +152,31 @@ def recorded_spans(ledger: Ledger) -> list[Period]:
 
 
 def disagreements(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period]]:
-    """A message for each pair of files that disagree, with the period."""
+    """Yield a warning and its period wherever files disagree with each other or with the site."""
+    partitions = list(partitions)
+    yield from _between_files(partitions)
+    yield from _on_ratios(partitions)
+
+
+def _on_ratios(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period]]:
+    by_message: dict[str, list[RatioWarning]] = defaultdict(list)
+    for one in (one for partition in partitions for one in partition.get("ratio_warnings", ())):
+        by_message[one["message"]].append(one)
+    for message, found in by_message.items():
+        files = first_few((one["file"] for one in found), 2)
+        yield f"In {files}, {message}", _whole_period(found)
+
+
+def _whole_period(found: Sequence[Disagreement | RatioWarning]) -> Period:
+    return min(one["period"][0] for one in found), max(one["period"][1] for one in found)
+
+
+def _between_files(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period]]:
     by_pair: dict[tuple[str, str], list[Disagreement]] = defaultdict(list)
     for one in (one for partition in partitions for one in partition["disagreements"]):
         by_pair[one["kept"], one["overruled"]].append(one)
     for (kept, overruled), found in by_pair.items():
-        period = min(one["period"][0] for one in found), max(one["period"][1] for one in found)
+        period = _whole_period(found)
         message = (
             f"{kept} and {overruled} disagree on {sum(one['n_values'] for one in found):,} values "
             f"{describe(period)}. Those of {kept} are stored, and both are assessed. "

@@ -1,16 +1,16 @@
 """What the ledgers say of files, coverage and gaps, and whether the store's files bear them out."""
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pyarrow as pa
 
-from pqparsers.merge.tables import INSTANT
+from pqparsers.merge.tables import INSTANT, table_of_rows
 from pqsurvey.common.times import DAY_S, HOUR_S, instant
 from pqsurvey.inputs.register import Site
 from pqsurvey.inputs.site_names import sites_of_folder
@@ -50,36 +50,43 @@ _FILES = pa.schema(
 )
 
 
+class _SiteRow(NamedTuple):
+    site: str
+    n_files: int
+    start: datetime | None
+    end: datetime | None
+    recorded_days: float
+    recorded_pct: float | None
+    n_gaps: int
+    overdue: bool
+
+
+class _FileRow(NamedTuple):
+    site: str | None
+    file: str
+    state: str
+    source: str | None = None
+    meter: str | None = None
+    evidence: str | None = None
+    serial: str | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+    sha256: str | None = None
+    note: str | None = None
+
+
 def site_table(sites: Sequence[Site], ledgers: Mapping[str, Ledger], now: datetime) -> pa.Table:
-    """A site is overdue when its data end too long ago, or it has none."""
-    rows = []
-    for site in sites:
-        ledger = ledgers[site.site]
-        spans = recorded_spans(ledger)
-        recorded_s = sum(end - start for start, end in spans)
-        age_s = now.timestamp() - (spans[-1][1] if spans else 0)
-        row: dict[str, Any] = {
-            "site": site.site,
-            "n_files": sum(entry["state"] == "in use" for entry in ledger["files"]),
-            "recorded_days": recorded_s / DAY_S,
-            "n_gaps": max(len(spans) - 1, 0),
-            "overdue": 0 < site.overdue_days < age_s / DAY_S,
-        }
-        if spans:
-            start, end = spans[0][0], spans[-1][1]
-            row |= {"start": instant(start), "end": instant(end)}
-            row["recorded_pct"] = 100 * recorded_s / (end - start)
-        rows.append(row)
-    return pa.Table.from_pylist(rows, _SITES)
+    """Return a row for each site. A site with old data, or with none, is overdue."""
+    return table_of_rows([_site_row(site, ledgers[site.site], now) for site in sites], _SITES)
 
 
 def gap_table(ledgers: Mapping[str, Ledger]) -> pa.Table:
     rows = [
-        {"site": site, "start": instant(a), "end": instant(b), "duration_h": (b - a) / HOUR_S}
+        (site, instant(a), instant(b), (b - a) / HOUR_S)
         for site, ledger in ledgers.items()
         for (_, a), (b, _) in pairwise(recorded_spans(ledger))
     ]
-    return pa.Table.from_pylist(rows, _GAPS)
+    return table_of_rows(rows, _GAPS)
 
 
 def file_table(root: Path, ledgers: Mapping[str, Ledger], *, all_refused: bool) -> pa.Table:
@@ -91,8 +98,8 @@ def file_table(root: Path, ledgers: Mapping[str, Ledger], *, all_refused: bool) 
         site = owners(folder)[0] if seen.refusal and len(owners(folder)) == 1 else None
         if seen.refusal and (site or all_refused):
             file = name if site else relative
-            rows.append({"site": site, "file": file, "state": "refused", "note": seen.refusal})
-    return pa.Table.from_pylist(rows, _FILES)
+            rows.append(_FileRow(site, file, "refused", note=seen.refusal))
+    return table_of_rows(rows, _FILES)
 
 
 def damage(root: Path, ledger: Ledger) -> Iterator[str]:
@@ -114,19 +121,39 @@ def damage(root: Path, ledger: Ledger) -> Iterator[str]:
                 yield f"{path} is {state}. Run 'pqsurvey rebuild' for site '{site}'."
 
 
-def _file_row(site: str, entry: FileEntry) -> dict[str, Any]:
-    periods = [part["period"] for part in entry["parts"] if part["period"]]
-    parts: Sequence[Mapping[str, Any]] = entry["parts"]
-    return {
-        "site": site,
-        "file": entry["name"],
-        "state": entry["state"],
-        "source": entry["sha256"][:SOURCE_DIGITS],
-        "start": instant(min(start for start, _ in periods)) if periods else None,
-        "end": instant(max(end for _, end in periods)) if periods else None,
-        "sha256": entry["sha256"],
-        "note": " ".join(entry["notes"]) or None,
-    } | {
-        key: ", ".join(dict.fromkeys(part[key] for part in parts if part[key])) or None
-        for key in ("meter", "evidence", "serial")
-    }
+def _site_row(site: Site, ledger: Ledger, now: datetime) -> _SiteRow:
+    spans = recorded_spans(ledger)
+    recorded_s = sum(end - start for start, end in spans)
+    start_s, end_s = (spans[0][0], spans[-1][1]) if spans else (0, 0)
+    return _SiteRow(
+        site=site.site,
+        n_files=sum(entry["state"] == "in use" for entry in ledger["files"]),
+        start=instant(start_s) if spans else None,
+        end=instant(end_s) if spans else None,
+        recorded_days=recorded_s / DAY_S,
+        recorded_pct=100 * recorded_s / (end_s - start_s) if spans else None,
+        n_gaps=max(len(spans) - 1, 0),
+        overdue=0 < site.overdue_days < (now.timestamp() - end_s) / DAY_S,
+    )
+
+
+def _file_row(site: str, entry: FileEntry) -> _FileRow:
+    parts = entry["parts"]
+    periods = [part["period"] for part in parts if part["period"]]
+    return _FileRow(
+        site=site,
+        file=entry["name"],
+        state=entry["state"],
+        source=entry["sha256"][:SOURCE_DIGITS],
+        meter=_listed(part["meter"] for part in parts),
+        evidence=_listed(part["evidence"] for part in parts),
+        serial=_listed(part["serial"] for part in parts),
+        start=instant(min(start for start, _ in periods)) if periods else None,
+        end=instant(max(end for _, end in periods)) if periods else None,
+        sha256=entry["sha256"],
+        note=" ".join(entry["notes"]) or None,
+    )
+
+
+def _listed(names: Iterable[str | None]) -> str | None:
+    return ", ".join(dict.fromkeys(filter(None, names))) or None

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, channel_of
 from pqparsers.model.value_grid import Floats, Grid
-from pqparsers.normalise.prepare import DEAD_SHARE, LIVE_V
+from pqparsers.normalise.live_voltages import DEAD_SHARE, LIVE_V
 from pqsurvey.common.times import HOUR_S, overlap_s
 from pqsurvey.store.ledger import Ledger, Stretch, recorded_spans
 
@@ -16,10 +16,6 @@ _VOLTAGE_S = 12 * HOUR_S
 _OTHER_S = 48 * HOUR_S
 _COARSEST_S = 2 * HOUR_S
 """Twelve hours hold too few coarser values to show that they are frozen."""
-_SMALL_PCT = 0.5
-"""A harmonic below this can stay within a meter's resolution."""
-_NEVER_STEADY = ("pst", "plt", "thd", "derived_thd", "unbalance", "zero_unbalance")
-_STEADY_IF_SMALL = ("voltage_harmonic", "current_harmonic", "dc")
 
 
 def partition_stretches(grid: Grid) -> Iterator[Stretch]:
@@ -90,16 +86,15 @@ def _rows_with_repeats(values: Floats) -> list[int]:
 
 
 def _least_suspect(channel: Channel, grid: Grid) -> float:
-    """The smallest value that should not stay the same. It is infinite where any may."""
-    if channel.order == 1:
-        return np.inf  # it follows the r.m.s. value, which is watched itself
-    if channel.quantity == "current_harmonic":
+    """Return the smallest value that should not stay the same. It is infinite where any may."""
+    least = channel.definition.stuck_from
+    # The mean voltage has a search of its own, and the fundamental only follows it.
+    if least is None or channel.order == 1 or channel == Channel("voltage", channel.phase):
+        return np.inf
+    if channel.stored_unit == "A":
         highest_a = np.fmax.reduce(grid.series(Channel("current", channel.phase)))
-        return float(_SMALL_PCT / 100 * highest_a) if highest_a > 0 else np.inf
-    if channel.quantity in _STEADY_IF_SMALL:
-        return _SMALL_PCT
-    is_extreme = channel.quantity == "voltage" and channel.statistic != "mean"
-    return 0.0 if is_extreme or channel.quantity in _NEVER_STEADY else np.inf
+        return float(least / 100 * highest_a) if highest_a > 0 else np.inf
+    return least
 
 
 def _stretches(channel: Channel, values: Floats, grid: Grid) -> Iterator[Stretch]:

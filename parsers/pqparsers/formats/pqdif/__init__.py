@@ -2,6 +2,9 @@
 
 from pqparsers.formats.pqdif.tags import SIGNATURE
 
+PQDIF_METER = "pqdif"
+"""What stands for the profile's name in the export of a PQDIF file."""
+
 
 def is_pqdif(data: bytes) -> bool:
     """Return whether a file starts with the signature of PQDIF."""

@@ -110,8 +110,8 @@ def _rules(layout: Layout, used: Collection[str]) -> Iterator[tuple[str, Keyword
 def _is_same(found: Measured | str, wanted: Measured | None) -> bool:
     if isinstance(found, str):
         return wanted is None
-    return wanted is not None and (found.column[1:3], found.scale) == (
-        wanted.column[1:3],
+    return wanted is not None and (found.column.key, found.scale) == (
+        wanted.column.key,
         wanted.scale,
     )
 
@@ -123,7 +123,7 @@ def _profile_of(pattern: str, rule: Keywords) -> Profile:
 
 def _forms(measured: Measured) -> Iterator[tuple[str, Keywords]]:
     """Patterns for one header, from those with most fields to the header itself."""
-    header, channel, _, _ = measured.column
+    header, channel = measured.column.header, measured.column.channel
     name = split_unit(header)[0]
     spellings = {
         "order": [f"0*{channel.order}"] if channel.order else [],
@@ -157,14 +157,14 @@ def _with_field(pattern: str, field: str, spellings: Sequence[str]) -> Iterator[
 
 
 def _rule(measured: Measured) -> Keywords:
-    header, channel, unit, assumed = measured.column
+    header, (channel, unit) = measured.column.header, measured.column.key
     rule: Keywords = {"quantity": channel.quantity, "phase": channel.phase, "order": channel.order}
     rule["statistic"] = None if channel.statistic == "mean" else channel.statistic
     stated = split_unit(header)[1]
     if (measured.has_unit and not stated) or (stated == "%" and unit != "%"):
         rule["unit"] = unit
     rule["scale"] = measured.scale if not stated and measured.scale != 1 else None
-    rule["assumed"] = assumed
+    rule["assumed"] = measured.column.assumed
     return {key: value for key, value in rule.items() if value}
 
 

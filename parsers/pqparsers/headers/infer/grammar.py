@@ -8,13 +8,9 @@ from pqparsers.headers.column_layout import Guess
 from pqparsers.headers.patterns import UNIT_WORDS
 from pqparsers.headers.vocabulary import LETTER, NUMBER, ORDINAL, UNIT, UNKNOWN_WORD, Word
 from pqparsers.model.channels import HIGHEST_ORDER, LINE_TO_LINE, Channel, Phase, Statistic
+from pqparsers.model.quantities import QUANTITIES
 
-OF_CURRENT: dict[str, str] = {
-    "voltage": "current",
-    "thd": "current_thd",
-    "voltage_harmonic": "current_harmonic",
-    "unbalance": "current_unbalance",
-}
+OF_CURRENT = {name: one.of_current for name, one in QUANTITIES.items() if one.of_current}
 NOT_MEASURED = {"other", "time", "duration", "event", "flag", "valid", "status"}
 NAMING = (UNKNOWN_WORD, "device")
 Shape = tuple[str, ...]
@@ -259,7 +255,7 @@ def _of_voltage_or_current(name: _Name) -> Guess | None:
         or (says_current and (quantity not in OF_CURRENT or phase in LINE_TO_LINE))
     ):
         return None
-    is_open = quantity in ("thd", "voltage_harmonic", "dc") and not (says_voltage or says_current)
+    is_open = "%" in QUANTITIES[quantity].units and not (says_voltage or says_current)
     channel = Channel(OF_CURRENT[quantity] if says_current else quantity, phase, name.order)
     is_of_all = not phase and bool(is_generic)
     return Guess(channel, name.unit, is_open, symbol=symbol, is_of_all_phases=is_of_all)

@@ -15,15 +15,12 @@ from pqparsers.headers.column_layout import (
 from pqparsers.headers.infer.grammar import NOT_MEASURED
 from pqparsers.headers.infer.guesses import guesses
 from pqparsers.headers.patterns import matches
-from pqparsers.headers.profile import PER_PHASE, Clock, Keys, Labels, Profile, Rule
+from pqparsers.headers.profile import Clock, Keys, Labels, Profile, Rule
 from pqparsers.headers.vocabulary import UNKNOWN_WORD, label_patterns, words_of
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 
 INFERRED = "inferred"
 NOT_KEPT, UNKNOWN_WORDS = "no quantity that is kept", "its words are not understood"
-OF_A_CLAUSE = frozenset(
-    ("voltage", "thd", "voltage_harmonic", "pst", "plt", "unbalance", "frequency")
-)
 
 _PHASES = (*TO_NEUTRAL, *LINE_TO_LINE)
 
@@ -86,7 +83,7 @@ def completed(layout: Layout) -> Layout:
 @lru_cache(maxsize=256)
 def explains_enough(layout: Layout) -> bool:
     """Whether a profile knows at least half of the headers that can be understood at all."""
-    own = {measured.column[1:3] for measured in layout.measured}
+    own = {measured.column.key for measured in layout.measured}
     if len(layout.unexplained) <= layout.known_count and len(own) == len(layout.measured):
         return True
     found = guesses(layout.headers)
@@ -143,7 +140,7 @@ def _nearest(candidates: dict[int, Guess]) -> dict[int, Guess]:
         return bool(one.unknown), 0 if one.unknown else one.distance
 
     def key(one: Guess) -> tuple[object, ...]:
-        is_share = one.channel.order or "thd" in one.channel.quantity
+        is_share = one.channel.order or one.channel.definition.is_total_distortion
         return one.channel, one.may_be_current, one.unit if is_share and not one.unknown else ""
 
     best: dict[tuple[object, ...], tuple[bool, int]] = {}
@@ -169,7 +166,7 @@ def _is_some_share(one: Guess) -> bool:
 def _with_phase(one: Guess, phases: set[Phase | None], channels: list[Channel]) -> Guess | None:
     """A column that names no phase is of the table's only one, or else a mean of all."""
     channel = one.channel
-    if channel.phase or channel.quantity not in PER_PHASE:
+    if channel.phase or not channel.definition.needs_phase:
         return one
     if any(other.phase in _PHASES and other.quantity == channel.quantity for other in channels):
         return None
@@ -182,13 +179,13 @@ def _with_phase(one: Guess, phases: set[Phase | None], channels: list[Channel]) 
 
 def _is_worth_adding(one: Guess) -> bool:
     """To a profile's columns, at the price of calling the file inferred."""
-    is_of_clause = one.channel.quantity in OF_A_CLAUSE
+    is_of_clause = one.channel.definition.is_essential
     return one.channel.phase != "N" and (is_of_clause or bool(one.unit and not one.unknown))
 
 
 def _measured(at: int, header: str, one: Guess) -> Measured | str:
     quantity, phase, order, statistic = one.channel
-    is_power = quantity.endswith("_power")
+    is_power = one.channel.definition.is_power
     rule = Rule.model_construct(
         quantity=quantity, order=order, statistic=statistic, assumed=is_power and not one.unit
     )
@@ -196,5 +193,5 @@ def _measured(at: int, header: str, one: Guess) -> Measured | str:
     if isinstance(found, str):
         return found
     # A THD without a unit is in percent, unless its size says otherwise.
-    is_guess = found.column.assumed and "thd" not in quantity
+    is_guess = found.column.assumed and not one.channel.definition.is_total_distortion
     return found._replace(column=found.column._replace(header=header, assumed=is_guess))

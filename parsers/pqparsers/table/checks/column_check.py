@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.model.channels import LINE_TO_LINE, Channel
+from pqparsers.model.no_value import LARGEST_VALUE
 from pqparsers.model.quantities import Unit
 from pqparsers.table.file_state import Table
 from pqparsers.table.numbers import typical
@@ -29,9 +30,10 @@ class Trial:
         self.proven: set[int] = set()
         self.failed: dict[int, str] = {}
         self.unsettled: list[int] = []
+        self.may_be_secondary = False
         # An odd stride meets each of several interleaved rates.
         sample = table.values[:, :: table.values.shape[1] // _SAMPLE_ROWS // 30 * 30 + 1]
-        self._sample = np.where(np.abs(sample) < 1e30, sample, np.nan)
+        self._sample = np.where(np.abs(sample) <= LARGEST_VALUE, sample, np.nan)
 
     def channel(self, row: int) -> Channel:
         return self.measured[row].column.channel

@@ -1,6 +1,5 @@
 """Tests what the vocabulary made of a table's headers against the table's own numbers."""
 
-import math
 from collections import defaultdict
 from dataclasses import replace
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from pqparsers.common.phrases import quoted
 from pqparsers.headers.column_layout import Measured
-from pqparsers.headers.infer.inferred_layout import OF_A_CLAUSE
 from pqparsers.model.channels import Channel
 from pqparsers.table.checks.column_check import Trial
 from pqparsers.table.checks.voltage_levels import try_voltages
@@ -16,7 +14,6 @@ from pqparsers.table.checks.voltage_or_current import prove_spectra, settle_side
 from pqparsers.table.file_state import Reading, Table
 
 _SEVERAL = "several columns give that channel (of several meters, choose one with --meter @NAME)"
-_HIGHEST_RAW_FREE = {"thd": 25.0, "unbalance": 25.0, "pst": 15.0, "plt": 15.0}
 
 
 def proven(table: Table, reading: Reading) -> tuple[Table, dict[str, Table]]:
@@ -32,6 +29,7 @@ def proven(table: Table, reading: Reading) -> tuple[Table, dict[str, Table]]:
         _try_unknown_words(trial)
         _try_rivals(trial)
         _try_extremes(trial)
+    reading.may_be_secondary |= trial.may_be_secondary
     for row, measured in enumerate(trial.measured):
         header = measured.column.header
         if row in trial.failed:
@@ -41,7 +39,7 @@ def proven(table: Table, reading: Reading) -> tuple[Table, dict[str, Table]]:
     open_rows: dict[str, dict[Channel, int]] = defaultdict(dict)
     for row in trial.unsettled:
         channel = trial.channel(row)
-        if channel.quantity in OF_A_CLAUSE and channel.statistic == "mean" and channel.order != 1:
+        if channel.definition.is_essential and channel.statistic == "mean" and channel.order != 1:
             open_rows[trial.failed[row]].setdefault(channel, row)
     kept = [row for row in range(len(trial.measured)) if row not in trial.failed]
     return _with_rows(trial, kept), {
@@ -79,7 +77,8 @@ def _try_sizes(trial: Trial) -> None:
         guess, level = trial.guesses[row], trial.level(row)
         quantity = guess.channel.quantity
         if quantity == "frequency":
-            if 40 < level < 70:
+            lowest_hz, highest_hz = guess.channel.definition.possible
+            if lowest_hz < level < highest_hz:
                 trial.grounds[row].append(f"near {level:.0f} Hz")
                 trial.proven.add(row)
             elif guess.channel.statistic == "mean":
@@ -90,7 +89,7 @@ def _try_sizes(trial: Trial) -> None:
         elif (
             not guess.unit
             and not guess.may_be_current
-            and level > _HIGHEST_RAW_FREE.get(quantity, math.inf)
+            and level > guess.channel.definition.usual[1]
         ):
             trial.fail(row, "it has no unit, and its values seem to be scaled", is_open=True)
 
@@ -107,7 +106,7 @@ def _try_rivals(trial: Trial) -> None:
     """Two columns for one channel may be those of two meters."""
     rivals: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for row in trial.rows():
-        rivals[trial.measured[row].column[1:3]].append(row)
+        rivals[trial.measured[row].column.key].append(row)
     for first, *others in rivals.values():
         header = quoted(trial.measured[first].column.header)
         is_given = first not in trial.guesses
@@ -124,11 +123,11 @@ def _try_rivals(trial: Trial) -> None:
 
 def _try_extremes(trial: Trial) -> None:
     """A minimum, a mean and a maximum come in that order, or their headers are not as they seem."""
-    positions = {trial.measured[row].column[1:3]: row for row in trial.rows()}
+    positions = {trial.measured[row].column.key: row for row in trial.rows()}
     for row in trial.open_rows():
-        _, channel, unit, _ = trial.measured[row].column
+        channel, unit = trial.measured[row].column.key
         mean = positions.get((channel._replace(statistic="mean"), unit))
-        if mean is None or mean == row or channel.quantity not in OF_A_CLAUSE:
+        if mean is None or mean == row or not channel.definition.is_essential:
             continue
         beyond = (trial.series(row) - trial.series(mean)) * (
             1 if channel.statistic == "min" else -1

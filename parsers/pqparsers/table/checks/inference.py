@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pqparsers.common.phrases import quoted, some_of
+from pqparsers.headers.column_layout import Measured
 from pqparsers.headers.infer.draft import draft_profile
 from pqparsers.headers.infer.guesses import guesses
-from pqparsers.headers.infer.inferred_layout import INFERRED, OF_A_CLAUSE, UNKNOWN_WORDS
+from pqparsers.headers.infer.inferred_layout import INFERRED, UNKNOWN_WORDS
 from pqparsers.model.channels import TO_NEUTRAL
-from pqparsers.model.export import Block, Download
+from pqparsers.model.export import Block, Export
 from pqparsers.table.checks.guessed_columns import proven
 from pqparsers.table.file_state import Reading, Table, UnknownFormatError
 from pqparsers.table.time.clock_readings import clock_readings
@@ -23,14 +24,6 @@ from pqparsers.table.values.regular_rows import to_blocks
 
 _PHASE_IN_NAME = re.compile(r"(?<![a-z\d])(?:[uv]?l|(?:ph|f)ase[ _-]?)([123abc])(?![a-z\d])")
 _CLOCK_TIME = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d))?")
-
-
-@dataclass(frozen=True)
-class InferredDownload(Download):
-    grounds: dict[str, str] = field(default_factory=dict)
-    """By header, what speaks for each guess besides its words."""
-    draft: str | None = None
-    """A profile that reads the file in the same way."""
 
 
 def tried(tables: Sequence[Table], reading: Reading) -> tuple[list[Table], list[tuple[str, Table]]]:
@@ -85,14 +78,16 @@ def _is_power_quality(tables: Sequence[Table]) -> bool:
     """A table of weather or of prices may have a "P" or a "Current" too."""
     return any(
         table.layout.profile.name != INFERRED
-        or any(
-            channel.quantity in OF_A_CLAUSE
-            or channel.quantity in ("current_thd", "current_harmonic")
-            or (has_unit and (unit == "A" or channel.phase is not None))
-            for _, (_, channel, unit, _), _, has_unit in table.layout.measured
-        )
+        or any(map(_shows_power_quality, table.layout.measured))
         for table in tables
     )
+
+
+def _shows_power_quality(measured: Measured) -> bool:
+    channel, unit = measured.column.key
+    is_distortion = channel.definition.has_orders or channel.definition.is_total_distortion
+    is_electrical = measured.has_unit and (unit == "A" or channel.phase is not None)
+    return channel.definition.is_essential or is_distortion or is_electrical
 
 
 def _with_stamps_settled(tables: Sequence[Table], reading: Reading) -> list[Table]:
@@ -155,25 +150,27 @@ def doubt_unsettled(
             reading.doubts += doubts.unsettled(grid.block, range(len(grid.block.columns)), why)
 
 
-def marked(download: Download, tables: Sequence[Table], reading: Reading) -> Download:
-    used = [header for header in reading.grounds if header not in download.ignored]
+def marked(export: Export, tables: Sequence[Table], reading: Reading) -> Export:
+    used = [header for header in reading.grounds if header not in export.ignored]
     if not used:
-        return download
+        return export
     what = (
         "No profile knows this meter, so the meaning of its columns was"
-        if download.meter == INFERRED
-        else f"Profile '{download.meter}' does not know {some_of(used)}, so the meaning was"
+        if export.meter == INFERRED
+        else f"Profile '{export.meter}' does not know {some_of(used)}, so the meaning was"
     )
     note = f"{what} inferred from the headers and the data. `pqsurvey inspect` shows the grounds."
-    strange = [h for h, why in download.ignored.items() if why == UNKNOWN_WORDS]
+    strange = [h for h, why in export.ignored.items() if why == UNKNOWN_WORDS]
     if strange:
         note += f" Left out {some_of(strange)}, whose words are not understood."
     layouts = [table.layout for table in tables]
     is_users = any(layout.profile.is_users for layout in layouts)
-    return InferredDownload(
-        **vars(replace(download, evidence="inferred", notes=(note, *download.notes))),
-        grounds={header: "; ".join(reading.grounds[header]) for header in used},
+    return replace(
+        export,
+        confidence="inferred",
+        notes=(note, *export.notes),
+        inferred={header: "; ".join(reading.grounds[header]) for header in used},
         draft=None
         if is_users or reading.is_named_by_file
-        else draft_profile(layouts, tables[0].above, {*used}, download.ignored),
+        else draft_profile(layouts, tables[0].above, {*used}, export.ignored),
     )

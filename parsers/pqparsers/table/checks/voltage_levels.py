@@ -40,6 +40,7 @@ def _scale_kilovolts(trial: Trial, nominal_v: float | None) -> None:
         level_v = 1000 * trial.level(row)
         if nominal_v and 0.45 < level_v / nominal_v < 1.25:
             trial.grounds[row].append("in kV, as the nominal voltage shows")
+            trial.may_be_secondary |= trial.level(row) > _LOWEST_SUPPLY_V
         # The noise on a dead input is not as steady as a supply.
         elif 0.9 < level_v / highest_v < 1.1 and 0 < _spread(trial.series(row)) < 0.04:
             trial.grounds[row].append("in kV, as the other phases show")

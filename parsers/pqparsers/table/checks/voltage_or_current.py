@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pqparsers.headers.infer.grammar import OF_CURRENT
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
+from pqparsers.normalise.derive import unbalance_pct
 from pqparsers.table.checks.column_check import Trial
 from pqparsers.table.numbers import typical
 
@@ -97,12 +98,9 @@ def _agree(one: NDArray[np.float64], other: NDArray[np.float64], tolerance: floa
 
 
 def _unbalance_grounds(trial: Trial, row: int) -> str | None:
-    if lines := _three(trial, "voltage", LINE_TO_LINE):
-        squares = np.square(lines)
-        root = np.sqrt(3 - 6 * np.square(squares).sum(axis=0) / squares.sum(axis=0) ** 2)
-        derived = 100 * np.sqrt(np.abs(1 - root) / (1 + root))
-        if _agree(derived, trial.series(row), 0.25):
-            return "it agrees with the line voltages"
+    lines = _three(trial, "voltage", LINE_TO_LINE)
+    if lines and _agree(unbalance_pct(np.array(lines)), trial.series(row), 0.25):
+        return "it agrees with the line voltages"
     if currents := _three(trial, "current", TO_NEUTRAL):
         spread_pct = typical(100 * np.std(currents, axis=0) / np.mean(currents, axis=0))
         if spread_pct > 5 * trial.level(row) + 2:

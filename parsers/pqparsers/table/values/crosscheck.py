@@ -12,7 +12,6 @@ from pqparsers.common.decimals import rescale
 from pqparsers.common.phrases import quoted
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.model.export import Block, Column
-from pqparsers.model.nominal import HIGHEST_LV_V
 from pqparsers.model.quantities import Unit
 from pqparsers.normalise.spectra import of_the_fundamental
 from pqparsers.table.file_state import Reading
@@ -20,8 +19,6 @@ from pqparsers.table.numbers import typical
 from pqparsers.table.values.doubts import unsettled
 
 _SAMPLE_ROWS = 49
-_POWERS = ("active_power", "reactive_power", "apparent_power")
-FRACTIONAL = ("pst", "plt", "unbalance")
 _TYPICAL_THD_PCT = 2.5
 _POSSIBLE_THD_PCT = (0.5, 15)
 
@@ -34,7 +31,7 @@ class _Index:
         self.positions = {channel: at for at, channel in enumerate(channels)}
         self.assumed = [at for at, column in enumerate(columns) if column.assumed]
         self.fundamentals = [at for at, channel in enumerate(channels) if channel.order == 1]
-        self.powers = [at for at, channel in enumerate(channels) if channel.quantity in _POWERS]
+        self.powers = [at for at, channel in enumerate(channels) if channel.definition.is_power]
         self.higher = [
             at for at, c in enumerate(channels) if c.quantity == "voltage_harmonic" and c.order != 1
         ]
@@ -108,8 +105,8 @@ def _of_unknown_scale(checker: _Checker) -> list[int]:
     """Flicker and unbalance in whole numbers are raw counts, and nothing shows their scale."""
     raw = []
     for at in checker.index.assumed:
-        header, channel, _, _ = checker.columns[at]
-        values = np.nan_to_num(checker.values[at]) if channel.quantity in FRACTIONAL else None
+        header, channel = checker.columns[at].header, checker.columns[at].channel
+        values = np.nan_to_num(checker.values[at]) if channel.definition.has_decimals else None
         if values is not None and values.max() > 1 and (values == values.round()).all():
             raw.append(at)
             checker.reading.ignored[header] = "raw numbers of unknown scale"
@@ -133,7 +130,7 @@ def _check_levels(checker: _Checker, nominal_v: float | None) -> float:
     """Bring raw voltages and frequencies to their level. Returns the fundamental's factor."""
     fundamental_factor = 1.0
     for at in checker.index.assumed:
-        _, channel, unit, _ = checker.columns[at]
+        channel, unit = checker.columns[at].key
         is_level = unit == "V" and (channel.quantity == "voltage" or channel.order == 1)
         expected = nominal_v if is_level else 55.0 if unit == "Hz" else None
         if expected:
@@ -148,7 +145,7 @@ def _check_levels(checker: _Checker, nominal_v: float | None) -> float:
 
 def _check_fundamentals(checker: _Checker) -> None:
     for at in checker.index.fundamentals:
-        _, channel, unit, _ = checker.columns[at]
+        channel, unit = checker.columns[at].key
         if channel.quantity == "voltage_harmonic":
             level = typical(checker.sample[at])
             volts = typical(checker.series(Channel("voltage", channel.phase), "V"))
@@ -165,7 +162,7 @@ def _check_harmonics(checker: _Checker, fundamental_factor: float, nominal_v: fl
     for phase, orders in checker.index.spectra.items():
         if not orders or len({checker.columns[at].unit for at in orders}) > 1:
             continue
-        _, _, unit, is_guess = checker.columns[orders[0]]
+        unit, is_guess = checker.columns[orders[0]].unit, checker.columns[orders[0]].assumed
         volts = typical(checker.volts(phase))
         total = np.sqrt(np.nansum(checker.sample[orders] ** 2, axis=0))
         if is_guess and unit == "V" and nominal_v and volts > 0:
@@ -308,34 +305,3 @@ def _check_power(checker: _Checker) -> None:
                     for header in (checker.columns[at].header for at in powers):
                         checker.reading.grounds.get(header, []).append("fits U × I")
                     return
-
-
-def with_ratios(
-    blocks: list[Block], voltage_ratio: float, current_ratio: float, *, reading: Reading
-) -> list[Block]:
-    """Apply the transformer ratios that the meter states, unless it has done so itself."""
-    if voltage_ratio == current_ratio == 1:
-        return blocks
-    stated = f"The meter's ratios ({voltage_ratio:g} for voltage, {current_ratio:g} for current)"
-    levels = (
-        typical(series)
-        for block in blocks
-        for column, series in zip(block.columns, block.values, strict=True)
-        if column.channel.quantity == "voltage" and column.unit == "V"
-    )
-    if any(level > HIGHEST_LV_V for level in levels):
-        reading.note(f"{stated} were not applied: the voltages are already primary values.")
-        return blocks
-    reading.note(f"{stated} were applied.")
-    factors = {"V": voltage_ratio, "A": current_ratio}
-    factors |= dict.fromkeys(("W", "var", "VA"), voltage_ratio * current_ratio)
-    result = []
-    for block in blocks:
-        columns = list(block.columns)
-        for at, column in enumerate(columns):
-            if factors.get(column.unit, 1) != 1:
-                block.values[at] = rescale(block.values[at], factors[column.unit])
-                # Only the voltage level can show that the values were secondary ones.
-                columns[at] = column._replace(assumed=column.assumed or voltage_ratio == 1)
-        result.append(replace(block, columns=tuple(columns)))
-    return result

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from pqparsers.common.decimals import rescale
 from pqparsers.common.phrases import count_of, some_of
-from pqparsers.model.export import UNREAD, Block, Column, Doubt
+from pqparsers.model.doubt import UNREADABLE, Doubt
+from pqparsers.model.export import Block, Column
+from pqparsers.model.quantities import Quantity
 from pqparsers.table.file_state import Reading
 from pqparsers.table.time.utc_times import shown
 
 _MOST_DECIMALS = 8
-_LOWEST_USUAL_PCT = {"thd": 0.15, "unbalance": 0.05}
 
 
-def doubt(cause: str, remedy: str, block: Block) -> Iterator[Doubt]:
+def doubt(cause: str, remedy: str, block: Block) -> Iterator[Doubt[Block]]:
     """A doubt about the cells of `block` that are not NaN, if there are any."""
     is_open = ~np.isnan(block.values)
     is_open[[c.channel.order == 1 and c.unit == "%" for c in block.columns]] = False  # Never kept.
@@ -42,15 +43,15 @@ def take_unread(block: Block, reading: Reading) -> None:
     if example := next(filter(None, examples), None):
         cause += f", such as {example}"
     reading.note(f"{cause}.")
-    unread = replace(block, values=np.where(is_unread, UNREAD, np.nan))
+    unread = replace(block, values=np.where(is_unread, UNREADABLE, np.nan))
     reading.doubts += doubt(cause, "correct those cells from the meter's own record", unread)
 
 
-def unsettled(block: Block, rows: Sequence[int], why: str) -> Iterator[Doubt]:
+def unsettled(block: Block, rows: Sequence[int], why: str) -> Iterator[Doubt[Block]]:
     """Columns that look like the answer to a clause, but whose numbers cannot be believed."""
     columns = tuple(block.columns[row] for row in rows)
     if columns:
-        values = np.where(np.isnan(block.values[list(rows)]), np.nan, UNREAD)
+        values = np.where(np.isnan(block.values[list(rows)]), np.nan, UNREADABLE)
         yield from doubt(
             f"{some_of([column.header for column in columns])} could not be read: {why}",
             "say in a profile what they hold, starting from the draft of `pqsurvey inspect`",
@@ -66,7 +67,7 @@ def is_rounding(copy: NDArray[np.float64], original: NDArray[np.float64]) -> boo
     return False
 
 
-def of_two_rows(rivals: Block) -> Iterator[Doubt]:
+def of_two_rows(rivals: Block) -> Iterator[Doubt[Block]]:
     is_open = ~np.isnan(rivals.values).all(axis=0)
     if is_open.any():
         cause = (
@@ -76,19 +77,22 @@ def of_two_rows(rivals: Block) -> Iterator[Doubt]:
         yield from doubt(cause, "remove the wrong rows", rivals)
 
 
-def of_guesses(block: Block, reading: Reading) -> Iterator[Doubt]:
+def of_guesses(block: Block, reading: Reading) -> Iterator[Doubt[Block]]:
     """The other unit or scale of each column, where nothing in the file has ruled it out."""
     others: dict[str, list[tuple[Column, NDArray[np.float64]]]] = {}
     for column, values in zip(block.columns, block.values, strict=True):
-        quantity, _, order, _ = column.channel
+        quantity = column.channel.definition
+        is_guessed_component = (
+            column.assumed and quantity.is_component and column.channel.order != 1
+        )
         if factor := reading.other_scales.get(column.header):
             how = f"may be {factor:g} times what was read"
             others.setdefault(how, []).append((column, rescale(values, factor)))
-        elif column.assumed and quantity in ("voltage_harmonic", "dc") and order != 1:
+        elif is_guessed_component and "V" in quantity.units:
             other = column._replace(unit="%" if column.unit == "V" else "V")
             if column.header not in reading.of_one_unit:
                 others.setdefault("may be in volts or in percent", []).append((other, values))
-        elif column.assumed and quantity == "current_harmonic" and order != 1:
+        elif is_guessed_component:
             if column.header in reading.unitless:
                 other = column._replace(unit="%" if column.unit == "A" else "A")
                 others.setdefault("may be in amperes or in percent", []).append((other, values))
@@ -104,7 +108,7 @@ def of_guesses(block: Block, reading: Reading) -> Iterator[Doubt]:
         )
 
 
-def _may_be_fractions(quantity: str, values: NDArray[np.float64]) -> bool:
-    if quantity not in _LOWEST_USUAL_PCT or not (live := values[values > 0]).size:
+def _may_be_fractions(quantity: Quantity, values: NDArray[np.float64]) -> bool:
+    if not quantity.usual[0] or not (live := values[values > 0]).size:
         return False
-    return bool(np.median(live) < _LOWEST_USUAL_PCT[quantity] and np.quantile(live, 0.95) <= 1)
+    return bool(np.median(live) < quantity.usual[0] and np.quantile(live, 0.95) <= 1)

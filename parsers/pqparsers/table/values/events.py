@@ -3,23 +3,21 @@
 import math
 import re
 from collections.abc import Iterator
-from typing import Literal
 
 from pqparsers.common.phrases import count_of, quoted
 from pqparsers.common.size_limits import MAX_SPAN_DAYS
 from pqparsers.headers.column_layout import EventField
 from pqparsers.headers.patterns import PHASES, UNIT_WORDS, simplify
 from pqparsers.model.channels import Phase
-from pqparsers.model.export import Event
-from pqparsers.model.nominal import HIGHEST_LV_V
+from pqparsers.model.export import Event, EventKind
+from pqparsers.model.site_period import NO_RATIOS, Ratios
+from pqparsers.normalise.ratios import are_primary, scale_events
 from pqparsers.table import labels
 from pqparsers.table.file_state import Reading, Table
 from pqparsers.table.numbers import MISSING, marks_shown, parse_number, settle_mark, split_number
 from pqparsers.table.time.utc_times import Times
 
-Kind = Literal["dip", "swell", "interruption"]
-
-_KINDS: dict[Kind, str] = {
+_KINDS: dict[EventKind, str] = {
     "interruption": "interrup|outage|unterbr|ausfall|coupure|przerw|katko|keskeytys",
     "dip": "dip|sag|ca ?i?da|afundamento|under ?voltage|einbruch|creux|hueco|zapad|kuoppa",
     "swell": "swell|elevaci|elevacao|aumento|sobrevolt|"
@@ -31,9 +29,20 @@ _PHASE_AFTER_KIND = re.compile(r"\b[UV]?(?:L[123](?:-?L?[123N])?|(?<=[UV])[123]{
 _OTHER_KINDS = "transient|impuls|rapid|rvc|current|frequency|harmonic|thd|flicker|unbalance|signal"
 
 
-def read_events(table: Table, times: Times, reading: Reading) -> Iterator[Event]:
-    """One event for each listed row and phase."""
+def read_events(table: Table, times: Times, reading: Reading) -> tuple[Event, ...]:
+    """Return one event for each listed row and phase, with the table's own ratio applied."""
+    ratios = Ratios(voltage=labels.ratio(table, "voltage_ratio", reading))
     cells = _Cells(table, reading)
+    events = tuple(_read_rows(cells, times))
+    if ratios == NO_RATIOS:
+        return events
+    reading.own_ratios.append(ratios)
+    # One primary value shows that all are primary, however low the voltage of a deep dip is.
+    return events if are_primary(cells.magnitudes()) else scale_events(events, ratios)
+
+
+def _read_rows(cells: "_Cells", times: Times) -> Iterator[Event]:
+    table, reading = cells.table, cells.reading
     rows = [row for row, kept in enumerate(times.kept) if kept]
     others: list[str] = []
     for row, start_ms in zip(rows, times.utc_ms.tolist(), strict=True):
@@ -62,7 +71,6 @@ class _Cells:
     def __init__(self, table: Table, reading: Reading) -> None:
         self.table, self.reading = table, reading
         self.fields = table.layout.events
-        self.ratio = labels.ratio(table, "voltage_ratio", reading)
         numeric = [field for field in self.fields if field.role in ("duration", "voltage")]
         columns = {field: table.texts[field.position].tolist() for field in numeric}
         # Only volts and milliseconds run into thousands.
@@ -74,11 +82,11 @@ class _Cells:
             field: settle_mark(cells, own[field] or shown, reading, table.place)
             for field, cells in columns.items()
         }
-        # One primary value shows that all are, however low a deep dip's is.
-        voltages = [field for field in numeric if field.role == "voltage" and self.ratio != 1]
-        levels = (self._quantity(f, row)[0] for f in voltages for row in range(len(columns[f])))
-        if any((level or 0) > HIGHEST_LV_V for level in levels):
-            self.ratio = 1
+
+    def magnitudes(self) -> Iterator[float]:
+        for field in (field for field in self.fields if field.role == "voltage"):
+            for row in range(len(self.table.texts[field.position])):
+                yield self._quantity(field, row)[0] or 0
 
     def text(self, role: str, row: int) -> str:
         texts = (self.table.texts[f.position][row] for f in self.fields if f.role == role)
@@ -116,8 +124,6 @@ class _Cells:
                     "it, or state its unit in the header, as in 'voltage [V]'.",
                     self.table.place(row),
                 )
-            if unit == "V":
-                value *= self.ratio
             for phase in [field.phase] if field.phase else listed:
                 found.setdefault(phase, {}).setdefault(unit[:1], value)
         return found or {phase: {} for phase in listed}

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.usual_steps import on_grid_s
-from pqparsers.model.export import UNREAD, Block, Column, Doubt
+from pqparsers.model.doubt import UNREADABLE, Doubt
+from pqparsers.model.export import Block, Column
 from pqparsers.table.file_state import LostRow
 from pqparsers.table.time.stamps import Integers
 from pqparsers.table.values.doubts import doubt
@@ -48,11 +49,11 @@ def lost_spans(lost: Sequence[LostRow], stamp_ms: Integers) -> tuple[Span, ...]:
 
 def of_lost_rows(
     spans: Sequence[Span], stamps_end: bool, columns: Sequence[Column], block: Block
-) -> Iterator[Doubt]:
+) -> Iterator[Doubt[Block]]:
     """Of `columns`, in the slots of `block` that lie open within the spans."""
     step_s = block.step_s
-    own = {(column.channel, column.unit) for column in columns}
-    rows = [at for at, c in enumerate(block.columns) if (c.channel, c.unit) in own]
+    own = {column.key for column in columns}
+    rows = [at for at, c in enumerate(block.columns) if c.key in own]
     filled_s = block.start_s[~np.isnan(block.values[rows]).all(axis=0)]
     found, places = [], []
     for span in spans:
@@ -66,7 +67,9 @@ def of_lost_rows(
             places.append(span.place)
     if found:
         start_s = np.unique(np.concatenate(found))[:_MOST_SLOTS]
-        values = np.array([np.where(_is_due(block, row, start_s), UNREAD, np.nan) for row in rows])
+        values = np.array(
+            [np.where(_is_due(block, row, start_s), UNREADABLE, np.nan) for row in rows]
+        )
         others = f" and {len(places) - 1:,} more" if places[1:] else ""
         yield from doubt(
             f"damaged rows were skipped ({places[0]}{others})",

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from pqparsers.common.phrases import count_of, quoted
 from pqparsers.common.usual_steps import HARMLESS_SHIFT_S, on_grid_s
-from pqparsers.model.export import UNREAD, Block, Column
+from pqparsers.model.doubt import UNREADABLE
+from pqparsers.model.export import Block, Column
 from pqparsers.table.file_state import Reading
 from pqparsers.table.time.stamps import Integers
 from pqparsers.table.time.utc_times import shown
@@ -99,13 +100,13 @@ def _joined(tables: Sequence[Samples], reading: Reading) -> Gridded:
     start_s = np.unique(np.concatenate([starts for starts, _ in snapped]))
     columns: dict[tuple[object, ...], Column] = {}
     for column in (column for table in tables for column in table.columns):
-        columns.setdefault((column.channel, column.unit), column)
+        columns.setdefault(column.key, column)
     slots = [np.searchsorted(start_s, starts) for starts, _ in snapped]
     written: dict[tuple[object, ...], list[tuple[Integers, Integers, NDArray[np.float64]]]] = {}
     flagged = np.zeros(len(start_s), np.bool_)
     for table, own, (_, shift_ms) in zip(tables, slots, snapped, strict=True):
         for column, series in zip(table.columns, table.values, strict=True):
-            written.setdefault((column.channel, column.unit), []).append((own, shift_ms, series))
+            written.setdefault(column.key, []).append((own, shift_ms, series))
         if table.flagged is not None:
             flagged[own[table.flagged]] = True
     values = np.full((len(columns), len(start_s)), np.nan)
@@ -142,7 +143,7 @@ def _fill(
     rows = rows[np.argsort(-(shift_ms[rows] // 1000), kind="stable")]
     slots, written = slots[rows], written[rows]
     series[slots] = written
-    series[slots[np.isinf(written)]] = UNREAD
+    series[slots[np.isinf(written)]] = UNREADABLE
     differs = (series[slots] != written) & np.isfinite(series[slots])
     slots, written = slots[differs], written[differs]
     if len(slots) and is_rounding(series[slots], written):
@@ -170,7 +171,7 @@ def _report_clashes(start_s: Integers, clashes: Integers, reading: Reading) -> N
 def _twins(columns: tuple[Column, ...]) -> dict[int, int]:
     """For each column that repeats a channel, where the first with that channel is."""
     first: dict[tuple[object, ...], int] = {}
-    twins = {at: first.setdefault((c.channel, c.unit), at) for at, c in enumerate(columns)}
+    twins = {at: first.setdefault(c.key, at) for at, c in enumerate(columns)}
     return {at: twin for at, twin in twins.items() if twin != at}
 
 

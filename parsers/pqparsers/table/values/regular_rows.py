@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.usual_steps import JITTER, USUAL_STEPS_S, as_steps_s
-from pqparsers.model.export import Column
+from pqparsers.model.value_grid import INTERVAL_S
 from pqparsers.table.file_state import Reading
 from pqparsers.table.time.stamps import Integers
 from pqparsers.table.values.one_grid import Gridded, Samples, on_one_grid
 
-_TEN_MINUTES_S = 600
 _LONGEST_STEP_S = 86_400
 _SHORTEST_RUN = 12
 
@@ -55,10 +54,6 @@ def _step_s(stamp_ms: Integers) -> tuple[int, int, int] | None:
     return int(steps_s[counts.argmax()]), int(counts.max()), len(gaps_ms)
 
 
-def _is_flicker(column: Column) -> bool:
-    return column.channel.quantity in ("pst", "plt")
-
-
 def _by_rate(table: Samples, step_s: int) -> Iterator[Samples]:
     """Part the columns that are filled only on every so many rows."""
     groups: dict[int, list[int]] = defaultdict(list)
@@ -66,7 +61,7 @@ def _by_rate(table: Samples, step_s: int) -> Iterator[Samples]:
     for at in np.flatnonzero(np.isnan(table.values.max(axis=1, initial=0))).tolist():
         is_empty = np.isnan(table.values[at])
         is_sparse = np.count_nonzero(is_empty) * 3 > len(table.stamp_ms)
-        if not is_sparse or (step_s >= 1 and _is_flicker(table.columns[at])):
+        if not is_sparse or (step_s >= 1 and table.columns[at].channel.definition.is_flicker):
             continue
         pattern = is_empty.tobytes()
         if pattern not in steps_s:
@@ -94,9 +89,9 @@ def _table_step_s(table: Samples, reading: Reading) -> int:
         )
     if count < 3 and table.step_s:
         return table.step_s
-    if count == 0 or (count == 1 and step_s % _TEN_MINUTES_S == 0 and step_s > _TEN_MINUTES_S):
+    if count == 0 or (count == 1 and step_s % INTERVAL_S == 0 and step_s > INTERVAL_S):
         reading.note("Too few rows show the interval, so 10 minutes was assumed.")
-        return _TEN_MINUTES_S
+        return INTERVAL_S
     return step_s
 
 
@@ -133,7 +128,7 @@ def _period(table: Samples, rows: NDArray[np.bool_], step_s: int) -> Samples:
 
 def _as_sparse_flicker(table: Samples) -> Samples:
     """Put a table of two-hourly Plt on the last 10 minutes of each period, as other meters do."""
-    if table.step_s <= _TEN_MINUTES_S or any(c.channel.quantity != "plt" for c in table.columns):
+    if table.step_s <= INTERVAL_S or any(c.channel.quantity != "plt" for c in table.columns):
         return table
     end_ms = table.stamp_ms + (0 if table.stamps_end else table.step_s * 1000)
-    return replace(table, stamp_ms=end_ms, stamps_end=True, step_s=_TEN_MINUTES_S)
+    return replace(table, stamp_ms=end_ms, stamps_end=True, step_s=INTERVAL_S)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.decimals import rescale
-from pqparsers.model.export import UNREAD
+from pqparsers.model.doubt import UNREADABLE
+from pqparsers.model.no_value import describe_marks, find_marks, rows_to_search
 from pqparsers.table import labels
 from pqparsers.table.file_state import LostRow, Reading, Table
 from pqparsers.table.numbers import note_unread
@@ -16,8 +17,6 @@ from pqparsers.table.values.flags import flagged_rows
 from pqparsers.table.values.lost_rows import lost_spans
 from pqparsers.table.values.one_grid import Samples
 
-_NO_VALUE_MARKS = (-9999, -9999.9, -9999.99, -99999)
-_NO_VALUE_FROM = 1e30
 _OVERLOAD = 9.9e37
 """As SCPI instruments write it."""
 
@@ -26,21 +25,18 @@ def samples_of(table: Table, times: Times, reading: Reading) -> Samples:
     layout = table.layout
     values = table.values if times.kept.all() else table.values[:, times.kept]
     columns = layout.columns
+    _read_marks(values, table, times, reading)
     highest = np.fmax.reduce(values, axis=1)
-    lowest = np.fmin.reduce(values, axis=1)
-    for at in np.flatnonzero((highest >= _NO_VALUE_FROM) | (lowest <= _NO_VALUE_MARKS[0])):
-        _read_marks(values[at], table, int(at), times, reading)
-        highest[at] = np.fmax.reduce(values[at])
     if counts := layout.profile.keys.over_range:
         for at in np.flatnonzero(_is_full_scale(highest, counts)):
-            values[at, values[at] == highest[at]] = UNREAD
+            values[at, values[at] == highest[at]] = UNREADABLE
             note_unread(f"{highest[at]:.10g}", layout.measured[at], "the meter's overflow", reading)
     if layout.profile.keys.evidence != "real file":
         reading.unitless.update(m.column.header for m in layout.measured if not m.has_unit)
     for scale, rows in layout.scaled.items():
         unscaled = values[rows]
         with np.errstate(invalid="ignore", divide="ignore"):
-            values[rows] = np.where(np.isinf(unscaled), UNREAD, rescale(unscaled, scale))
+            values[rows] = np.where(np.isinf(unscaled), UNREADABLE, rescale(unscaled, scale))
     flagged = flagged_rows(table, reading)
     flagged = None if flagged is None else flagged[times.kept]
     step_s = labels.interval_s(table, reading) or 0
@@ -59,17 +55,29 @@ def _is_full_scale(highest: NDArray[np.float64], counts: int) -> NDArray[np.bool
     return np.isclose(np.multiply(resolutions, counts), highest, rtol=1e-9) & (highest > 0)
 
 
-def _read_marks(
-    series: NDArray[np.float64], table: Table, at: int, times: Times, reading: Reading
-) -> None:
-    """Some numbers stand for no value, and some for one that was out of range."""
-    is_over = np.isinf(series) | (np.abs(series) == _OVERLOAD)
-    if is_over.any():
-        first = int(is_over.argmax())
-        place = table.place(int(np.flatnonzero(times.kept)[first]))
-        note_unread(str(series[first]), table.layout.measured[at], place, reading)
-    series[(np.abs(series) >= _NO_VALUE_FROM) | np.isin(series, _NO_VALUE_MARKS)] = np.nan
-    series[is_over] = UNREAD
+def _read_marks(values: NDArray[np.float64], table: Table, times: Times, reading: Reading) -> None:
+    """Turn marks for no value into gaps, and marks for "over range" into unreadable cells.
+
+    It changes `values`. It comes before any scaling, which would disguise the marks.
+    """
+    measured = table.layout.measured
+    is_signed = [each.column.channel.definition.is_signed or each.scale < 0 for each in measured]
+    n_marks, examples = 0, []
+    for at in rows_to_search(values, is_signed):
+        series = values[at]
+        is_over = np.isinf(series) | (np.abs(series) == _OVERLOAD)
+        if is_over.any():
+            first = int(is_over.argmax())
+            place = table.place(int(np.flatnonzero(times.kept)[first]))
+            note_unread(str(series[first]), measured[at], place, reading)
+        is_mark = find_marks(series, is_signed=is_signed[at]) & ~is_over
+        if is_mark.any():
+            n_marks += int(is_mark.sum())
+            examples.append((float(series[is_mark][0]), measured[at].column.channel))
+        series[is_mark] = np.nan
+        series[is_over] = UNREADABLE
+    if n_marks:
+        reading.note(describe_marks(n_marks, *examples[0]))
 
 
 def _lost_rows(table: Table, times: Times) -> Sequence[LostRow]:

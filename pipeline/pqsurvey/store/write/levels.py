@@ -6,23 +6,21 @@ import numpy as np
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.model.value_grid import Floats, Grid
-from pqparsers.normalise.prepare import DEAD_SHARE, LIVE_V
+from pqparsers.normalise.live_voltages import is_live
 from pqsurvey.store.ledger import Level
 
 _N_POINTS = 10
 _DEMAND_S = 1800
-_OF_THE_VOLTAGE = ("voltage", "pst", "plt", "thd", "voltage_harmonic")
 
 
 def voltage_levels(grids: Sequence[Grid]) -> dict[Phase, Level]:
     """For each phase with any channel of the voltage. Outages and dead phases are left out."""
     channels = {channel for grid in grids for channel, _ in grid.keys}
-    recorded = {channel.phase for channel in channels if channel.quantity in _OF_THE_VOLTAGE}
+    recorded = {one.phase for one in channels if one.definition.measured_on == "voltage"}
     levels: dict[Phase, Level] = {}
     for phases in (TO_NEUTRAL, LINE_TO_LINE):
         volts = np.hstack([np.empty((3, 0)), *(_volts(grid, phases) for grid in grids)])
-        is_live = volts > np.maximum(LIVE_V, DEAD_SHARE * np.fmax.reduce(volts))
-        for phase, phase_v, live in zip(phases, volts, is_live, strict=True):
+        for phase, phase_v, live in zip(phases, volts, is_live(volts), strict=True):
             if phase in recorded:
                 ordered = np.sort(phase_v[live])
                 places = (2 * np.arange(_N_POINTS) + 1) * len(ordered) // (2 * _N_POINTS)

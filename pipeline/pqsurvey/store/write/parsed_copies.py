@@ -9,34 +9,54 @@ import json
 import zipfile
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.model.channels import channel_of
-from pqparsers.model.export import Download, Event
-from pqparsers.model.value_grid import Grid
-from pqparsers.normalise.prepare import GridDoubt, Prepared
+from pqparsers.model.doubt import Doubt
+from pqparsers.model.export import Block, Column, Confidence, Event, Export
+from pqparsers.model.quantities import Unit
 from pqsurvey.store import store_paths
 from pqsurvey.store.change import Change
 from pqsurvey.store.ledger import FileEntry, Ledger
 
 _RELEASE = version("pqsurvey")
 _MOST_VALUES = 4_000_000
-_ARRAYS = ("start_s", "values", "origin")
+_LAYOUT = 2
+"""Raise it whenever the content of a copy changes, so that older copies are ignored."""
 
 
-def recall(change: Change, ledger: Ledger, entry: FileEntry) -> list[Prepared] | None:
-    """With all that merging uses, which leaves out the readers' own blocks."""
+class _ListedBlock(TypedDict):
+    prefix: str
+    """The start of the names of the block's arrays."""
+    step_s: int
+    columns: list[tuple[str, Unit, bool, bool]]
+    """Each column's channel and unit, whether it is assumed, and whether it is converted."""
+    has_flags: bool
+
+
+class _ListedExport(TypedDict):
+    name: str
+    meter: str
+    confidence: Confidence
+    blocks: list[_ListedBlock]
+    doubts: list[tuple[str, str, _ListedBlock]]
+    events: tuple[Event, ...] | None
+    ratio_warning: str | None
+
+
+def recall(change: Change, ledger: Ledger, entry: FileEntry) -> list[Export] | None:
+    """Return the parts of a file's exports that merging uses, or None without a sound copy."""
     try:
         with np.load(change.path(_path(ledger, entry)), allow_pickle=False) as arrays:
-            return [_prepared(one, arrays) for one in json.loads(arrays["index"].tobytes())]
+            return [_unpack_export(one, arrays) for one in json.loads(arrays["index"].tobytes())]
     except (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile):
         return None
 
 
-def keep(change: Change, ledger: Ledger, read: Mapping[str, list[Prepared]]) -> None:
+def keep(change: Change, ledger: Ledger, read: Mapping[str, list[Export]]) -> None:
     """`read` has files by their hash. The copies of all other files go."""
     wanted = {_path(ledger, e): read[e["sha256"]] for e in ledger["files"] if e["sha256"] in read}
     folder = store_paths.site_folder("parsed", ledger["site"])
@@ -45,36 +65,46 @@ def keep(change: Change, ledger: Ledger, read: Mapping[str, list[Prepared]]) -> 
     present |= {target for target in change.moves if target.startswith(f"{folder}/")}
     for path in sorted(present - wanted.keys()):
         change.remove(path)
-    for path, downloads in wanted.items():
-        n_values = sum(grid.values.size for one in downloads for grid in one.grids)
+    for path, exports in wanted.items():
+        n_values = sum(block.values.size for one in exports for block in one.blocks)
         if path not in present and n_values <= _MOST_VALUES:
-            change.write(path, _packed(downloads))
+            change.write(path, _pack(exports))
 
 
 def _path(ledger: Ledger, entry: FileEntry) -> str:
     """Other settings, a rebuild or another release may read the file differently."""
-    basis = entry["sha256"], entry["name"], ledger["read_with"], ledger["revision"], _RELEASE
-    digest = hashlib.sha256(repr(basis).encode()).hexdigest()[:32]
+    basis = entry["sha256"], entry["name"], ledger["read_with"], ledger["revision"]
+    digest = hashlib.sha256(repr((*basis, _RELEASE, _LAYOUT)).encode()).hexdigest()[:32]
     return f"{store_paths.site_folder('parsed', ledger['site'])}/{digest}.npz"
 
 
-def _packed(downloads: list[Prepared]) -> memoryview:
+def _pack(exports: list[Export]) -> memoryview:
     arrays: dict[str, Any] = {}
 
-    def listed(grid: Grid) -> dict[str, Any]:
+    def listed(block: Block) -> _ListedBlock:
         prefix = str(len(arrays))
-        arrays.update({prefix + name: getattr(grid, name) for name in _ARRAYS})
-        keys = [(channel.key, unit) for channel, unit in grid.keys]
-        return {"prefix": prefix, "step_s": int(grid.step_s), "keys": keys}
+        arrays.update({f"{prefix}start_s": block.start_s, f"{prefix}values": block.values})
+        if block.flagged is not None:
+            arrays[f"{prefix}flagged"] = block.flagged
+        columns = [(c.channel.key, c.unit, c.assumed, c.converted) for c in block.columns]
+        return _ListedBlock(
+            prefix=prefix,
+            step_s=int(block.step_s),
+            columns=columns,
+            has_flags=block.flagged is not None,
+        )
 
     index = [
-        {
-            "download": [one.download.name, one.download.meter, one.download.evidence],
-            "grids": [listed(grid) for grid in one.grids],
-            "doubts": [[cause, remedy, listed(grid)] for cause, remedy, grid in one.doubts],
-            "events": one.events,
-        }
-        for one in downloads
+        _ListedExport(
+            name=one.name,
+            meter=one.meter,
+            confidence=one.confidence,
+            blocks=[listed(block) for block in one.blocks],
+            doubts=[(d.cause, d.remedy, listed(d.alternatives)) for d in one.doubts],
+            events=one.events,
+            ratio_warning=one.ratio_warning,
+        )
+        for one in exports
     ]
     text = json.dumps(index, default=np.generic.item).encode()
     buffer = io.BytesIO()
@@ -82,18 +112,24 @@ def _packed(downloads: list[Prepared]) -> memoryview:
     return buffer.getbuffer()
 
 
-def _prepared(listed: dict[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Prepared:
-    def grid_of(one: dict[str, Any]) -> Grid:
-        start_s, values, origin = (arrays[one["prefix"] + name] for name in _ARRAYS)
-        keys = tuple((channel_of(name), unit) for name, unit in one["keys"])
-        unranked = np.broadcast_to(np.int32(0), values.shape)
-        return Grid(one["step_s"], start_s, keys, values, unranked, origin)
+def _unpack_export(listed: _ListedExport, arrays: Mapping[str, NDArray[Any]]) -> Export:
+    def block_of(one: _ListedBlock) -> Block:
+        start_s, values = (arrays[one["prefix"] + name] for name in ("start_s", "values"))
+        flagged = arrays[one["prefix"] + "flagged"] if one["has_flags"] else None
+        columns = tuple(
+            Column(key, channel_of(key), unit, assumed, converted)
+            for key, unit, assumed, converted in one["columns"]
+        )
+        return Block(one["step_s"], start_s, columns, values, flagged)
 
-    name, meter, evidence = listed["download"]
-    return Prepared(
-        Download(name, meter, evidence, clock=""),
-        grids=tuple(map(grid_of, listed["grids"])),
-        events=tuple(Event(*event) for event in listed["events"]),
-        notes=(),
-        doubts=tuple(GridDoubt(why, how, grid_of(one)) for why, how, one in listed["doubts"]),
+    events = listed["events"]
+    return Export(
+        listed["name"],
+        listed["meter"],
+        listed["confidence"],
+        clock="",
+        blocks=tuple(map(block_of, listed["blocks"])),
+        events=None if events is None else tuple(Event(*event) for event in events),
+        ratio_warning=listed["ratio_warning"],
+        doubts=tuple(Doubt(why, how, block_of(one)) for why, how, one in listed["doubts"]),
     )

@@ -1,7 +1,7 @@
 """Makes one week's Parquet files from the downloads that reach into that week."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,11 @@ import pyarrow.parquet as pq
 from pqparsers.merge.alternatives import alternatives
 from pqparsers.merge.combine import Combined, by_end, combine
 from pqparsers.merge.tables import alternative_table, event_table, measurement_table
+from pqparsers.model.export import Export
 from pqparsers.model.value_grid import INTERVAL_S, Grid
-from pqparsers.normalise.prepare import Prepared
-from pqsurvey.common.times import WEEK_S, Period, joined
+from pqsurvey.common.times import WEEK_S, Period, joined, overlap_s
 from pqsurvey.store.change import Change
-from pqsurvey.store.ledger import SOURCE_DIGITS, Disagreement, Partition
+from pqsurvey.store.ledger import SOURCE_DIGITS, Disagreement, Partition, RatioWarning
 from pqsurvey.store.store_paths import Table, partition_path
 from pqsurvey.store.stuck_values import partition_stretches
 from pqsurvey.store.write.levels import highest_demand_a, voltage_levels
@@ -23,22 +23,22 @@ from pqsurvey.store.write.levels import highest_demand_a, voltage_levels
 
 class Source(NamedTuple):
     sha256: str
-    prepared: Prepared
+    export: Export
 
 
 def stage_partition(
     change: Change, site: str, start_s: int, sources: Sequence[Source], nominal_v: float | None
 ) -> Partition:
     """The result depends on the sources alone, never on their order or on what was stored."""
-    ranked = sorted(sources, key=lambda source: (by_end(source.prepared), source.sha256))
-    downloads = [source.prepared for source in ranked]
+    ranked = sorted(sources, key=lambda source: (by_end(source.export), source.sha256))
+    exports = [source.export for source in ranked]
     labels = [source.sha256[:SOURCE_DIGITS] for source in ranked]
     period = (start_s, start_s + WEEK_S)
-    combined = combine(downloads, nominal_v, period)
-    others = list(alternatives(downloads, combined, nominal_v, period))
+    combined = combine(exports, nominal_v, period)
+    others = list(alternatives(exports, combined, nominal_v, period))
     tables: dict[Table, pa.Table] = {
         "measurements": measurement_table(combined.grids, labels),
-        "events": event_table(downloads, labels, period),
+        "events": event_table(exports, labels, period),
         "details": measurement_table(combined.details, labels),
         "alternatives": alternative_table(others),
     }
@@ -51,7 +51,8 @@ def stage_partition(
         else:
             change.remove(partition_path(name, site, start_s))
     # An interval whose every cell is unread was recorded all the same.
-    grids = [*combined.grids, *(one.grid for one in others if one.grid.step_s >= INTERVAL_S)]
+    in_doubt = (doubt.alternatives for doubt in others)
+    grids = [*combined.grids, *(grid for grid in in_doubt if grid.step_s >= INTERVAL_S)]
     channels = (channel for grid in combined.grids for channel, _ in grid.keys)
     return Partition(
         start_s=start_s,
@@ -64,7 +65,8 @@ def stage_partition(
         levels=voltage_levels(combined.grids),
         has_unbalance=any(channel.quantity == "unbalance" for channel in channels),
         demand_a=highest_demand_a(combined.grids),
-        disagreements=_disagreements(combined, downloads),
+        disagreements=_disagreements(combined, exports),
+        ratio_warnings=list(_ratio_warnings(exports, period)),
         notes=list(combined.notes),
     )
 
@@ -94,13 +96,20 @@ def _spans(grid: Grid) -> list[Period]:
     return [(int(s[0]), int(s[-1]) + grid.step_s) for s in stretches if len(s)]
 
 
-def _disagreements(combined: Combined, downloads: Sequence[Prepared]) -> list[Disagreement]:
+def _disagreements(combined: Combined, exports: Sequence[Export]) -> list[Disagreement]:
     return [
         Disagreement(
-            kept=downloads[clash.kept].download.name,
-            overruled=downloads[clash.overruled].download.name,
+            kept=exports[clash.kept].name,
+            overruled=exports[clash.overruled].name,
             n_values=clash.n_values,
             period=(clash.start_s, clash.end_s),
         )
         for clash in combined.all_clashes
     ]
+
+
+def _ratio_warnings(exports: Sequence[Export], week: Period) -> Iterator[RatioWarning]:
+    for export in exports:
+        if export.ratio_warning and (own := export.period_s) and overlap_s(own, week):
+            period = max(own[0], week[0]), min(own[1], week[1])
+            yield RatioWarning(file=export.name, message=export.ratio_warning, period=period)

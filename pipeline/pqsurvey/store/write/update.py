@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from pqparsers.common.errors import ReadError
 from pqparsers.common.phrases import first_few
-from pqparsers.normalise.prepare import Prepared
+from pqparsers.model.export import Export
 from pqparsers.parse import read_bytes
 from pqsurvey.common.errors import FileInUseError, SurveyError
 from pqsurvey.common.files import patiently
@@ -94,7 +94,7 @@ class _Update:
         self.ledger: Ledger = read_ledger(task.root, task.site)
         self.change = Change(task.root)
         self.result = SiteResult(task.site, self.change)
-        self.held: dict[str, list[Prepared]] = {}
+        self.held: dict[str, list[Export]] = {}
         self.stale_partitions: set[int] = set()
 
     def run(self) -> SiteResult:
@@ -106,7 +106,8 @@ class _Update:
                 entry["state"] = "withdrawn"
         self._restore_originals()
         digest = self.task.reader.digest()
-        if self.task.rebuild or self.ledger["read_with"] != digest or is_outdated(self.ledger):
+        is_old = is_outdated(self.ledger) or self.task.reader.may_hide_doubled_ratios(self.ledger)
+        if self.task.rebuild or self.ledger["read_with"] != digest or is_old:
             self.ledger["read_with"], self.ledger["format"] = digest, FORMAT
             self._rebuild()
         self.result.outcomes = [self._take_in(arrival) for arrival in self.task.arrivals]
@@ -168,12 +169,12 @@ class _Update:
                 return outcome._replace(status="duplicate", message=f"Kept as {known['name']}.")
             if known and known["state"] == "withdrawn" and not arrival.named:
                 return outcome._replace(status="withdrawn", message="It stays withdrawn.")
-            downloads = self.task.reader.read(data, arrival.name)
+            exports = self.task.reader.read(data, arrival.name)
         except ReadError as error:
             return outcome._replace(status="refused", message=str(error))
         entry = known or self._keep(data, sha256, arrival.name)
         del data  # merging a large file needs the room
-        self._adopt(entry, downloads)
+        self._adopt(entry, exports)
         return outcome
 
     def _keep(self, data: bytes, sha256: str, name: str) -> FileEntry:
@@ -190,15 +191,17 @@ class _Update:
         self.change.write(self._original_path(entry), data)
         return entry
 
-    def _adopt(self, entry: FileEntry, downloads: list[Prepared]) -> None:
+    def _adopt(self, entry: FileEntry, exports: list[Export]) -> None:
         entry["state"] = "in use"
-        entry["parts"] = [describe_part(download, self.task.reader) for download in downloads]
-        entry["notes"] = list(dict.fromkeys(note for one in downloads for note in one.notes))
+        entry["parts"] = [describe_part(export) for export in exports]
+        entry["notes"] = list(dict.fromkeys(note for one in exports for note in one.notes))
         self.result.notes += [(entry["name"], note) for note in entry["notes"]]
+        warnings = dict.fromkeys(one.ratio_warning for one in exports if one.ratio_warning)
+        entry["notes"] += [f"In this file, {warning}" for warning in warnings]
         self.stale_partitions.update(_partitions_of(entry))
-        self.held[entry["sha256"]] = downloads
-        grids = (grid for held in self.held.values() for one in held for grid in one.grids)
-        if sum(grid.values.size for grid in grids) > _MOST_VALUES_HELD:
+        self.held[entry["sha256"]] = exports
+        blocks = (block for held in self.held.values() for one in held for block in one.blocks)
+        if sum(block.values.size for block in blocks) > _MOST_VALUES_HELD:
             self._write_partitions()
 
     def _retire(self, entry: FileEntry) -> None:
@@ -207,7 +210,7 @@ class _Update:
 
     def _write_partitions(self) -> None:
         partitions = {partition["start_s"]: partition for partition in self.ledger["partitions"]}
-        nominal_v = self.task.reader.installation.nominal_voltage
+        nominal_v = self.task.reader.period.nominal_voltage
         last_s = max([*partitions, *self.stale_partitions], default=None)
         for start_s in sorted(self.stale_partitions):
             read = self._read_within((start_s, start_s + WEEK_S))
@@ -223,7 +226,7 @@ class _Update:
         self.stale_partitions.clear()
         self.held.clear()
 
-    def _read_within(self, week: Period) -> dict[str, list[Prepared]]:
+    def _read_within(self, week: Period) -> dict[str, list[Export]]:
         entries = {
             e["sha256"]: e for e, _, when in parts_in_use(self.ledger) if overlap_s(when, week)
         }
@@ -232,7 +235,7 @@ class _Update:
                 self.held[sha256] = self._read_again(entry)
         return {sha256: self.held[sha256] for sha256 in entries}
 
-    def _read_again(self, entry: FileEntry) -> list[Prepared]:
+    def _read_again(self, entry: FileEntry) -> list[Export]:
         path = self._intact_original(entry)  # checked even if not needed, so that a loss shows
         try:
             copy = parsed_copies.recall(self.change, self.ledger, entry)
