@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 import pqparsers
-from parsers.synthetic import columns, firsts, noted, read, starts, table
+from parsers.synthetic import columns, doubted, firsts, noted, read, starts, table
 from pqparsers import ReadError
 from pqparsers.model.export import Event
 
@@ -97,6 +97,7 @@ def test_memobox_pql_on_three_wires_and_with_raw_flicker():
     assert firsts(export)["voltage_h5_l23_pct"] == (3.2, "V")
     assert export.ignored["PstPhaseLxRawVal1"] == "raw numbers of unknown scale"
     assert not any("pst" in key for key in columns(export))
+    assert {key for key, _, _ in doubted(export)} == {"pst_l23"}
 
 
 @pytest.mark.parametrize("separator", [",", "\t"])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from unicodedata import normalize
 
 from pqparsers.headers.patterns import (
@@ -22,16 +22,29 @@ from pqparsers.model.channels import HIGHEST_ORDER, Channel, Phase
 from pqparsers.model.export import Column
 from pqparsers.model.quantities import QUANTITIES
 
-UNKNOWN = "not in the profile"
-WRONG_UNIT = "is not a unit of"
 LONGEST_HEADER = 200
 OF_ANOTHER = "-"
 """Stands for the header of a meter that was not chosen."""
 
-_U2_IN_PERCENT = "U2 in percent may be the unbalance as well as a phase's voltage"
 _VALUE = re.compile(r"[+-]*\d[\d\W]*(?:[^\W\d][\d\W]*){0,2}")
 _BARE_UNIT = re.compile(r"(.+?)(?: in)? ((?:% )?\S+)")
 _ZONE_SUFFIX = re.compile(r"\(.*\)|\[.*\]|[ _](UTC|GMT)\b.*", re.IGNORECASE)
+
+
+class LeftOut(NamedTuple):
+    """Why a column is not used."""
+
+    reason: str
+    """A phrase for the user."""
+    cause: Literal["not in profile", "unknown words", "wrong unit", "other"] = "other"
+    may_be_another: bool = False
+    """The vocabulary may find that the column holds something else than the profile says."""
+
+
+NOT_IN_PROFILE = LeftOut("not in the profile", "not in profile", may_be_another=True)
+_U2_IN_PERCENT = LeftOut(
+    "U2 in percent may be the unbalance as well as a phase's voltage", may_be_another=True
+)
 
 
 class Guess(NamedTuple):
@@ -79,7 +92,7 @@ class Layout:
     milliseconds: int | None = None
     labels: dict[str, int] = field(default_factory=dict)
     events: list[EventField] = field(default_factory=list)
-    ignored: dict[str, str] = field(default_factory=dict)
+    ignored: dict[str, LeftOut] = field(default_factory=dict)
     known_count: int = 0
     """How many headers besides the time the profile knows, if only to ignore them."""
     unexplained: list[int] = field(default_factory=list)
@@ -184,13 +197,8 @@ def _trend_layout(
             layout.measured.append(meaning)
         else:
             layout.known_count += bool(meaning)
-            layout.ignored[headers[at]] = meaning or UNKNOWN
-            # A known unit that does not fit shows a column to be another: U2 [%] is the unbalance.
-            if (
-                not meaning
-                or (unit in UNIT_WORDS and WRONG_UNIT in meaning)
-                or meaning == _U2_IN_PERCENT
-            ):
+            layout.ignored[headers[at]] = left_out = meaning or NOT_IN_PROFILE
+            if left_out.may_be_another:
                 layout.unexplained.append(at)
     if layout.known_count:
         layout.known_count += len(layout.flags) + len(layout.valid) + len(layout.labels)
@@ -208,30 +216,34 @@ def _match(keys: Keys, pattern: str, name: str) -> tuple[dict[str, str], Phase |
 
 def meaning_of(
     profile: Profile, at: int, header: str, name: str, unit: str
-) -> Measured | str | None:
+) -> Measured | LeftOut | None:
     """What a column holds, or why it is left out, or None if the profile does not know it."""
     for pattern, rule in profile.rules:
         if found := _match(profile.keys, pattern, name):
             fields, phase = found
             if isinstance(rule, str):
-                return rule
+                return LeftOut(rule)
             if not QUANTITIES[rule.quantity].needs_phase or rule.phase or phase:
                 return measure(at, header, rule, fields, rule.phase or phase, unit)
     if not unit and (bare := _BARE_UNIT.fullmatch(name)) and bare[2] in UNIT_WORDS:
-        return meaning_of(profile, at, header, bare[1], bare[2])
+        found_bare = meaning_of(profile, at, header, bare[1], bare[2])
+        # Without brackets the last word may be no unit, so it shows nothing of the column.
+        if isinstance(found_bare, LeftOut) and found_bare.cause == "wrong unit":
+            return found_bare._replace(may_be_another=False)
+        return found_bare
     return None
 
 
 def measure(
     at: int, header: str, rule: Rule, fields: dict[str, str], phase: Phase | None, unit: str
-) -> Measured | str:
+) -> Measured | LeftOut:
     order = int(fields["order"]) + rule.order_offset if "order" in fields else rule.order
     statistic = STATISTICS[fields["statistic"]] if fields.get("statistic") else rule.statistic
     channel = Channel(rule.quantity, phase, order, statistic)
     if order == 0 and rule.quantity == "voltage_harmonic":
         channel = Channel("dc", phase, None, statistic)
     elif order is not None and not 1 <= order <= HIGHEST_ORDER:
-        return f"only orders 1 to {HIGHEST_ORDER} are kept"
+        return LeftOut(f"only orders 1 to {HIGHEST_ORDER} are kept")
     stated = unit or (fields.get("unit") and look_up(UNIT_WORDS, fields["unit"]))
     allowed = QUANTITIES[channel.quantity].units
     usual = UNIT_WORDS[simplify(rule.unit)] if rule.unit else (allowed[0], 1.0)
@@ -244,7 +256,9 @@ def measure(
     if channel.quantity == "voltage" and base == "%nominal" and re.search(r"\b[uU]2\b", header):
         return _U2_IN_PERCENT
     if base not in allowed:
-        return f"'{stated}' {WRONG_UNIT} {channel.quantity}"
+        # A known unit that does not fit shows a column to be another: U2 [%] is the unbalance.
+        reason = f"'{stated}' is not a unit of {channel.quantity}"
+        return LeftOut(reason, "wrong unit", may_be_another=unit in UNIT_WORDS)
     is_guess = rule.assumed or not (stated or rule.unit or "%" not in allowed or len(allowed) == 1)
     column = Column(header, channel, base, is_guess)
     return Measured(at, column, factor * rule.scale, bool(stated or rule.unit or rule.scale != 1))
@@ -280,7 +294,7 @@ def _event_layout(
             elif matches(keys.labels.voltage_ratio, name):
                 layout.labels["voltage_ratio"] = at
             else:
-                layout.ignored[headers[at]] = UNKNOWN
+                layout.ignored[headers[at]] = NOT_IN_PROFILE
     roles = {event.role for event in layout.events}
     # Knowing more of the other columns as measurements makes it a trend with a duration column.
     trend = _trend_layout(profile, headers, names, clock_names) if "duration" in roles else None

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.merge.two_values import FLOAT32_ERROR, choose_values
 from pqparsers.model.value_grid import FLAG, Floats, Grid, Key
-
-_MOST_DECIMALS = 6
 
 
 class Clash(NamedTuple):
@@ -87,15 +86,18 @@ def _as_slice(index: NDArray[np.intp]) -> slice | None:
 
 def _contest(held: Grid, new: Grid, clashes: list[Clash], same_form: bool) -> Grid:
     is_flag = np.array([channel == FLAG for channel, _ in new.keys])[:, None]
-    slack = 1e-6 * abs(new.values) if same_form else slack_between_forms(new.values)
-    differs = abs(held.values - new.values) > slack
-    outranks = np.where(is_flag & differs, new.values > held.values, new.source > held.source)
-    for row in np.flatnonzero((differs & ~is_flag).any(axis=1)):
-        old, other = held.values[row, differs[row]], new.values[row, differs[row]]
-        if (is_finer := _rounds(old, other)) or _rounds(other, old):
-            outranks[row], differs[row] = is_finer, False
-    wins = np.isnan(held.values) | (outranks & ~np.isnan(new.values))
-    rows, columns = np.nonzero(differs & ~is_flag & (held.source != new.source))
+    slack = FLOAT32_ERROR * abs(new.values) if same_form else slack_between_forms(new.values)
+    # Flags never disagree: any source can raise one.
+    slack[is_flag[:, 0]] = np.inf
+    flags_differ = is_flag & (held.values != new.values)
+    prefers_new = np.where(flags_differ, new.values > held.values, new.source > held.source)
+    sources = (held.source.astype(np.int64) << 32) + new.source
+    quantities = [channel.definition for channel, _ in new.keys]
+    wins, disagrees = choose_values(
+        quantities, held.values, new.values, prefers_new, slack, sources
+    )
+
+    rows, columns = np.nonzero(disagrees & (held.source != new.source))
     pairs = np.sort([held.source[rows, columns], new.source[rows, columns]], axis=0)
     for overruled, kept in np.unique(pairs, axis=1).T.tolist() if len(rows) else ():
         times_s = new.start_s[columns[(pairs[0] == overruled) & (pairs[1] == kept)]]
@@ -107,11 +109,3 @@ def _contest(held: Grid, new: Grid, clashes: list[Clash], same_form: bool) -> Gr
         source=np.where(wins, new.source, held.source),
         origin=np.where(wins, new.origin, held.origin),
     )
-
-
-def _rounds(copy: Floats, original: Floats) -> bool:
-    """Whether each value of `copy` is the original's, less some decimals."""
-    last_place = np.zeros_like(copy)
-    for decimals in range(_MOST_DECIMALS, -1, -1):
-        last_place[copy.round(decimals) == copy] = 10.0**-decimals
-    return bool((abs(copy - original) <= 0.500001 * last_place).all())

@@ -79,6 +79,11 @@ class Quantity:
         return self.measured_on in ("voltage", "current")
 
     @property
+    def has_lower_limit(self) -> bool:
+        """Whether a value can break a limit by being too low."""
+        return self.limit_on == "deviation from nominal"
+
+    @property
     def is_power(self) -> bool:
         """Whether it is an active, reactive or apparent power."""
         return self.stored_unit in ("W", "var", "VA")

@@ -8,13 +8,13 @@ from pqparsers.common.decimals import rescale
 from pqparsers.common.phrases import count_of, first_few
 from pqparsers.formats.pqdif.observation import Allowance, Floats
 from pqparsers.formats.pqdif.problems import Remarks
+from pqparsers.merge.two_values import FLOAT32_ERROR, fill_series
 from pqparsers.model.channels import Channel
 from pqparsers.model.doubt import UNREADABLE, Doubt
 from pqparsers.model.export import Block
 from pqparsers.normalise.spectra import of_the_fundamental
 from pqparsers.observations.timing import Samples
 
-_FLOAT32_ERROR = 1e-6
 _HIGHEST_USUAL_PER_UNIT = 0.2
 
 
@@ -32,30 +32,33 @@ def joined(
     values = np.full((len(rows), len(start_s)), np.nan)
     block = Block(samples[0].step_s, start_s, tuple(columns.values()), values)
     unread: dict[str, Floats] = {}
-    extremes: list[Floats] = []
-    begun = set()
+    by_row: dict[int, list[Samples]] = {}
     for each in samples:
-        row, at = rows[each.trace.column.key], places[id(each.stamp_s)]
+        row = rows[each.trace.column.key]
         if each.fault:
             if each.fault not in unread:
                 unread[each.fault] = np.full_like(values, np.nan)
-            unread[each.fault][row, at] = UNREADABLE
-        elif row not in begun and is_distinct[id(each.stamp_s)]:
-            values[row][at] = each.values
+            unread[each.fault][row, places[id(each.stamp_s)]] = UNREADABLE
         else:
-            present = np.isfinite(each.values)
-            at, given = at[present], each.values[present]
-            new, first = np.unique(at, return_index=True)
-            values[row, new] = np.where(np.isnan(values[row, new]), given[first], values[row, new])
-            if (other := np.abs(values[row, at] - given) > _FLOAT32_ERROR * np.abs(given)).any():
-                remarks.note(
-                    f"'{each.trace.name}' has different values for one interval. "
-                    "The first was kept."
-                )
-                extremes = extremes or [np.full_like(values, np.nan) for _ in range(2)]
-                np.fmax.at(extremes[0][row], at[other], given[other])
-                np.fmin.at(extremes[1][row], at[other], given[other])
-        begun.add(row)
+            by_row.setdefault(row, []).append(each)
+
+    extremes: list[Floats] = []
+    for row, own in by_row.items():
+        if len(own) == 1 and is_distinct[id(own[0].stamp_s)]:
+            values[row][places[id(own[0].stamp_s)]] = own[0].values
+            continue
+        at = np.concatenate([places[id(each.stamp_s)] for each in own])
+        given = np.concatenate([each.values for each in own])
+        is_finite = np.isfinite(given)
+        at, given = at[is_finite], given[is_finite]
+        quantity = block.columns[row].channel.definition
+        overruled = fill_series(values[row], quantity, at, given, FLOAT32_ERROR)
+        if len(overruled.values):
+            name = own[0].trace.name
+            remarks.note(f"'{name}' has different values for one interval. The first was kept.")
+            extremes = extremes or [np.full_like(values, np.nan) for _ in range(2)]
+            np.fmax.at(extremes[0][row], *overruled)
+            np.fmin.at(extremes[1][row], *overruled)
     values[np.isinf(values)] = np.nan
     doubts = [
         _doubt(block, np.where(np.isnan(values), cells, np.nan), fault, "export the file again")

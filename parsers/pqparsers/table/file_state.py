@@ -12,7 +12,7 @@ from pqparsers.common.errors import ReadError
 from pqparsers.common.size_limits import MAX_COLUMNS
 from pqparsers.formats.cells import Texts
 from pqparsers.formats.text.encoding import ENCODING_OPTION
-from pqparsers.headers.column_layout import Layout
+from pqparsers.headers.column_layout import Layout, LeftOut
 from pqparsers.headers.profile import METER_OPTION, Profile
 from pqparsers.headers.recognition import most_knowing, named_in, recognise
 from pqparsers.model.doubt import Doubt
@@ -61,7 +61,7 @@ class Reading:
     options: ReadOptions
     profiles: tuple[Profile, ...]
     notes: list[str] = field(default_factory=list)
-    ignored: dict[str, str] = field(default_factory=dict)
+    ignored: dict[str, LeftOut] = field(default_factory=dict)
     doubts: list[Doubt[Block]] = field(default_factory=list)
     unread: dict[str, str] = field(default_factory=dict)
     """By header, the first cell that holds no number, and where it is."""
@@ -101,6 +101,10 @@ class Reading:
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def ignore(self, header: str, reason: str) -> None:
+        """Record that a column is not used, with a phrase that says why."""
+        self.ignored[header] = LeftOut(reason)
 
     def error(self, message: str, place: str = "") -> ReadError:
         return ReadError(f"{self.name}{', ' if place else ''}{place}: {message}")

@@ -1,13 +1,12 @@
-"""From a file's tables to its `Download`."""
+"""The steps from a file's tables to its `Export`, in order."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pqparsers.common.phrases import quoted, some_of
-from pqparsers.headers.column_layout import UNKNOWN, WRONG_UNIT
 from pqparsers.headers.profile import Profile
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
 from pqparsers.model.export import Block, Event, Export
@@ -27,71 +26,95 @@ from pqparsers.table.values.samples import samples_of
 SettingT = TypeVar("SettingT")
 
 
+class _Rows(NamedTuple):
+    samples: list[Samples]
+    events: tuple[Event, ...] | None
+    clock: str
+
+
 def assemble(tables: Sequence[Table], reading: Reading) -> Export:
+    """Return the export that a file's tables hold. Each step adds its notes to `state`."""
+    # 1. Keep the chosen meter's rows, and the guessed columns whose values bear the guess out.
     tables = [labels.of_one_meter(table, reading) for table in tables]
     tables, unsettled = inference.tried(tables, reading)
     main = max(tables, key=lambda table: table.values.size)
-    samples: list[Samples] = []
-    events: list[Event] | None = None
-    clocks: list[str] = []
-    for table in sorted(tables, key=lambda table: bool(table.layout.events)):
-        layout = table.layout
-        reading.ignored |= layout.ignored
-        if layout.events:
-            events = events or []
-        if not (layout.events or layout.measured) or not len(table.texts[layout.stamp[0]]):
-            continue
-        times = read_times(table, reading)
-        clocks.append(f"{'end' if layout.stamps_end else 'start'} stamps, {times.zone_name}")
-        if layout.events:
-            events = [*(events or ()), *read_events(table, times, reading)]
-        elif (found := samples_of(table, times, reading)).columns:
-            samples.append(found)
-    if not samples and events is None:
-        raise reading.error(f"{_why_empty(main)} {main.layout.profile.keys.export}".strip())
+    profile = main.layout.profile
+
+    # 2. Give each row its time in UTC, and read it as values or as events.
+    rows = _read_rows(tables, reading)
+    if not rows.samples and rows.events is None:
+        raise reading.error(f"{_why_empty(main)} {profile.keys.export}".strip())
+
+    # 3. Read the meter's settings.
     serial = _agreed(tables, labels.serial, "serial numbers", reading)
     nominal_v = _agreed(tables, labels.nominal_voltage_v, "nominal voltages", reading)
-    grids = to_blocks(samples, reading)
-    blocks = []
-    if grids:
-        starts_s = [grid.block.start_s for grid in grids]
-        check_span(min(s[0] for s in starts_s) * 1000, max(s[-1] for s in starts_s) * 1000, reading)
-        blocks = _settled(grids, main, nominal_v, reading)
-        if not blocks and events is None:
-            raise reading.error(f"{reading.doubts[0].cause}, and no other value can be read.")
+
+    # 4. Put the values on one regular grid for each step.
+    grids = to_blocks(rows.samples, reading)
+
+    # 5. Check the units, apply the file's own ratios, and move what is uncertain into doubts.
+    blocks = _correct_values(grids, main, nominal_v, reading) if grids else []
+    if grids and not blocks and rows.events is None:
+        raise reading.error(f"{reading.doubts[0].cause}, and no other value can be read.")
     inference.doubt_unsettled(unsettled, blocks, reading)
-    used = {c.header for block in blocks for c in block.columns} if reading.ignored else ()
-    ignored = {header: why for header, why in reading.ignored.items() if header not in used}
-    _note_doubts(blocks, ignored, main.layout.profile, reading)
+
+    # 6. On three wires, name the voltages by the lines that they lie between.
     if reading.is_three_wire:
         blocks = [_label_line_to_line(block) for block in blocks]
         reading.doubts = [
-            d.with_alternatives(_label_line_to_line(d.alternatives)) for d in reading.doubts
+            doubt.with_alternatives(_label_line_to_line(doubt.alternatives))
+            for doubt in reading.doubts
         ]
+
+    # 7. Tell the user what was assumed, left out and inferred.
+    _note_columns(blocks, profile, reading)
     export = Export(
         name=reading.name,
-        meter=main.layout.profile.name,
-        confidence=main.layout.profile.keys.evidence,
-        clock=clocks[0] if clocks else "no stamps",
+        meter=profile.name,
+        confidence=profile.keys.evidence,
+        clock=rows.clock,
         blocks=tuple(blocks),
-        events=None if events is None else tuple(events),
+        events=rows.events,
         serial=serial,
         nominal_voltage=nominal_v,
         own_ratios=tuple(reading.own_ratios),
-        ignored=ignored,
+        ignored={header: why.reason for header, why in reading.ignored.items()},
         notes=tuple(reading.notes),
         doubts=tuple(reading.doubts),
     )
     return inference.marked(export, tables, reading) if reading.grounds else export
 
 
-def _settled(
+def _read_rows(tables: Sequence[Table], reading: Reading) -> _Rows:
+    samples: list[Samples] = []
+    events: tuple[Event, ...] | None = None
+    clocks: list[str] = []
+    # The values come first, because their many dates show the date order of an event list too.
+    for table in sorted(tables, key=lambda table: bool(table.layout.events)):
+        layout = table.layout
+        reading.ignored |= layout.ignored
+        if layout.events:
+            events = events or ()
+        if not (layout.events or layout.measured) or not len(table.texts[layout.stamp[0]]):
+            continue
+        times = read_times(table, reading)
+        clocks.append(f"{'end' if layout.stamps_end else 'start'} stamps, {times.zone_name}")
+        if layout.events:
+            events = (*(events or ()), *read_events(table, times, reading))
+        elif (found := samples_of(table, times, reading)).columns:
+            samples.append(found)
+    return _Rows(samples, events, clocks[0] if clocks else "no stamps")
+
+
+def _correct_values(
     grids: Sequence[Gridded], main: Table, nominal_v: float | None, reading: Reading
 ) -> list[Block]:
-    """The blocks in their right units, with what stays open moved into doubts."""
+    """Return the blocks in their right units, without the cells that are unreadable."""
+    starts_s = [grid.block.start_s for grid in grids]
+    check_span(min(s[0] for s in starts_s) * 1000, max(s[-1] for s in starts_s) * 1000, reading)
     for grid in grids:
         doubts.take_unread(grid.block, reading)
-    # A rival row goes through the same corrections as the row that was kept.
+    # An alternative value goes through the same corrections as the value that was kept.
     checked = [cross_check(grid.with_rivals(), nominal_v, reading) for grid in grids]
     ratios = Ratios(*(labels.ratio(main, f"{kind}_ratio", reading) for kind in Ratios._fields))
     blocks = []
@@ -106,9 +129,13 @@ def _settled(
     return [block for block in blocks if block.columns]
 
 
-def _note_doubts(
-    blocks: Sequence[Block], ignored: dict[str, str], profile: Profile, reading: Reading
-) -> None:
+def _note_columns(blocks: Sequence[Block], profile: Profile, reading: Reading) -> None:
+    """Note the assumed units, and the unused columns that the user may have wanted."""
+    if reading.ignored:
+        # One table may leave out a header that another table uses.
+        used = {column.header for block in blocks for column in block.columns}
+        reading.ignored = {h: why for h, why in reading.ignored.items() if h not in used}
+    ignored = reading.ignored
     # Raw flicker and unbalance have been left out by now. What has decimals is marked as assumed
     # in each verdict, which is warning enough.
     assumed = (column for block in blocks for column in block.columns if column.assumed)
@@ -117,10 +144,11 @@ def _note_doubts(
             f"The unit or scale of {some_of(guesses)} is assumed, as nothing in the file confirms "
             "it. `pqsurvey inspect` shows the values, and a profile can correct them."
         )
-    if misfits := [header for header, why in ignored.items() if WRONG_UNIT in why]:
-        reading.note(f"Left out {some_of(misfits)}: {ignored[misfits[0]]}. Correct the header.")
+    if misfits := [header for header, why in ignored.items() if why.cause == "wrong unit"]:
+        reason = ignored[misfits[0]].reason
+        reading.note(f"Left out {some_of(misfits)}: {reason}. Correct the header.")
     # Where no real file shaped the profile, an unknown header may be a channel that it misses.
-    unknown = [header for header, why in ignored.items() if why == UNKNOWN]
+    unknown = [header for header, why in ignored.items() if why.cause == "not in profile"]
     if unknown and profile.keys.evidence != "real file" and not profile.is_users:
         reading.note(
             f"Left out {some_of(unknown)}, which profile '{profile.name}' does not know. "
@@ -131,7 +159,8 @@ def _note_doubts(
 def _why_empty(table: Table) -> str:
     if table.layout.measured:
         return "the table has headers but no values."
-    reasons = [item for item in table.layout.ignored.items() if item[1] != UNKNOWN]
+    ignored = table.layout.ignored
+    reasons = [(h, why.reason) for h, why in ignored.items() if why.cause != "not in profile"]
     header, reason = (reasons or [("", "")])[0]
     return f"no column can be used. {quoted(header)}: {reason}."
 

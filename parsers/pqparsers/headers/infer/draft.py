@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
-from pqparsers.headers.column_layout import Layout, Measured, header_names, meaning_of
+from pqparsers.headers.column_layout import Layout, LeftOut, Measured, header_names, meaning_of
 from pqparsers.headers.infer.inferred_layout import INFERRED
 from pqparsers.headers.patterns import (
     PHASES,
@@ -34,7 +34,7 @@ def draft_profile(
     layouts: Sequence[Layout],
     above: Sequence[str],
     used: Collection[str],
-    left_out: Mapping[str, str],
+    left_out: Mapping[str, LeftOut],
 ) -> str:
     """`used` are the headers that were inferred and read, and `left_out` has reasons for others."""
     main = max(layouts, key=lambda layout: len(layout.measured))
@@ -107,8 +107,8 @@ def _rules(layout: Layout, used: Collection[str]) -> Iterator[tuple[str, Keyword
                 break
 
 
-def _is_same(found: Measured | str, wanted: Measured | None) -> bool:
-    if isinstance(found, str):
+def _is_same(found: Measured | LeftOut, wanted: Measured | None) -> bool:
+    if isinstance(found, LeftOut):
         return wanted is None
     return wanted is not None and (found.column.key, found.scale) == (
         wanted.column.key,
@@ -169,7 +169,7 @@ def _rule(measured: Measured) -> Keywords:
 
 
 def _open_lines(
-    layouts: Sequence[Layout], used: Collection[str], left_out: Mapping[str, str]
+    layouts: Sequence[Layout], used: Collection[str], left_out: Mapping[str, LeftOut]
 ) -> Iterator[str]:
     seen: set[tuple[str, str]] = set()
     for layout in layouts:
@@ -187,7 +187,7 @@ def _open_lines(
             if sum(each == family for each, _ in seen) < _MOST_SIGNS and (family, name) not in seen:
                 seen.add((family, name))
                 why = (
-                    f"  # {' '.join(left_out[header].split())}"
+                    f"  # {' '.join(left_out[header].reason.split())}"
                     if guess and header in left_out
                     else ""
                 )

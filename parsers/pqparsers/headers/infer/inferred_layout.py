@@ -8,6 +8,7 @@ from pqparsers.headers.column_layout import (
     OF_ANOTHER,
     Guess,
     Layout,
+    LeftOut,
     Measured,
     header_names,
     measure,
@@ -20,7 +21,8 @@ from pqparsers.headers.vocabulary import UNKNOWN_WORD, label_patterns, words_of
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 
 INFERRED = "inferred"
-NOT_KEPT, UNKNOWN_WORDS = "no quantity that is kept", "its words are not understood"
+_NOT_KEPT = LeftOut("no quantity that is kept")
+_UNKNOWN_WORDS = LeftOut("its words are not understood", "unknown words")
 
 _PHASES = (*TO_NEUTRAL, *LINE_TO_LINE)
 
@@ -66,7 +68,7 @@ def unexplained_layout(headers: tuple[str, ...], stamp: tuple[int, ...]) -> Layo
         else:
             meanings = meanings_of(headers[at])
             is_strange = UNKNOWN_WORD in meanings and not meanings & NOT_MEASURED
-            layout.ignored[headers[at]] = UNKNOWN_WORDS if is_strange else NOT_KEPT
+            layout.ignored[headers[at]] = _UNKNOWN_WORDS if is_strange else _NOT_KEPT
             layout.unexplained.append(at)
     return layout
 
@@ -183,14 +185,14 @@ def _is_worth_adding(one: Guess) -> bool:
     return one.channel.phase != "N" and (is_of_clause or bool(one.unit and not one.unknown))
 
 
-def _measured(at: int, header: str, one: Guess) -> Measured | str:
+def _measured(at: int, header: str, one: Guess) -> Measured | LeftOut:
     quantity, phase, order, statistic = one.channel
     is_power = one.channel.definition.is_power
     rule = Rule.model_construct(
         quantity=quantity, order=order, statistic=statistic, assumed=is_power and not one.unit
     )
     found = measure(at, "", rule, {}, phase, one.unit)
-    if isinstance(found, str):
+    if isinstance(found, LeftOut):
         return found
     # A THD without a unit is in percent, unless its size says otherwise.
     is_guess = found.column.assumed and not one.channel.definition.is_total_distortion

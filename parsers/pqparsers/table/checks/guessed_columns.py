@@ -33,7 +33,7 @@ def proven(table: Table, reading: Reading) -> tuple[Table, dict[str, Table]]:
     for row, measured in enumerate(trial.measured):
         header = measured.column.header
         if row in trial.failed:
-            reading.ignored[header] = trial.failed[row]
+            reading.ignore(header, trial.failed[row])
         elif row in trial.guesses:
             reading.grounds[header] = trial.grounds[row]
     open_rows: dict[str, dict[Channel, int]] = defaultdict(dict)

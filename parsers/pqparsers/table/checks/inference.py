@@ -10,7 +10,7 @@ from pqparsers.common.phrases import quoted, some_of
 from pqparsers.headers.column_layout import Measured
 from pqparsers.headers.infer.draft import draft_profile
 from pqparsers.headers.infer.guesses import guesses
-from pqparsers.headers.infer.inferred_layout import INFERRED, UNKNOWN_WORDS
+from pqparsers.headers.infer.inferred_layout import INFERRED
 from pqparsers.model.channels import TO_NEUTRAL
 from pqparsers.model.export import Block, Export
 from pqparsers.table.checks.guessed_columns import proven
@@ -160,7 +160,7 @@ def marked(export: Export, tables: Sequence[Table], reading: Reading) -> Export:
         else f"Profile '{export.meter}' does not know {some_of(used)}, so the meaning was"
     )
     note = f"{what} inferred from the headers and the data. `pqsurvey inspect` shows the grounds."
-    strange = [h for h, why in export.ignored.items() if why == UNKNOWN_WORDS]
+    strange = [h for h, why in reading.ignored.items() if why.cause == "unknown words"]
     if strange:
         note += f" Left out {some_of(strange)}, whose words are not understood."
     layouts = [table.layout for table in tables]
@@ -172,5 +172,5 @@ def marked(export: Export, tables: Sequence[Table], reading: Reading) -> Export:
         inferred={header: "; ".join(reading.grounds[header]) for header in used},
         draft=None
         if is_users or reading.is_named_by_file
-        else draft_profile(layouts, tables[0].above, {*used}, export.ignored),
+        else draft_profile(layouts, tables[0].above, {*used}, reading.ignored),
     )

@@ -91,7 +91,7 @@ def cross_check(block: Block, nominal_v: float | None, reading: Reading) -> Bloc
     reading.doubts += unsettled(_first_rows(block), raw, "the numbers are raw") if raw else ()
     block = replace(block, columns=tuple(checker.columns)).without(raw)
     if any(checker.columns[at].unit == "%" for at in checker.index.fundamentals):
-        return of_the_fundamental(block, reading.note, reading.ignored.__setitem__)
+        return of_the_fundamental(block, reading.note, reading.ignore)
     return block
 
 
@@ -109,7 +109,7 @@ def _of_unknown_scale(checker: _Checker) -> list[int]:
         values = np.nan_to_num(checker.values[at]) if channel.definition.has_decimals else None
         if values is not None and values.max() > 1 and (values == values.round()).all():
             raw.append(at)
-            checker.reading.ignored[header] = "raw numbers of unknown scale"
+            checker.reading.ignore(header, "raw numbers of unknown scale")
     if raw:
         checker.reading.note(
             f"Left out the flicker or unbalance in {quoted(checker.columns[raw[0]].header)} and "

@@ -14,8 +14,6 @@ from pqparsers.model.quantities import Quantity
 from pqparsers.table.file_state import Reading
 from pqparsers.table.time.utc_times import shown
 
-_MOST_DECIMALS = 8
-
 
 def doubt(cause: str, remedy: str, block: Block) -> Iterator[Doubt[Block]]:
     """A doubt about the cells of `block` that are not NaN, if there are any."""
@@ -57,14 +55,6 @@ def unsettled(block: Block, rows: Sequence[int], why: str) -> Iterator[Doubt[Blo
             "say in a profile what they hold, starting from the draft of `pqsurvey inspect`",
             Block(block.step_s, block.start_s, columns, values),
         )
-
-
-def is_rounding(copy: NDArray[np.float64], original: NDArray[np.float64]) -> bool:
-    """Whether all of `copy` is `original` to one number of decimals."""
-    for decimals in range(_MOST_DECIMALS):
-        if (np.round(copy, decimals) == copy).all():
-            return bool((np.abs(copy - original) <= 0.500001 * 10.0**-decimals).all())
-    return False
 
 
 def of_two_rows(rivals: Block) -> Iterator[Doubt[Block]]:

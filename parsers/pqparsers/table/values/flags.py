@@ -34,7 +34,7 @@ def flagged_rows(table: Table, reading: Reading) -> NDArray[np.bool_] | None:
     for at, kind in layout.marks.items():
         header, marked = layout.headers[at], _guessed(cells[at], kind, layout.headers[at])
         if marked is None:
-            reading.ignored[header] = "its codes are not understood"
+            reading.ignore(header, "its codes are not understood")
             reading.note(
                 f"{quoted(header)} may flag intervals, but its codes are not understood, so it "
                 "left none out. A profile can name it under `flag` or `valid`."

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from pqparsers.common.phrases import count_of, quoted
 from pqparsers.common.usual_steps import HARMLESS_SHIFT_S, on_grid_s
-from pqparsers.model.doubt import UNREADABLE
+from pqparsers.merge.two_values import Overruled, fill_series
 from pqparsers.model.export import Block, Column
 from pqparsers.table.file_state import Reading
 from pqparsers.table.time.stamps import Integers
 from pqparsers.table.time.utc_times import shown
-from pqparsers.table.values.doubts import is_rounding
 from pqparsers.table.values.lost_rows import Span, of_lost_rows
 
 
@@ -111,7 +110,7 @@ def _joined(tables: Sequence[Samples], reading: Reading) -> Gridded:
             flagged[own[table.flagged]] = True
     values = np.full((len(columns), len(start_s)), np.nan)
     others = [
-        _fill(series, *map(np.concatenate, zip(*written[key], strict=True)))
+        _fill(series, columns[key], *map(np.concatenate, zip(*written[key], strict=True)))
         for series, key in zip(values, columns, strict=True)
     ]
     has_flags = any(table.flagged is not None for table in tables)
@@ -130,27 +129,18 @@ def _joined(tables: Sequence[Samples], reading: Reading) -> Gridded:
 
 
 def _fill(
-    series: NDArray[np.float64], slots: Integers, shift_ms: Integers, written: NDArray[np.float64]
-) -> tuple[Integers, NDArray[np.float64]]:
-    """Of two values for a slot, the one stamped closer to it stays, and then the later one.
-
-    Returns the other values, with their slots.
-    """
+    series: NDArray[np.float64],
+    column: Column,
+    slots: Integers,
+    shift_ms: Integers,
+    written: NDArray[np.float64],
+) -> Overruled:
+    """Fill one column. The row stamped closest to its interval is preferred, then the later row."""
     if np.bincount(slots).max(initial=0) < 2:
         series[slots] = written
-        return slots[:0], written[:0]
-    rows = np.flatnonzero(~np.isnan(written))
-    rows = rows[np.argsort(-(shift_ms[rows] // 1000), kind="stable")]
-    slots, written = slots[rows], written[rows]
-    series[slots] = written
-    series[slots[np.isinf(written)]] = UNREADABLE
-    differs = (series[slots] != written) & np.isfinite(series[slots])
-    slots, written = slots[differs], written[differs]
-    if len(slots) and is_rounding(series[slots], written):
-        series[slots] = written
-        differs = series[slots] != written
-        return slots[differs], written[differs]
-    return (slots[:0], written[:0]) if is_rounding(written, series[slots]) else (slots, written)
+        return Overruled(slots[:0], written[:0])
+    order = np.argsort(-(shift_ms // 1000), kind="stable")[::-1]
+    return fill_series(series, column.channel.definition, slots[order], written[order])
 
 
 def _report_clashes(start_s: Integers, clashes: Integers, reading: Reading) -> None:
@@ -186,6 +176,6 @@ def _without_doubled_columns(table: Samples, reading: Reading) -> Samples:
                 f"{kept} and {quoted(column.header)} are the same channel with different values. "
                 "Remove one, or name it under [ignore] in a profile."
             )
-        reading.ignored[column.header] = f"a copy of {kept}"
+        reading.ignore(column.header, f"a copy of {kept}")
     others = [at for at in range(len(table.columns)) if at not in twins]
     return table.take(np.ones(len(table.stamp_ms), np.bool_), others, table.step_s)

@@ -45,7 +45,8 @@ def samples_of(table: Table, times: Times, reading: Reading) -> Samples:
     is_empty = np.isnan(highest)
     if not is_empty.any():
         return samples
-    reading.ignored |= {columns[at].header: "empty" for at in np.flatnonzero(is_empty)}
+    for at in np.flatnonzero(is_empty):
+        reading.ignore(columns[at].header, "empty")
     return samples.take(times.kept[times.kept], np.flatnonzero(~is_empty).tolist(), step_s)
 
 
