@@ -1,4 +1,4 @@
-"""From a file's bytes to downloads. Formats are told apart by content, never by name."""
+"""From a file's bytes to exports. Formats are told apart by content, never by name."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,16 +9,17 @@ from pqparsers.common.size_limits import MAX_ARCHIVE_DEPTH, MAX_FILE_BYTES
 from pqparsers.common.zones import zone
 from pqparsers.formats.archive import GZIP_SIGNATURE, ZIP_SIGNATURES, Allowance, Zip, gunzip
 from pqparsers.formats.pqdif import PQDIF_METER, is_pqdif
-from pqparsers.headers.profile import candidates, chosen, profile_fingerprint
+from pqparsers.headers.profile import candidates, profile_fingerprint, split_meter_option
 from pqparsers.model.export import Export, ReadOptions
-from pqparsers.table.file_state import Reading, UnknownFormatError
+from pqparsers.table.file_state import FileState, UnknownFormatError
 from pqparsers.table.find.formats import find_tables
-from pqparsers.table.steps import assemble
+from pqparsers.table.steps import build_export
 
 __all__ = ["ReadOptions", "meters_with_ratios", "parse", "profile_fingerprint", "read_bytes"]
 
 
 def read_bytes(path: Path) -> bytes:
+    """Return a file's content, or raise `ReadError` if it is too large or cannot be opened."""
     try:
         if path.stat().st_size <= MAX_FILE_BYTES:
             with path.open("rb") as file:
@@ -37,7 +38,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def parse(data: bytes, name: str, options: ReadOptions) -> list[Export]:
-    """What the file holds: one download, or one for each export in an archive."""
+    """Return the file's export, or one for each file of an archive, or raise `ReadError`."""
     if options.timezone:
         zone(options.timezone)  # A misspelt zone is an error even where this file needs none.
     return _parse(data, name, options, Allowance(), depth=0)
@@ -68,10 +69,10 @@ def _parse(
 
 
 def _parse_tables(data: bytes, package: Zip | None, name: str, options: ReadOptions) -> Export:
-    own, only = chosen(options)
-    reading = Reading(name, own, candidates(own), only=only)
-    export = assemble(find_tables(data, package, reading), reading)
-    if reading.may_be_secondary:
+    own, only = split_meter_option(options)
+    state = FileState(name, own, candidates(own), only=only)
+    export = build_export(find_tables(data, package, state), state)
+    if state.may_be_secondary:
         # Only the site's ratio tells the two readings apart, and it is applied later.
         with suppress(ReadError):
             in_volts = _parse_tables(data, package, name, replace(options, nominal_voltage=None))
@@ -82,7 +83,7 @@ def _parse_tables(data: bytes, package: Zip | None, name: str, options: ReadOpti
 def _parse_members(
     package: Zip, options: ReadOptions, allowance: Allowance, depth: int
 ) -> list[Export]:
-    """Notes and photographs may travel with the exports, but a faulty export refuses them all."""
+    """Return an archive's exports. Other files are skipped, but a faulty export is an error."""
     exports: list[Export] = []
     unknown: list[UnknownFormatError] = []
     for name, content in package.members():

@@ -14,7 +14,7 @@ from pqparsers.parse import parse
 V1 = Channel("voltage", "L1")
 VOLTS = [230, 231, 232, 233]
 LATER = w.START + timedelta(minutes=40)
-LATER_UNREAD = {(V1, 2400 + 600 * n): UNREADABLE for n in range(4)}
+LATER_UNREADABLE = {(V1, 2400 + 600 * n): UNREADABLE for n in range(4)}
 
 
 def parsed(*observations, wrong_checksum_in=None, **source):
@@ -41,7 +41,7 @@ def test_a_wrong_checksum_puts_its_record_in_doubt():
     export = parsed(observation(trend("U", VOLTS)), second, wrong_checksum_in=3)
     assert table(export)[V1][1] == VOLTS + [None] * 4
     (doubt,) = export.doubts
-    assert cells(doubt) == LATER_UNREAD
+    assert cells(doubt) == LATER_UNREADABLE
     assert doubt.cause == (
         "the values of 4 intervals of 'U mean' rest on a record with a wrong checksum"
     )
@@ -53,7 +53,7 @@ def test_a_wrong_checksum_reaches_what_rests_on_the_record(record):
     logged = observation(trend("U", VOLTS), start=LATER)
     export = parsed(logged, monitor=[w.settings()], wrong_checksum_in=record)
     assert table(export)[V1][1] == [None] * 4
-    assert [cells(each) for each in export.doubts] == [LATER_UNREAD]
+    assert [cells(each) for each in export.doubts] == [LATER_UNREADABLE]
 
 
 def test_a_sound_copy_settles_the_doubt():
@@ -87,7 +87,7 @@ def test_a_trend_that_had_to_be_skipped(times, values):
     skipped = observation(channel("U", times, values), start=LATER)
     export = parsed(observation(trend("U", VOLTS)), skipped)
     assert table(export)[V1][1] == VOLTS + [None] * 4
-    assert [cells(each) for each in export.doubts] == [LATER_UNREAD]
+    assert [cells(each) for each in export.doubts] == [LATER_UNREADABLE]
 
 
 def test_an_empty_series_is_a_gap():

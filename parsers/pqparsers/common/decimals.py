@@ -12,7 +12,7 @@ _POWERS = 10.0 ** np.arange(309)
 
 
 def widen(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Each value that is a float32 by its shortest decimal form, and the others unchanged.
+    """Return each value that is a float32 as its shortest decimal form, and the others unchanged.
 
     The test is on the value, because meters also store their float32 results as doubles.
     """
@@ -32,7 +32,7 @@ def widen(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def rescale(values: NDArray[np.float64], scale: float, offset: float = 0) -> NDArray[np.float64]:
-    """`values * scale + offset`, less the rounding error that makes 3 × 0.1 exceed 0.3."""
+    """Return `values * scale + offset`, without the error that makes 3 × 0.1 exceed 0.3."""
     if scale == 1 and offset == 0:
         return values
     scaled = values * scale + offset

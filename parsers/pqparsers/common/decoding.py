@@ -79,9 +79,9 @@ def _guess_code_page(data: bytes) -> str:
     first = re.search(rb"[\x80-\xff]", data)
     start = max(0, first.start() - 30) if first else 0
     words = set(_NON_ASCII_WORD.findall(data, start, start + _SAMPLE_BYTES))
-    faults = {page: sum(_misspelt(word, page) for word in words) for page in _WORDS}
-    best = min(faults, key=faults.__getitem__)
-    if faults[best] * 3 < len(words):
+    problems = {page: sum(_misspelt(word, page) for word in words) for page in _WORDS}
+    best = min(problems, key=problems.__getitem__)
+    if problems[best] * 3 < len(words):
         return best
     sample = data[start : start + _SAMPLE_BYTES]
     return next((page for page in _WIDE_LETTERS if _is_written_in(sample, page)), best)

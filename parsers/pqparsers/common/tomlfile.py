@@ -24,6 +24,7 @@ class StrictModel(BaseModel):
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Return the content of a TOML file in any encoding, or raise `ReadError`."""
     try:
         text, guessed = decode(path.read_bytes(), str(path))
     except OSError as error:
@@ -41,24 +42,24 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def validate(model: type[ModelT], content: Mapping[str, Any], place: str) -> ModelT:
-    """Build `model`, or raise an error that starts with `place` and lists each fault."""
+    """Return `model` built from `content`, or raise a `ReadError` that starts with `place`."""
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        faults = [_describe(fault, model) for fault in error.errors()[:5]]
-        raise ReadError(f"{place}: {' '.join(faults)}") from None
+        problems = [_describe(problem, model) for problem in error.errors()[:5]]
+        raise ReadError(f"{place}: {' '.join(problems)}") from None
 
 
-def _describe(fault: Mapping[str, Any], model: type[BaseModel]) -> str:
-    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
-    if fault["type"] == "missing":
+def _describe(problem: Mapping[str, Any], model: type[BaseModel]) -> str:
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
+    if problem["type"] == "missing":
         return f"'{key}' is missing. Add it."
-    if fault["type"] == "extra_forbidden":
+    if problem["type"] == "extra_forbidden":
         close = difflib.get_close_matches(key.lower(), list(model.model_fields), n=1)
         fix = f"Did you mean '{close[0]}'?" if close else "Correct or remove it."
         return f"'{key}' is not a known key. {fix}"
-    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    cause = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     cause = cause.rstrip(".").removesuffix(", unable to parse string as a number")
-    if key and cause.startswith(f"{fault['input']!r} "):
+    if key and cause.startswith(f"{problem['input']!r} "):
         return f"'{key}': {cause}."
-    return f"'{key}' is {fault['input']!r}: {cause}." if key else f"{cause}."
+    return f"'{key}' is {problem['input']!r}: {cause}." if key else f"{cause}."

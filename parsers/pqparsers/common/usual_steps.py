@@ -14,14 +14,14 @@ _SHORTEST_GAP_S = 0.7
 
 
 def as_steps_s(gaps_s: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Each gap as the usual step that it is near, or else in whole seconds. 0 is under a second."""
+    """Return each gap as the usual step near it, or else in whole seconds. Under 0.7 s is 0."""
     usual_s = _USUAL_S[np.searchsorted(_EDGES_S, gaps_s)]
     whole_s = np.where(gaps_s < _SHORTEST_GAP_S, 0, np.rint(gaps_s)).astype(np.int64)
     return np.where(np.abs(gaps_s - usual_s) < usual_s * JITTER, usual_s, whole_s)
 
 
 def on_grid_s(times_ms: NDArray[np.int64], step_s: int) -> NDArray[np.int64]:
-    """The nearest points of the grid."""
+    """Return the nearest point of the step's grid for each time, in seconds."""
     step_ms = step_s * 1000
     past = np.sort(times_ms % step_ms)[len(times_ms) // 2] / step_ms
     # Stamps about half-way between two points must all go the same way, whatever their jitter.

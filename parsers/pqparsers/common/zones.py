@@ -27,7 +27,7 @@ _CHANGE_MONTHS = (3, 4, 9, 10, 11)
 
 @cache
 def zone(name: str) -> tzinfo:
-    """The zone with an IANA name in any letter case, or a fixed offset such as "UTC+02:00"."""
+    """Return the zone for an IANA name in any letter case, or an offset such as "UTC+02:00"."""
     plain = name.strip().replace("−", "-")
     if plain.upper() in ("UTC", "GMT", "Z"):
         return UTC
@@ -54,7 +54,7 @@ def zone(name: str) -> tzinfo:
 
 
 def utc_offsets_s(utc_s: NDArray[np.int64], clock: tzinfo) -> NDArray[np.int64]:
-    """How far `clock` is ahead of UTC at each instant."""
+    """Return how many seconds `clock` is ahead of UTC at each instant."""
     changes_s, offsets_s = _changes(utc_s, clock)
     return offsets_s[np.searchsorted(changes_s, utc_s, side="right")]
 
@@ -62,10 +62,10 @@ def utc_offsets_s(utc_s: NDArray[np.int64], clock: tzinfo) -> NDArray[np.int64]:
 def utc_candidates_s(
     local_s: NDArray[np.int64], clock: tzinfo
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Each reading in UTC by the offset before, and by the offset after, a clock change near it.
+    """Return each reading in UTC twice: by the offsets before and after a nearby clock change.
 
-    The two are equal for most readings. The first is the earlier in autumn's repeated hour, and
-    the later in the hour that spring skips.
+    The two are equal for most readings. The first is the earlier one in autumn's repeated hour, and
+    the later one in the hour that spring skips.
     """
     changes_s, offsets_s = _changes(local_s, clock)
     opens_s = changes_s + np.minimum(offsets_s[:-1], offsets_s[1:])
@@ -76,10 +76,10 @@ def utc_candidates_s(
 
 
 def local_to_utc(local_s: NDArray[np.int64], clock: tzinfo, name: str) -> NDArray[np.int64]:
-    """Clock readings, as seconds since 1970 and in the order written, in UTC.
+    """Return clock readings in UTC. They are seconds since 1970, in the order written.
 
-    In autumn's repeated hour, the second pass begins where the readings step back. A reading in
-    the hour that spring skips is an error that starts with `name`.
+    In autumn's repeated hour, the second pass begins where the readings step back. A reading in the
+    hour that spring skips raises an error that starts with `name`.
     """
     before_s, after_s = utc_candidates_s(local_s, clock)
     if (skipped := before_s > after_s).any():

@@ -38,6 +38,7 @@ class Allowance:
     left_bytes: int = MAX_INFLATED_BYTES
 
     def spend(self, size_bytes: int, name: str) -> None:
+        """Count unpacked bytes, and raise `ReadError` once they pass the limit."""
         self.left_bytes -= size_bytes
         if self.left_bytes < 0:
             raise ReadError(
@@ -53,7 +54,10 @@ def _damaged(name: str, error: Exception) -> ReadError:
 
 
 def gunzip(data: bytes, name: str, allowance: Allowance) -> bytes:
-    """A gzip file may misstate its size, so a large one is measured before it is kept."""
+    """Return the content of a gzip file.
+
+    The file may misstate its size, so a large one is measured before it is kept.
+    """
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             content = stream.read(_KEPT_UNCOUNTED_BYTES)
@@ -68,6 +72,8 @@ def gunzip(data: bytes, name: str, allowance: Allowance) -> bytes:
 
 
 class Zip:
+    """A zip file that has been checked against the stated limits."""
+
     def __init__(self, data: bytes, name: str, allowance: Allowance) -> None:
         self.name = name
         try:
@@ -89,9 +95,11 @@ class Zip:
 
     @property
     def is_workbook(self) -> bool:
+        """Whether it is a spreadsheet, and no archive of other files."""
         return "[Content_Types].xml" in self.paths or "META-INF/manifest.xml" in self.paths
 
     def read(self, entry: str | zipfile.ZipInfo) -> bytes:
+        """Return the content of one entry, or raise `ReadError` if it is damaged."""
         try:
             size_bytes = (self._file.getinfo(entry) if isinstance(entry, str) else entry).file_size
             with self._file.open(entry) as stream:
@@ -100,7 +108,7 @@ class Zip:
             raise _damaged(self.name, error) from None
 
     def members(self) -> Iterator[tuple[str, bytes]]:
-        """The files that a person put in, by name, without those that systems add."""
+        """Yield the name and content of each file, except those that operating systems add."""
         for entry in sorted(self._file.infolist(), key=lambda entry: entry.filename):
             path = PurePosixPath(entry.filename)
             is_clutter = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts

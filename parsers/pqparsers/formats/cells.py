@@ -13,12 +13,16 @@ LONGEST_TEXT = 80
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the number by which the user can find it."""
+
     number: int
     cells: Sequence[Cell]
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """Rows that may hold tables. `row_name` is the word for a row in messages."""
+
     rows: Iterable[Row]
     row_name: str = "line"
     separator: str | None = None
@@ -26,7 +30,10 @@ class Sheet:
 
 
 def as_texts(cells: Sequence[str]) -> Texts:
-    """Cells as a trimmed array. Every item takes the room of the longest, so that is capped."""
+    """Return the cells as an array of trimmed texts.
+
+    Every item takes the room of the longest one, so long texts are cut short.
+    """
     if max(map(len, cells), default=0) > LONGEST_TEXT:
         # The ellipsis keeps what is left of a cell from passing for a whole one.
         trimmed = map(str.strip, cells)
@@ -35,4 +42,5 @@ def as_texts(cells: Sequence[str]) -> Texts:
 
 
 def as_text(cell: Cell) -> str:
+    """Return a cell as trimmed text."""
     return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"

@@ -9,7 +9,10 @@ from pqparsers.formats.cells import Cell, Row, Sheet
 
 
 def read_json(text: str, name: str) -> list[Sheet]:
-    """An array of records, an object that holds such arrays, or a record on each line."""
+    """Return a sheet for each array of records, after a sheet of the other settings.
+
+    The text is an array of records, an object that holds such arrays, or one record on each line.
+    """
     try:
         content = _decode_json(text)
     except (ValueError, RecursionError) as error:

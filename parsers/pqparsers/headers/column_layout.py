@@ -48,6 +48,8 @@ _U2_IN_PERCENT = LeftOut(
 
 
 class Guess(NamedTuple):
+    """What the vocabulary makes of one header, before the values have confirmed it."""
+
     channel: Channel
     """Its phase is None where the header names none."""
     unit: str
@@ -57,13 +59,15 @@ class Guess(NamedTuple):
     unknown: tuple[str, ...] = ()
     """The words that were not understood."""
     distance: int = 0
-    """Of two columns for one channel, the nearer is the plainer statement of it."""
+    """Of two columns for one channel, the one with the lower distance names it more plainly."""
     symbol: str = ""
     is_of_all_phases: bool = False
     names_phase: bool = True
 
 
 class Measured(NamedTuple):
+    """A column of measurements. Its numbers times `scale` are in the column's unit."""
+
     position: int
     column: Column
     scale: float
@@ -71,6 +75,8 @@ class Measured(NamedTuple):
 
 
 class EventField(NamedTuple):
+    """A column of an event list. Its role is "duration", "voltage", "kind" or "phase"."""
+
     position: int
     role: str
     unit: str
@@ -98,18 +104,20 @@ class Layout:
     unexplained: list[int] = field(default_factory=list)
     """The positions of the others."""
     guesses: dict[int, Guess] = field(default_factory=dict)
-    """By position, the measured columns that come from the vocabulary and are yet to be proven."""
+    """By position, the measured columns that come from the vocabulary and are yet to be checked."""
     marks: dict[int, str] = field(default_factory=dict)
     """The columns that the vocabulary takes for a flag, a mark of validity or a status."""
     guesses_stamps: bool = False
 
     @cached_property
     def text_positions(self) -> list[int]:
+        """The positions of all columns that are read as text."""
         fields = (event.position for event in self.events)
         return [*self.stamp, *self.other_texts, *fields]
 
     @cached_property
     def other_texts(self) -> list[int]:
+        """The positions of the flags, the settings and the milliseconds."""
         fraction = [] if self.milliseconds is None else [self.milliseconds]
         return [*self.flags, *self.valid, *self.marks, *self.labels.values(), *fraction]
 
@@ -120,6 +128,7 @@ class Layout:
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
+        """The meaning of each measured column."""
         return tuple(measured.column for measured in self.measured)
 
     @cached_property
@@ -131,7 +140,7 @@ class Layout:
 
 @lru_cache(maxsize=1024)
 def lay_out(headers: tuple[str, ...], profile: Profile) -> Layout | None:
-    """What `profile` makes of a row, if it finds its time column there."""
+    """Return what `profile` makes of a row of headers, or None if it finds no time column."""
     names, clock_names = header_names(headers)
     events = _event_layout(profile, headers, names, clock_names)
     return events or _trend_layout(profile, headers, names, clock_names)
@@ -139,15 +148,18 @@ def lay_out(headers: tuple[str, ...], profile: Profile) -> Layout | None:
 
 @lru_cache(maxsize=256)
 def header_names(headers: tuple[str, ...]) -> tuple[list[tuple[str, str]], list[str]]:
-    """Each header's name and unit, and its name without a zone. A row of values has none."""
+    """Return each header's name and unit, and each header's name without a time zone.
+
+    Both lists are empty for a row of values.
+    """
     if sum(bool(_VALUE.fullmatch(header)) for header in headers) * 2 > len(headers):
         return [], []
     short = [normalize("NFKC", each) if len(each) <= LONGEST_HEADER else "" for each in headers]
     return list(map(split_unit, short)), [simplify(_ZONE_SUFFIX.sub("", each)) for each in short]
 
 
-def with_units(headers: Sequence[str], below: Sequence[str]) -> tuple[str, ...] | None:
-    """The headers with the units from the row below them, if it is a row of units."""
+def add_units(headers: Sequence[str], below: Sequence[str]) -> tuple[str, ...] | None:
+    """Return the headers with the units from the row below, or None if it is no row of units."""
     if any(re.match(r"\s*[+-]?\d", cell) for cell in below):
         return None
     units = [cell.strip(" []()")[:LONGEST_HEADER] for cell in below]
@@ -217,14 +229,14 @@ def _match(keys: Keys, pattern: str, name: str) -> tuple[dict[str, str], Phase |
 def meaning_of(
     profile: Profile, at: int, header: str, name: str, unit: str
 ) -> Measured | LeftOut | None:
-    """What a column holds, or why it is left out, or None if the profile does not know it."""
+    """Return what a column holds or why it is left out, or None if the profile has no rule."""
     for pattern, rule in profile.rules:
         if found := _match(profile.keys, pattern, name):
             fields, phase = found
             if isinstance(rule, str):
                 return LeftOut(rule)
             if not QUANTITIES[rule.quantity].needs_phase or rule.phase or phase:
-                return measure(at, header, rule, fields, rule.phase or phase, unit)
+                return apply_rule(at, header, rule, fields, rule.phase or phase, unit)
     if not unit and (bare := _BARE_UNIT.fullmatch(name)) and bare[2] in UNIT_WORDS:
         found_bare = meaning_of(profile, at, header, bare[1], bare[2])
         # Without brackets the last word may be no unit, so it shows nothing of the column.
@@ -234,9 +246,10 @@ def meaning_of(
     return None
 
 
-def measure(
+def apply_rule(
     at: int, header: str, rule: Rule, fields: dict[str, str], phase: Phase | None, unit: str
 ) -> Measured | LeftOut:
+    """Return the column that a rule makes of a header, or why the header does not fit it."""
     order = int(fields["order"]) + rule.order_offset if "order" in fields else rule.order
     statistic = STATISTICS[fields["statistic"]] if fields.get("statistic") else rule.statistic
     channel = Channel(rule.quantity, phase, order, statistic)

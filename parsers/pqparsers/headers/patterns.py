@@ -58,14 +58,14 @@ _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
 
 @lru_cache(maxsize=20_000)
 def simplify(text: str) -> str:
-    """Lower case without accents, and one space for each run of punctuation."""
+    """Return the text in lower case without accents, with a space for each run of punctuation."""
     letters = unicodedata.normalize("NFKD", text).casefold()
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"%|[^\W_]+", bare))
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """The simplified name and unit of a header such as `U L1 [V]` or `P1 (kW)`."""
+    """Return the simplified name and unit of a header such as `U L1 [V]` or `P1 (kW)`."""
     for found in reversed(list(_BRACKETS.finditer(header))):
         unit = simplify(found[0])
         is_name = unit not in ("", "1") and (unit in PHASES or unit in STATISTICS or unit.isdigit())
@@ -77,7 +77,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
 @cache
 def compile_pattern(pattern: str, phases: tuple[str, ...] = tuple(PHASES)) -> re.Pattern[str]:
-    """A regular expression for simplified names. Raises ValueError for a bad pattern."""
+    """Return a regular expression for simplified names, or raise ValueError for a bad pattern."""
     fields = {
         "phase": f"(?P<phase>{_one_of(phases)})",
         "statistic": f"(?P<statistic>{_one_of(STATISTICS)})",
@@ -95,6 +95,7 @@ def compile_pattern(pattern: str, phases: tuple[str, ...] = tuple(PHASES)) -> re
 
 
 def check_pattern(pattern: str) -> str:
+    """Return the pattern unchanged, or raise ValueError if its braces are used wrongly."""
     known = ("phase", "order", "statistic", "unit", "interval", "*")
     if re.search("[{}]", _BRACES.sub("", pattern)):
         raise ValueError("its braces do not pair up")
@@ -108,6 +109,7 @@ def check_pattern(pattern: str) -> str:
 
 
 def matches(pattern: str | None, name: str) -> bool:
+    """Return whether a simplified name fits a pattern. Nothing fits a pattern of None."""
     return bool(pattern and name and compile_pattern(pattern).fullmatch(name))
 
 
@@ -117,5 +119,5 @@ def _one_of(words: Iterable[str]) -> str:
 
 
 def look_up(words: Iterable[str], spelling: str) -> str:
-    """The word that a pattern matched as `spelling`, whose spaces were optional."""
+    """Return the word that a pattern matched as `spelling`, in which spaces were optional."""
     return next(word for word in words if word.replace(" ", "") == spelling.replace(" ", ""))

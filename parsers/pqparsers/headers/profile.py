@@ -60,6 +60,8 @@ class Rule(StrictModel):
 
 
 class Clock(StrictModel):
+    """The headers of a meter's time columns, and what is known of its clock."""
+
     start: Pattern | None = None
     end: Pattern | None = None
     date: Pattern | None = None
@@ -90,6 +92,8 @@ class Labels(StrictModel):
 
 
 class EventColumns(StrictModel):
+    """The headers of a meter's event list."""
+
     start: Pattern
     duration: Pattern
     voltage: Pattern
@@ -153,8 +157,8 @@ class Profile:
         return sorted(rules, key=lambda rule: rule[0] in self.inherited)
 
 
-def chosen(options: ReadOptions) -> tuple[ReadOptions, str | None]:
-    """Parts `--meter sonel@A7` into the options with the profile alone, and the meter's name."""
+def split_meter_option(options: ReadOptions) -> tuple[ReadOptions, str | None]:
+    """Return the options with only the profile of `--meter sonel@A7`, and the meter's name."""
     profile, at_sign, name = (options.meter or "").rpartition("@")
     if not at_sign or _is_path(name):
         return options, None
@@ -162,8 +166,8 @@ def chosen(options: ReadOptions) -> tuple[ReadOptions, str | None]:
 
 
 def candidates(options: ReadOptions) -> tuple[Profile, ...]:
-    """The profiles that a file may have: the one that the user named, or all."""
-    options, _ = chosen(options)
+    """Return the profiles that a file may have: the one that the user named, or else all."""
+    options, _ = split_meter_option(options)
     if options.meter == "inferred":
         return ()
     users = {path.stem.lower(): path for path in _users_files(options)}
@@ -187,9 +191,9 @@ def candidates(options: ReadOptions) -> tuple[Profile, ...]:
 
 
 def profile_fingerprint(options: ReadOptions) -> str:
-    """A digest that changes whenever one of the user's profiles that apply does."""
+    """Return a digest that changes whenever one of the user's applicable profiles does."""
     digest = hashlib.sha256()
-    for path in _users_files(chosen(options)[0]):
+    for path in _users_files(split_meter_option(options)[0]):
         digest.update(repr((path.name, _content(path))).encode())
     return digest.hexdigest()[:16]
 

@@ -31,6 +31,8 @@ _BARE_UNITS = frozenset(
 
 
 class Word(NamedTuple):
+    """One word of a header, with its meaning in the vocabulary."""
+
     meaning: str
     text: str
     glue: str
@@ -53,6 +55,7 @@ def _meanings() -> dict[str, str]:
 
 
 def label_patterns() -> dict[str, str]:
+    """Return a pattern for the usual names of each of a meter's settings."""
     return {key: f"{{{'|'.join(names.split())}}}" for key, names in _file()["labels"].items()}
 
 
@@ -65,6 +68,7 @@ def _folded(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def words_of(header: str) -> tuple[Word, ...]:
+    """Return the words of a header, in order."""
     runs = list(_RUN.finditer(header))
     words: list[Word] = []
     at = 0

@@ -1,7 +1,7 @@
-"""What the stored values would be if each doubt were settled the other way.
+"""Finds the alternative stored values of each doubt.
 
-The files are merged once more with the other reading in place, and the results compared. So a
-doubt reaches every value that was converted, aggregated or derived from the cell in question.
+The files are merged once more with the doubt's values in place, and the results are compared.
+So a doubt reaches every value that was converted, aggregated or derived from its cells.
 """
 
 from collections import defaultdict
@@ -22,31 +22,34 @@ Period = tuple[int, int]
 
 _HOUR_S = 3600
 _OUTLANDISH = 1e15
-"""Stands in for an unread cell. It changes all that depends on it, and does not overflow."""
+"""Stands in for an unreadable cell. It changes all that depends on it, without overflowing."""
 
 
-class _Trial(NamedTuple):
+class _WhatIf(NamedTuple):
     cause: str
     remedy: str
     exports: list[Export]
     period: Period
-    is_unread: bool = False
+    is_unreadable: bool = False
 
 
-def alternatives(
+def find_alternatives(
     exports: Sequence[Export], combined: Combined, nominal_v: float | None, period: Period
 ) -> Iterator[Doubt[Grid]]:
-    """`combined` is what `combine` made of the same arguments."""
+    """Yield each doubt within `period`, with its alternative values in stored units.
+
+    `combined` is what `combine` made of the same arguments.
+    """
     usual = cache(lambda hours: combine(exports, nominal_v, hours))
-    for trial in (*_overruled_files(exports, combined), *_readers_doubts(exports, combined)):
-        start_s = max(period[0], trial.period[0] // _HOUR_S * _HOUR_S)
-        end_s = min(period[1], -(-trial.period[1] // _HOUR_S) * _HOUR_S)
+    for what_if in (*_overruled_files(exports, combined), *_readers_doubts(exports, combined)):
+        start_s = max(period[0], what_if.period[0] // _HOUR_S * _HOUR_S)
+        end_s = min(period[1], -(-what_if.period[1] // _HOUR_S) * _HOUR_S)
         if start_s >= end_s:
             continue
         before = combined if (start_s, end_s) == period else usual((start_s, end_s))
-        after = combine(trial.exports, nominal_v, (start_s, end_s))
-        for grid in _changes(before, after, trial.is_unread):
-            yield Doubt(trial.cause, trial.remedy, grid)
+        after = combine(what_if.exports, nominal_v, (start_s, end_s))
+        for grid in _changes(before, after, what_if.is_unreadable):
+            yield Doubt(what_if.cause, what_if.remedy, grid)
     for clash, grid in combined.overlapped:
         names = [exports[rank].name for rank in (clash.overruled, clash.kept)]
         yield Doubt(*_disagreement(names[0], names[1:]), grid)
@@ -56,7 +59,7 @@ def _disagreement(name: str, others: Sequence[str]) -> tuple[str, str]:
     return f"{name} disagrees with {first_few(others, 2)}", "withdraw the file that is wrong"
 
 
-def _overruled_files(exports: Sequence[Export], combined: Combined) -> Iterator[_Trial]:
+def _overruled_files(exports: Sequence[Export], combined: Combined) -> Iterator[_WhatIf]:
     clashes_of = defaultdict(list)
     for clash in combined.clashes:
         clashes_of[clash.overruled].append(clash)
@@ -64,29 +67,29 @@ def _overruled_files(exports: Sequence[Export], combined: Combined) -> Iterator[
         winners = [exports[clash.kept].name for clash in clashes]
         on_top = [*exports[:rank], *exports[rank + 1 :], exports[rank]]
         period = min(clash.start_s for clash in clashes), max(clash.end_s for clash in clashes)
-        yield _Trial(*_disagreement(exports[rank].name, winners), on_top, period)
+        yield _WhatIf(*_disagreement(exports[rank].name, winners), on_top, period)
 
 
-def _readers_doubts(exports: Sequence[Export], combined: Combined) -> Iterator[_Trial]:
+def _readers_doubts(exports: Sequence[Export], combined: Combined) -> Iterator[_WhatIf]:
     contested = {rank for clash in combined.clashes for rank in (clash.kept, clash.overruled)}
     for rank, export in enumerate(exports):
         for doubt in export.doubts:
             named, block = f"in {export.name}, {doubt.cause}", doubt.alternatives
-            for is_unread in (True, False):
-                cells = np.isinf(block.values) if is_unread else np.isfinite(block.values)
+            for is_unreadable in (True, False):
+                cells = np.isinf(block.values) if is_unreadable else np.isfinite(block.values)
                 start_s = block.start_s[cells.any(axis=0)]
                 if not len(start_s):
                     continue
-                values = np.where(cells, _OUTLANDISH if is_unread else block.values, np.nan)
+                values = np.where(cells, _OUTLANDISH if is_unreadable else block.values, np.nan)
                 other = replace(export, blocks=(replace(block, values=values),))
-                # Another file fills an unread cell, unless the two are at odds elsewhere.
-                yields = is_unread and rank not in contested
+                # Another file fills an unreadable cell, unless the two files disagree elsewhere.
+                yields = is_unreadable and rank not in contested
                 ranked = [other, *exports] if yields else [*exports, other]
                 period = int(start_s[0]), int(start_s[-1]) + block.step_s
-                yield _Trial(named, doubt.remedy, ranked, period, is_unread)
+                yield _WhatIf(named, doubt.remedy, ranked, period, is_unreadable)
 
 
-def _changes(before: Combined, after: Combined, is_unread: bool) -> Iterator[Grid]:
+def _changes(before: Combined, after: Combined, is_unreadable: bool) -> Iterator[Grid]:
     usual = {grid.step_s: grid for grid in (*before.grids, *before.details)}
     for grid in (*after.grids, *after.details):
         old = np.full(grid.values.shape, np.nan)
@@ -99,5 +102,5 @@ def _changes(before: Combined, after: Combined, is_unread: bool) -> Iterator[Gri
             int(row) for row in np.flatnonzero(changed.any(axis=1)) if grid.keys[row][0] != FLAG
         ]
         if rows:
-            values = np.where(changed, UNREADABLE if is_unread else grid.values, np.nan)
+            values = np.where(changed, UNREADABLE if is_unreadable else grid.values, np.nan)
             yield replace(grid, values=values).rows(rows)

@@ -1,4 +1,4 @@
-"""Any number of prepared downloads to one set of values, whatever order they came in."""
+"""Merges any number of exports, in primary values, into one set of values."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from pqparsers.model.value_grid import FLAG, Grid
 from pqparsers.normalise.aggregate import LEAST_SHARE, aggregate, voltage_extremes
 from pqparsers.normalise.convert import convert
 from pqparsers.normalise.derive import derive
-from pqparsers.normalise.details import details_of
+from pqparsers.normalise.details import extract_details
 
 ALL_TIME_S = (-(2**62), 2**62)
 
@@ -33,11 +33,12 @@ class Combined:
 
     @property
     def all_clashes(self) -> list[Clash]:
+        """Every disagreement, whether between values of one step or of two steps."""
         return [*self.clashes, *(clash for clash, _ in self.overlapped)]
 
 
 def by_end(export: Export) -> int:
-    """The sort key that lets the recording that ends later win a disagreement."""
+    """Return when an export's values end. Sorting by it lets the later recording win."""
     return max((int(block.start_s[-1]) + block.step_s for block in export.blocks), default=0)
 
 
@@ -46,7 +47,10 @@ def combine(
     nominal_voltage: float | None,
     period_s: tuple[int, int] = ALL_TIME_S,
 ) -> Combined:
-    """Merge the part of `downloads` within `period_s`. A later one overrules an earlier one."""
+    """Return the merged values of `exports` within `period_s`, converted and aggregated.
+
+    Where two exports disagree, the one that is later in the list is kept.
+    """
     clashes: list[Clash] = []
     cut = [
         grid
@@ -77,7 +81,7 @@ def combine(
             overlapped += _contradictions(finer, grid)
             grid = _outside(finer, grid)
         grids.append(grid)
-    fine = _by_step(detail for grid in native for detail in details_of(grid))
+    fine = _by_step(detail for grid in native for detail in extract_details(grid))
     details = tuple(overlay(same, clashes, same_form=False) for same in fine)
     return Combined(tuple(grids), tuple(clashes), tuple(notes), details, tuple(overlapped))
 
@@ -115,7 +119,7 @@ def _outside(preferred: Grid, other: Grid) -> Grid:
 
 
 def _contradictions(finer: Grid, coarser: Grid) -> Iterator[tuple[Clash, Grid]]:
-    """A mean cannot lie outside the range of the finer values that fill its interval."""
+    """Yield the coarser means that lie outside the range of their interval's finer values."""
     first = np.searchsorted(finer.start_s + finer.step_s, coarser.start_s, side="right")
     after = np.searchsorted(finer.start_s, coarser.start_s + coarser.step_s)
     rows = [

@@ -23,15 +23,15 @@ class Clash(NamedTuple):
 
 
 def slack_between_forms(values: Floats) -> Floats:
-    """How far values may differ by their files' rounding, once converted or aggregated."""
+    """Return how far values may differ by rounding, once they were converted or aggregated."""
     return 0.02 * abs(values) + 0.06
 
 
 def overlay(grids: Sequence[Grid], clashes: list[Clash], *, same_form: bool = True) -> Grid:
-    """Join grids of one step. The higher source wins a cell, but any source can set a flag.
+    """Return grids of one step as one grid, and add their disagreements to `clashes`.
 
-    A channel that only rounds another source's yields to it. Other disagreements are added to
-    `clashes`. Values that were converted or aggregated to get here are not of the `same_form`.
+    The source of the higher rank is preferred, but any source can raise a flag. Values that were
+    converted or aggregated on the way are not of the `same_form`, and may differ by more.
     """
     if len(grids) == 1:
         return grids[0]

@@ -50,12 +50,12 @@ EVENTS = pa.schema(
 
 
 def measurement_table(grids: Sequence[Grid], sources: Sequence[str]) -> pa.Table:
-    """One row for each value, by step, channel and time. `sources` names each rank."""
+    """Return one row for each value, by step, channel and time. `sources` names each rank."""
     return pa.Table.from_batches([_batch(grid, sources) for grid in grids], MEASUREMENTS)
 
 
 def alternative_table(found: Iterable[Doubt[Grid]]) -> pa.Table:
-    """One row for each other value that a doubt allows. NULL may be any value."""
+    """Return one row for each alternative value. NULL stands for a value that is unreadable."""
     batches = []
     for doubt in found:
         grid = doubt.alternatives
@@ -76,7 +76,7 @@ def alternative_table(found: Iterable[Doubt[Grid]]) -> pa.Table:
 def event_table(
     exports: Sequence[Export], sources: Sequence[str], period_s: tuple[int, int] = ALL_TIME_S
 ) -> pa.Table:
-    """The events that start within `period_s`, each once however many lists hold it."""
+    """Return the events that start within `period_s`, each once however many lists hold it."""
     source_of = {
         event: source
         for export, source in zip(exports, sources, strict=True)

@@ -89,8 +89,9 @@ def fill_series(
 ) -> Overruled:
     """Put one file's `values` into an empty `series`, and return those that were overruled.
 
-    A position may have several values, the preferred one first. One that is `UNREADABLE` makes
-    its position unreadable. `tolerance` is the share by which two values may differ and agree.
+    A position may have several values, the preferred one first. A value that is `UNREADABLE` makes
+    its position unreadable. `tolerance` is the share by which two values may differ and still
+    agree.
     """
     positions, values = positions[~np.isnan(values)], values[~np.isnan(values)]
     filled, firsts = np.unique(positions, return_index=True)

@@ -66,7 +66,7 @@ def _name(channel: Channel) -> str:
 
 @cache
 def channel_of(key: str) -> Channel:
-    """The channel whose stored name is `key`."""
+    """Return the channel whose stored name is `key`."""
     found = _KEY.fullmatch(key)
     if not found:
         raise ValueError(f"{key} is no channel's name")

@@ -7,7 +7,7 @@ from pqparsers.model.quantities import Unit
 
 
 def possible_range(channel: Channel, unit: Unit, nominal_v: float) -> tuple[float, float]:
-    """The lowest and highest value, on a phase whose nominal voltage is `nominal_v`."""
+    """Return the lowest and highest value in `unit`, on a phase with this nominal voltage."""
     if unit == "V":
         return -math.inf, 2 * nominal_v
     # The fundamental is about 100 %, so the range of the other orders does not apply to it.

@@ -10,10 +10,13 @@ HIGHEST_LV_V = 1000.0
 
 
 class Nominal(NamedTuple):
+    """The two nominal voltages of a three-phase system."""
+
     to_neutral_v: float
     line_to_line_v: float
 
     def of(self, phase: Phase | None) -> float:
+        """Return the nominal voltage of a phase, or of a pair of lines, in volts."""
         return self.line_to_line_v if phase in LINE_TO_LINE else self.to_neutral_v
 
 
@@ -34,7 +37,7 @@ _STANDARD_SYSTEMS = tuple(
 
 
 def readings(stated_v: float) -> tuple[Nominal, ...]:
-    """The three-phase systems that `stated_v` may name, the likeliest first."""
+    """Return the three-phase systems that `stated_v` may name, the likeliest first."""
     if standard := tuple(system for system in _STANDARD_SYSTEMS if stated_v in system):
         return standard
     to_neutral = Nominal(stated_v, stated_v * math.sqrt(3))

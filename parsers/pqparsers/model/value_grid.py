@@ -39,26 +39,23 @@ class Grid:
     keys: tuple[Key, ...]
     values: Floats
     source: NDArray[np.int32]
-    """The rank of the download behind each value. The higher rank wins."""
+    """The rank of the export behind each value. The higher rank wins."""
     origin: NDArray[np.int8]
 
     @cached_property
     def row_of(self) -> dict[Key, int]:
+        """The row of each channel and unit."""
         return {key: row for row, key in enumerate(self.keys)}
 
     def rows(self, chosen: Sequence[int]) -> "Grid":
+        """Return the grid with only the chosen rows."""
         index = list(chosen)
         keys = tuple(self.keys[row] for row in index)
         values, source, origin = self.values[index], self.source[index], self.origin[index]
         return Grid(self.step_s, self.start_s, keys, values, source, origin)
 
-    def between(self, start_s: int, end_s: int) -> "Grid":
-        cut = slice(*np.searchsorted(self.start_s, [start_s, end_s]))
-        values, source, origin = self.values[:, cut], self.source[:, cut], self.origin[:, cut]
-        return Grid(self.step_s, self.start_s[cut], self.keys, values, source, origin)
-
     def series(self, channel: Channel, unit: Unit | None = None) -> Floats:
-        """One channel's values: all NaN if the grid lacks it."""
+        """Return one channel's values, or all NaN if the grid lacks it."""
         key = (channel, channel.stored_unit if unit is None else unit)
         if key not in self.row_of:
             return np.full(len(self.start_s), np.nan)
@@ -67,5 +64,5 @@ class Grid:
 
 
 def rounded(values: Floats) -> Floats:
-    """Remove the last-digit error of arithmetic, which would lift 6 % to just over a 6 % limit."""
+    """Return the values without the last-digit error that would lift 6 % over a 6 % limit."""
     return values.round(10)

@@ -45,9 +45,9 @@ def aggregate(grid: Grid, step_s: int = INTERVAL_S) -> tuple[Grid, int]:
 
 
 def voltage_extremes(grid: Grid) -> Grid | None:
-    """The lowest and highest of each interval's voltage samples, where the grid is finer.
+    """Return the lowest and highest voltage sample of each interval, if the grid is finer.
 
-    Without them, an outage of a few minutes would pass for a low 10-minute voltage.
+    Without them, an outage of a few minutes would look like a low 10-minute voltage.
     """
     if grid.step_s >= INTERVAL_S:
         return None
@@ -64,7 +64,7 @@ def voltage_extremes(grid: Grid) -> Grid | None:
 
 
 def power_of_mean(channel: Channel) -> int:
-    """To which power the samples of a mean are raised before they are averaged."""
+    """Return the power to which the samples of a mean are raised before they are averaged."""
     return _POWERS[_method(channel)]
 
 

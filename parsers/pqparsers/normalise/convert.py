@@ -31,10 +31,11 @@ class _Base(NamedTuple):
 
 
 def convert(grid: Grid, fallback: Nominal | None = None) -> list[Grid]:
-    """Convert each value whose interval holds what that takes. The rest keep their unit.
+    """Return grids in which each value is in its stored unit, if its interval allows that.
 
-    Return one grid for each unit that was converted, since two units may hold the same channel.
-    With a `fallback`, its voltage stands in for a fundamental that no file gives.
+    The other values keep their unit. There is one grid for each unit that was converted, because
+    two units may hold the same channel. With a `fallback`, its voltage stands in for a fundamental
+    that no file gives.
     """
     foreign = [row for row, (channel, unit) in enumerate(grid.keys) if unit != channel.stored_unit]
     if not foreign:
@@ -58,7 +59,7 @@ def convert(grid: Grid, fallback: Nominal | None = None) -> list[Grid]:
 
 
 def fundamental_of(grid: Grid, rms: Channel) -> Floats:
-    """The fundamental of a voltage or current: as measured, else the r.m.s. less distortion."""
+    """Return the fundamental in V or A: as measured, or else the r.m.s. less the distortion."""
     return _base(grid, _CURRENT if rms.quantity == "current" else _VOLTAGE, rms.phase).fundamental
 
 
@@ -106,7 +107,7 @@ def _orders(signal: _Signal, phase: Phase | None, unit: Unit) -> list[Key]:
 
 
 def root_sum_of_squares(values: Floats) -> Floats:
-    """Down the rows; NaN only where every row is missing."""
+    """Return the root sum of squares down the rows. It is NaN only where every row is missing."""
     missing = np.isnan(values)
     known = np.where(missing, 0.0, values) if missing.any() else values
     return np.where(missing.all(axis=0), np.nan, np.sqrt(np.einsum("ij,ij->j", known, known)))
@@ -122,6 +123,7 @@ def _ratio(values: Floats, base: Floats) -> Floats:
 
 
 def first_known(*candidates: Floats) -> Floats:
+    """Return for each interval the first of the candidates' values that is not NaN."""
     known = candidates[0]
     for candidate in candidates[1:]:
         known = np.where(np.isnan(known), candidate, known)

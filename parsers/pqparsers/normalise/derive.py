@@ -23,14 +23,17 @@ class _Derived(NamedTuple):
 
 
 def derive(grid: Grid) -> list[Grid]:
-    """Grids of derived channels. None of them repeats a value that `grid` holds."""
+    """Return grids of derived channels. None of them repeats a value that `grid` holds."""
     row_of = {channel: row for row, (channel, _) in enumerate(grid.keys)}
     found = [*_unbalance(grid, row_of), *_thd(grid, row_of), *_fundamentals(grid, row_of)]
     return [_as_grid(grid, one) for one in found if not np.isnan(one.values).all()]
 
 
 def unbalance_pct(line_voltages: Floats) -> Floats:
-    """Negative-sequence unbalance from three line-to-line magnitudes, one in each row."""
+    """Return the negative-sequence unbalance in %, from three rows of line-to-line voltages.
+
+    With β = (a⁴ + b⁴ + c⁴) / (a² + b² + c²)² and r = √(3 − 6β), it is √((1 − r) / (1 + r)).
+    """
     a, b, c = squares = line_voltages**2
     total = squares.sum(axis=0)
     # 6β - 2, written so that a small unbalance does not drown in rounding.

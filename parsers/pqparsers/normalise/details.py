@@ -10,8 +10,11 @@ FINEST_STEP_S = {name: q.finest_step_s for name, q in QUANTITIES.items() if q.fi
 """Finer samples are aggregated to these steps, which keeps a store small."""
 
 
-def details_of(grid: Grid) -> Iterator[Grid]:
-    """A step that does not divide the rule's is kept as it is."""
+def extract_details(grid: Grid) -> Iterator[Grid]:
+    """Yield the means that a rule judges at a finer step, aggregated to that step.
+
+    Samples whose step does not divide the rule's step are kept as they are.
+    """
     if grid.step_s >= INTERVAL_S:
         return
     for quantity, step_s in FINEST_STEP_S.items():

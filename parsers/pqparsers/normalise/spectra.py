@@ -11,10 +11,10 @@ from pqparsers.model.export import Block
 _FUNDAMENTAL_PCT = (85, 115)
 
 
-def of_the_fundamental(
+def rescale_to_fundamental(
     block: Block, note: Callable[[str], None], ignore: Callable[[str, str], None]
 ) -> Block:
-    """Rescale each spectrum whose order 1 is not 100 %, and leave that order out."""
+    """Return the block with each spectrum in % of its order 1, and without that order."""
     columns, values = list(block.columns), block.values
     percent = [row for row, each in enumerate(columns) if each.unit == "%" and each.channel.order]
     firsts = [row for row in percent if columns[row].channel.order == 1]

@@ -8,23 +8,23 @@ from numpy.typing import NDArray
 
 from pqparsers.formats.pqdif.observation import Allowance
 from pqparsers.formats.pqdif.problems import Remarks, UnusableError
-from pqparsers.formats.pqdif.series_steps import stretches
+from pqparsers.formats.pqdif.series_steps import split_by_step
 from pqparsers.model.channels import Channel
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.export import Block
 from pqparsers.model.quantities import Unit
-from pqparsers.observations.doubts import joined
+from pqparsers.observations.doubts import join_samples
 from pqparsers.observations.timing import PLT_STEP_S, PST_STEP_S, Samples
 from pqparsers.observations.trends import Flags
 
 _HIGHEST_POWER_FACTOR = 2
 
 
-def choose(placed: list[Samples], remarks: Remarks) -> list[Samples]:
-    """One channel for each quantity and step.
+def choose_channels(placed: list[Samples], remarks: Remarks) -> list[Samples]:
+    """Return the samples of one channel for each quantity and step.
 
-    Writers give the tags of a main channel to lesser ones, such as the fundamental's power or
-    the interharmonics, and define those later. Such a channel is left out whole.
+    Writers give the tags of a main channel to lesser ones, such as the fundamental's power or the
+    interharmonics, and define those later. Such a channel is left out whole.
     """
     by_channel: dict[tuple[object, ...], list[Samples]] = {}
     for each in sorted(placed, key=lambda each: each.trace.rank):
@@ -57,6 +57,7 @@ def choose(placed: list[Samples], remarks: Remarks) -> list[Samples]:
 def build_blocks(
     chosen: list[Samples], are_starts: bool, allowance: Allowance, remarks: Remarks
 ) -> tuple[list[Block], list[Doubt[Block]]]:
+    """Return one block for each step, and the doubts about its values."""
     by_step: dict[int, list[Samples]] = {}
     known: dict[tuple[int, bool, bool], tuple[int, NDArray[np.int64]]] = {}
     for each in chosen:
@@ -65,7 +66,7 @@ def build_blocks(
             known[key] = _step_and_starts_s(each, are_starts and not each.are_ends, is_plt)
         step_s, start_s = known[key]
         by_step.setdefault(step_s, []).append(Samples(each.trace, step_s, start_s, *each[3:]))
-    built = [joined(by_step[step_s], allowance, remarks) for step_s in sorted(by_step)]
+    built = [join_samples(by_step[step_s], allowance, remarks) for step_s in sorted(by_step)]
     guesses = {c.channel.definition for block, _ in built for c in block.columns if c.assumed}
     if any(quantity.is_component for quantity in guesses):
         remarks.note("Harmonics in % were taken to be in % of the fundamental.")
@@ -74,8 +75,8 @@ def build_blocks(
     return [block for block, _ in built], [doubt for _, doubts in built for doubt in doubts]
 
 
-def with_flags(blocks: list[Block], flags: list[Flags], are_starts: bool) -> list[Block]:
-    """Flag each sample that a raised flag overlaps. The flags' times are in UTC."""
+def add_flags(blocks: list[Block], flags: list[Flags], are_starts: bool) -> list[Block]:
+    """Return the blocks with each sample flagged that a raised flag overlaps in UTC."""
     if not flags or not blocks:
         return blocks
     main_step_s = max(blocks, key=lambda block: len(block.columns)).step_s
@@ -113,7 +114,7 @@ def _flag_spans_s(flags: Flags, main_step_s: int, are_starts: bool) -> NDArray[n
     # A list of nothing but raised flags has no step of its own.
     if not flags.raised.all():
         with suppress(UnusableError):
-            step_s = min(stretches(flags.times_s, main_step_s)[0].step_s, PLT_STEP_S)
+            step_s = min(split_by_step(flags.times_s, main_step_s)[0].step_s, PLT_STEP_S)
     opens_s = np.floor(flags.times_s[flags.raised] / step_s + 0.5) * step_s
     opens_s -= 0 if are_starts else step_s
     return np.array([opens_s, opens_s + step_s])

@@ -1,4 +1,4 @@
-"""Joins the samples of one step into a block, and keeps what they leave open as doubts."""
+"""Joins the samples of one step into a block, and keeps the uncertain values as doubts."""
 
 from dataclasses import replace
 
@@ -12,16 +12,19 @@ from pqparsers.merge.two_values import FLOAT32_ERROR, fill_series
 from pqparsers.model.channels import Channel
 from pqparsers.model.doubt import UNREADABLE, Doubt
 from pqparsers.model.export import Block
-from pqparsers.normalise.spectra import of_the_fundamental
+from pqparsers.normalise.spectra import rescale_to_fundamental
 from pqparsers.observations.timing import Samples
 
 _HIGHEST_USUAL_PER_UNIT = 0.2
 
 
-def joined(
+def join_samples(
     samples: list[Samples], allowance: Allowance, remarks: Remarks
 ) -> tuple[Block, list[Doubt[Block]]]:
-    """The samples are stamped at their starts. Of two values for one interval, the first holds."""
+    """Return one block for samples of one step that are stamped at their starts, and its doubts.
+
+    Of two values for one interval, the first is preferred.
+    """
     axes = {id(each.stamp_s): each.stamp_s for each in samples}
     start_s = np.unique(np.concatenate(list(axes.values())))
     places = {key: np.searchsorted(start_s, stamp_s) for key, stamp_s in axes.items()}
@@ -31,14 +34,14 @@ def joined(
     allowance.spend(len(rows) * len(start_s) - sum(len(each.values) for each in samples))
     values = np.full((len(rows), len(start_s)), np.nan)
     block = Block(samples[0].step_s, start_s, tuple(columns.values()), values)
-    unread: dict[str, Floats] = {}
+    unreadable: dict[str, Floats] = {}
     by_row: dict[int, list[Samples]] = {}
     for each in samples:
         row = rows[each.trace.column.key]
-        if each.fault:
-            if each.fault not in unread:
-                unread[each.fault] = np.full_like(values, np.nan)
-            unread[each.fault][row, places[id(each.stamp_s)]] = UNREADABLE
+        if each.problem:
+            if each.problem not in unreadable:
+                unreadable[each.problem] = np.full_like(values, np.nan)
+            unreadable[each.problem][row, places[id(each.stamp_s)]] = UNREADABLE
         else:
             by_row.setdefault(row, []).append(each)
 
@@ -61,18 +64,21 @@ def joined(
             np.fmin.at(extremes[1][row], *overruled)
     values[np.isinf(values)] = np.nan
     doubts = [
-        _doubt(block, np.where(np.isnan(values), cells, np.nan), fault, "export the file again")
-        for fault, cells in unread.items()
+        _doubt(block, np.where(np.isnan(values), cells, np.nan), problem, "export the file again")
+        for problem, cells in unreadable.items()
     ]
     if extremes:
         extremes[1][extremes[1] == extremes[0]] = np.nan
     doubts += [_conflict(block, other) for other in extremes]
-    block = of_the_fundamental(block, remarks.note, remarks.ignore)
+    block = rescale_to_fundamental(block, remarks.note, remarks.ignore)
     return block, [doubt for doubt in doubts if doubt.alternatives.columns]
 
 
-def guessed_units(block: Block, nominal_v: float | None) -> list[Doubt[Block]]:
-    """`nominal_v` is the base that the file states, if its voltages bear it out."""
+def doubt_guessed_units(block: Block, nominal_v: float | None) -> list[Doubt[Block]]:
+    """Return a doubt for each other unit that the columns with a guessed unit may have.
+
+    `nominal_v` is the base that the file states, if its voltages confirm it.
+    """
     guessed = [row for row, column in enumerate(block.columns) if column.assumed]
     if not guessed:
         return []
@@ -105,27 +111,27 @@ def guessed_units(block: Block, nominal_v: float | None) -> list[Doubt[Block]]:
 def _conflict(block: Block, other: Floats) -> Doubt[Block]:
     """The other values get the same rescaling as the first."""
     whole = replace(block, values=np.where(np.isnan(other), block.values, other))
-    whole = of_the_fundamental(whole, note=lambda _: None, ignore=lambda _, __: None)
+    whole = rescale_to_fundamental(whole, note=lambda _: None, ignore=lambda _, __: None)
     kept = {column.key for column in whole.columns}
-    is_open = ~np.isnan(other[[column.key in kept for column in block.columns]])
+    in_doubt = ~np.isnan(other[[column.key in kept for column in block.columns]])
     return _doubt(
         whole,
-        np.where(is_open, whole.values, np.nan),
+        np.where(in_doubt, whole.values, np.nan),
         "are given twice, and differently",
         "export one recording to a file",
     )
 
 
-def _doubt(block: Block, other: Floats, fault: str, remedy: str) -> Doubt[Block]:
-    is_open = ~np.isnan(other)
-    rows = np.flatnonzero(is_open.any(axis=1))
+def _doubt(block: Block, other: Floats, problem: str, remedy: str) -> Doubt[Block]:
+    in_doubt = ~np.isnan(other)
+    rows = np.flatnonzero(in_doubt.any(axis=1))
     # Order 1 in % is not delivered.
     rows = rows[[(block.columns[r].channel.order, block.columns[r].unit) != (1, "%") for r in rows]]
-    times = is_open[rows].any(axis=0)
+    times = in_doubt[rows].any(axis=0)
     columns = tuple(block.columns[row] for row in rows)
     names = first_few((f"'{column.header}'" for column in columns), most=3)
     return Doubt(
-        f"the values of {count_of(int(times.sum()), 'interval')} of {names} {fault}",
+        f"the values of {count_of(int(times.sum()), 'interval')} of {names} {problem}",
         remedy,
         Block(block.step_s, block.start_s[times], columns, other[rows][:, times]),
     )

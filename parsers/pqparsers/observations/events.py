@@ -14,7 +14,7 @@ from pqparsers.formats.pqdif.tags import (
     Units,
     ValueType,
 )
-from pqparsers.formats.pqdif.time_axis import checked_times
+from pqparsers.formats.pqdif.time_axis import check_times
 from pqparsers.model.channels import Phase
 from pqparsers.model.export import Event, EventKind, EventSource, RmsRecord, StatedEvent
 from pqparsers.observations.meaning import MEANS
@@ -68,7 +68,7 @@ class Events:
             self._add([_state(event, float(value), magnitudes.definition.units, bases_v)])
 
     def add_characterised(self, observation: Observation) -> bool:
-        """Add the event that an observation's tags describe. False if they describe none."""
+        """Add the event that an observation's tags describe. Return False if they describe none."""
         if observation.tags.guid(Tag.DISTURBANCE_CATEGORY) not in _KINDS:
             return False
         described: _Tagged = [
@@ -199,7 +199,7 @@ def _is_rms(series: Series) -> bool:
 def _trigger_s(observation: Observation) -> Floats:
     time_s = observation.tags.time_s(Tag.TIME_TRIGGERED)
     # A trigger time that was never set is zero, which is before 1970.
-    return checked_times(np.array([time_s if time_s and time_s > 0 else observation.start_s]))
+    return check_times(np.array([time_s if time_s and time_s > 0 else observation.start_s]))
 
 
 def _characterised(

@@ -60,12 +60,15 @@ _PHYSICAL_UNITS: dict[int, tuple[Unit, str]] = {
 
 
 class Meaning(NamedTuple):
+    """The column that a series becomes."""
+
     column: Column
     factor: float
     """From the series' stated units to the column's."""
 
 
-def statistics(instance: Instance, observation_name: str) -> list[tuple[Statistic, Series]]:
+def find_statistics(instance: Instance, observation_name: str) -> list[tuple[Statistic, Series]]:
+    """Return the channel's series of means, minima and maxima, as far as it has them."""
     mean, low, high = (
         instance.find(*MEANS),
         instance.find(ValueType.MIN),
@@ -79,7 +82,7 @@ def statistics(instance: Instance, observation_name: str) -> list[tuple[Statisti
 
 
 def order_at(frequency_hz: float, fundamental_hz: float) -> int | None:
-    """None for an interharmonic."""
+    """Return the harmonic order at a frequency, or None for an interharmonic."""
     multiple = frequency_hz / fundamental_hz
     return round(multiple) if abs((multiple + 0.5) % 1 - 0.5) < _BETWEEN_ORDERS else None
 
@@ -87,7 +90,7 @@ def order_at(frequency_hz: float, fundamental_hz: float) -> int | None:
 def logged_order(
     instance: Instance, characteristic: bytes, fundamental_hz: float | None
 ) -> int | None:
-    """A trend's harmonic order, from its group index, frequency or name. None if it is no order."""
+    """Return a trend's harmonic order from its group index, frequency or name, or None."""
     if characteristic not in _MAY_NAME_AN_ORDER:
         return None
     group = instance.tags.integer(Tag.CHANNEL_GROUP)
@@ -116,14 +119,14 @@ def logged_order(
     return group or 0
 
 
-def meaning(
+def find_meaning(
     observation: Observation,
     definition: ChannelDefinition,
     series: Series,
     statistic: Statistic,
     order: int | None,
 ) -> Meaning:
-    """Raises UnusableError for a series that is of no use to a survey."""
+    """Return the column that a series holds, or raise `UnusableError` if a survey needs none."""
     quantity = _quantity(definition, series) if order is None else _harmonic(definition, order)
     unit, factor = _unit(quantity, series, observation, definition)
     phase = _phase(definition, quantity, observation.settings)

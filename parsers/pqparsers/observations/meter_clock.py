@@ -24,6 +24,8 @@ from pqparsers.model.export import ReadOptions
 
 @dataclass(frozen=True)
 class Clock:
+    """The zone of a file's times."""
+
     zone: tzinfo
     file_name: str
     remarks: Remarks
@@ -33,18 +35,20 @@ class Clock:
         return f"{self.zone} (assumed)" if self.is_assumed else str(self.zone)
 
     def check_trend(self, readings_s: NDArray[np.float64]) -> None:
+        """Raise `ReadError` if the zone is only assumed and the times show a clock change."""
         if self.is_assumed:
             refuse_clock_change(np.round(readings_s).astype(np.int64), self.file_name)
 
     def to_utc(self, readings_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Separate readings, in the order written."""
+        """Return separate readings of the clock in UTC. They must be in the order written."""
         whole_s = np.round(readings_s).astype(np.int64)
         return readings_s + (local_to_utc(whole_s, self.zone, self.file_name) - whole_s)
 
     def series_to_utc(self, readings_s: NDArray[np.float64]) -> NDArray[np.float64]:
-        """One observation's times, which may be clock readings or seconds elapsed since the first.
+        """Return one observation's times in UTC.
 
-        Readings jump at a clock change. Times that run evenly through one have elapsed.
+        They may be clock readings, or the seconds elapsed since the first. Readings jump at a clock
+        change, so times that run evenly through one have elapsed.
         """
         whole_s = np.round(readings_s).astype(np.int64)
         before_s, after_s = utc_candidates_s(whole_s, self.zone)
@@ -59,10 +63,13 @@ class Clock:
         return self.to_utc(readings_s)
 
 
-def meter_clock(
+def find_clock(
     source: Source, name: str, options: ReadOptions, standard_at_s: float | None, remarks: Remarks
 ) -> Clock:
-    """`standard_at_s` is a time in a file whose stamps are standard time all year."""
+    """Return the file's clock, or raise `UnsupportedError` if nobody names its zone.
+
+    `standard_at_s` is a time in a file whose stamps are standard time all year.
+    """
     if known := _known_zone(source, options.timezone, remarks):
         if standard_at_s is not None and known.utcoffset(None) is None:
             remarks.note(f"The file's tags put its times in the standard time of {known}.")

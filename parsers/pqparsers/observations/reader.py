@@ -1,17 +1,17 @@
-"""Walks a file's records and makes one download of them."""
+"""Walks a file's records and makes one export of them."""
 
 import numpy as np
 
 from pqparsers.common.errors import ReadError
 from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SPAN_DAYS
 from pqparsers.formats.pqdif import PQDIF_METER
-from pqparsers.formats.pqdif.linked_records import Record, in_record, records
-from pqparsers.formats.pqdif.observation import FileState, Instance, Observation
+from pqparsers.formats.pqdif.linked_records import Record, in_record, read_records
+from pqparsers.formats.pqdif.observation import Instance, Observation, SharedState
 from pqparsers.formats.pqdif.problems import DamageError, UnsupportedError, UnusableError
 from pqparsers.formats.pqdif.source import (
     Settings,
     Source,
-    carried_over,
+    carry_over,
     read_settings,
     read_source,
 )
@@ -19,11 +19,11 @@ from pqparsers.formats.pqdif.tags import Measured, QuantityType, Tag
 from pqparsers.formats.pqdif.time_axis import TimeAxis
 from pqparsers.model.export import Block, Export, ReadOptions
 from pqparsers.model.site_period import Ratios
-from pqparsers.observations.blocks import build_blocks, choose, with_flags
-from pqparsers.observations.doubts import guessed_units
+from pqparsers.observations.blocks import add_flags, build_blocks, choose_channels
+from pqparsers.observations.doubts import doubt_guessed_units
 from pqparsers.observations.events import Events
-from pqparsers.observations.meter_clock import meter_clock
-from pqparsers.observations.timing import place, stamps_are_starts
+from pqparsers.observations.meter_clock import find_clock
+from pqparsers.observations.timing import place_samples, stamps_are_starts
 from pqparsers.observations.trends import Trends, logged_frequencies_hz
 
 _LISTS = (QuantityType.MAGNITUDE_DURATION, QuantityType.MAGNITUDE_DURATION_TIME)
@@ -33,11 +33,12 @@ _NOMINAL_TOLERANCE = 0.2
 
 
 def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Export:
+    """Return the trends and events of a PQDIF file, which messages call `name`."""
     try:
         # Damaged numbers overflow. They end as missing values, or in a refusal.
         with np.errstate(all="ignore"):
-            contents = _Contents(FileState(len(data)))
-            for record in records(data, contents.remarks):
+            contents = _Contents(SharedState(len(data)))
+            for record in read_records(data, contents.remarks):
                 with in_record(record.offset):
                     contents.add(record)
             return contents.export(name, options)
@@ -50,7 +51,7 @@ def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Export:
 
 
 class _Contents:
-    def __init__(self, file: FileState) -> None:
+    def __init__(self, file: SharedState) -> None:
         self.remarks = file.remarks
         self._file = file
         self._trends, self._events = Trends(self.remarks), Events(self.remarks)
@@ -74,7 +75,7 @@ class _Contents:
         elif record.tag == Tag.DATA_SOURCE:
             source = read_source(record.elements)
             if old := self._source:
-                self._settings = [carried_over(each, old, source) for each in self._settings]
+                self._settings = [carry_over(each, old, source) for each in self._settings]
             self._source, self._is_source_doubtful = source, record.is_doubtful
         elif self._source is None:
             raise DamageError("no data source comes before it")
@@ -98,20 +99,20 @@ class _Contents:
             raise UnsupportedError(self._why_empty())
         first_s = self._checked_first_time_s()
         standard_at_s = first_s if self._is_standard_time else None
-        clock = meter_clock(self._meter, name, options, standard_at_s, self.remarks)
-        chosen = choose(
-            place(list(self._trends.traces.values()), clock, self.remarks), self.remarks
+        clock = find_clock(self._meter, name, options, standard_at_s, self.remarks)
+        chosen = choose_channels(
+            place_samples(list(self._trends.traces.values()), clock, self.remarks), self.remarks
         )
         are_starts = bool(chosen) and stamps_are_starts(chosen, self.remarks)
         flags = [f._replace(times_s=clock.series_to_utc(f.times_s)) for f in self._trends.flags]
         blocks, doubts = build_blocks(chosen, are_starts, self._file.allowance, self.remarks)
-        blocks = with_flags([block for block in blocks if block.columns], flags, are_starts)
+        blocks = add_flags([block for block in blocks if block.columns], flags, are_starts)
         event_sources = self._events.in_utc(clock)
         if not (blocks or has_events):
             raise UnsupportedError(self._why_empty())
         stamps = f"{'start' if are_starts else 'end'} stamps, " if blocks else ""
         nominal_voltage = self._nominal_voltage(blocks)
-        doubts += [each for block in blocks for each in guessed_units(block, nominal_voltage)]
+        doubts += [each for block in blocks for each in doubt_guessed_units(block, nominal_voltage)]
         return Export(
             name=name,
             meter=PQDIF_METER,
@@ -137,19 +138,19 @@ class _Contents:
                 "each to a file of its own."
             )
 
-    def _add_observation(self, observation: Observation, fault: str | None) -> None:
+    def _add_observation(self, observation: Observation, problem: str | None) -> None:
         self._is_standard_time |= (
             observation.settings.is_standard_time or Tag.STANDARD_TO_LOCAL_TIME in observation.tags
         )
         self._trends.infer_fundamental(logged_frequencies_hz(observation))
         is_described = False
         try:
-            is_described = not fault and self._events.add_characterised(observation)
+            is_described = not problem and self._events.add_characterised(observation)
         except DamageError as cause:
             self.remarks.note(f"An event's tags were skipped: {cause}.")
         for instance in observation.instances:
             try:
-                self._add_channel(observation, instance, is_described, fault)
+                self._add_channel(observation, instance, is_described, problem)
             except UnusableError as reason:
                 self.remarks.ignore(instance.definition.name, str(reason))
             except DamageError as cause:
@@ -162,27 +163,27 @@ class _Contents:
         self._trends.decode(only_if_many=True)
 
     def _add_channel(
-        self, observation: Observation, instance: Instance, is_described: bool, fault: str | None
+        self, observation: Observation, instance: Instance, is_described: bool, problem: str | None
     ) -> None:
         shape = instance.definition.quantity_type
         if shape in _LOGS:
-            self._add_time_series(observation, instance, is_described, fault)
+            self._add_time_series(observation, instance, is_described, problem)
         elif shape == QuantityType.WAVEFORM:
             self._has_waveforms = True
             raise UnusableError("waveforms are not used")
         elif shape in _LISTS:
-            if not (is_described or fault):
+            if not (is_described or problem):
                 self._events.add_list(observation, instance)
         elif shape == QuantityType.SPECTRUM and (
             not observation.is_triggered
             or (not is_described and TimeAxis(np.array([observation.start_s])).is_regular)
         ):
-            self._trends.add_spectrum(observation, instance, fault)
+            self._trends.add_spectrum(observation, instance, problem)
         else:
             raise UnusableError("neither a trend nor an event")
 
     def _add_time_series(
-        self, observation: Observation, instance: Instance, is_described: bool, fault: str | None
+        self, observation: Observation, instance: Instance, is_described: bool, problem: str | None
     ) -> None:
         try:
             axis = observation.axis(instance)
@@ -198,8 +199,8 @@ class _Contents:
             or (axis.is_regular and (axis.outlasts_an_event or not (is_phasor or is_described)))
         )
         if is_trend:
-            self._trends.add_log(observation, instance, axis, fault)
-        elif fault:
+            self._trends.add_log(observation, instance, axis, problem)
+        elif problem:
             raise UnusableError("its record is in doubt")
         elif is_described:
             raise UnusableError("the event's own tags were used instead of its record")
@@ -243,7 +244,7 @@ class _Contents:
         return float(times_s.min()) if len(times_s) else None
 
     def _nominal_voltage(self, blocks: list[Block]) -> float | None:
-        """The stated one, if the voltage that it is stated for bears it out."""
+        """Return the file's nominal voltage if the voltages that it is stated for are near it."""
         for block in blocks:
             for column, values in zip(block.columns, block.values, strict=True):
                 stated_v = self._trends.nominal_voltages.get(column)

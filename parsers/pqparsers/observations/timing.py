@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pqparsers.common.usual_steps import HARMLESS_SHIFT_S, as_steps_s, on_grid_s
 from pqparsers.formats.pqdif.observation import Floats
 from pqparsers.formats.pqdif.problems import Remarks, UnusableError
-from pqparsers.formats.pqdif.series_steps import RUN_LENGTH, stretches
+from pqparsers.formats.pqdif.series_steps import RUN_LENGTH, split_by_step
 from pqparsers.model.channels import Phase
 from pqparsers.observations.meter_clock import Clock
 from pqparsers.observations.trends import Piece, Trace
@@ -28,7 +28,7 @@ class Samples(NamedTuple):
     stamp_s: NDArray[np.int64]
     values: Floats
     are_ends: bool
-    fault: str | None
+    problem: str | None
 
 
 class _Axis(NamedTuple):
@@ -37,8 +37,11 @@ class _Axis(NamedTuple):
     at: NDArray[np.intp]
 
 
-def place(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[Samples]:
-    """Traces of many samples go first, to lend their step to those of only one."""
+def place_samples(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[Samples]:
+    """Return the samples of each trace on the UTC grid, split by step.
+
+    Traces of many samples go first, so that a trace of one sample can take their step.
+    """
     placed: list[Samples] = []
     known: dict[tuple[bytes, bool, bool], list[_Axis]] = {}
     steps: Counter[int] = Counter()
@@ -49,7 +52,7 @@ def place(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[Samples]:
             for times_s in _by_step(trace) if clock.is_assumed else ():
                 clock.check_trend(times_s)
         n_before, unplaced = len(placed), []
-        for (times_s, values, are_ends, _), faults, is_pooled in _parts(trace):
+        for (times_s, values, are_ends, _), problems, is_pooled in _parts(trace):
             if (key := (times_s.tobytes(), is_pooled, is_plt)) not in known:
                 utc_s = clock.to_utc(times_s) if is_pooled else clock.series_to_utc(times_s)
                 commonest_s = max(steps, key=steps.__getitem__, default=PST_STEP_S)
@@ -62,19 +65,23 @@ def place(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[Samples]:
             for step_s, stamp_s, at in known[key]:
                 steps[step_s] += not is_plt
                 placed.append(Samples(trace, step_s, stamp_s, values[at], are_ends, None))
-                for fault, is_faulty in faults.items():
-                    if len(faulty_s := stamp_s[is_faulty[at]]):
-                        placed.append(_unread(placed[-1], faulty_s, fault))
+                for problem, has_problem in problems.items():
+                    if len(affected_s := stamp_s[has_problem[at]]):
+                        placed.append(_unreadable_like(placed[-1], affected_s, problem))
         # The rest of the channel shows which intervals a skipped part would have filled.
         if unplaced and len(placed) > n_before:
             like = max(placed[n_before:], key=lambda each: each.step_s)
             stamp_s = np.rint(np.concatenate(unplaced) / like.step_s).astype(np.int64) * like.step_s
-            placed.append(_unread(like, stamp_s, "have times that are not evenly spaced"))
+            placed.append(_unreadable_like(like, stamp_s, "have times that are not evenly spaced"))
     return placed
 
 
 def stamps_are_starts(placed: list[Samples], remarks: Remarks) -> bool:
-    """No tag says, but a Plt is the cubic mean of the Pst values up to its stamp, or from it."""
+    """Return whether the stamps are the starts of their intervals.
+
+    No tag says so. But a Plt is the cubic mean of the 12 Pst values up to an end stamp, or from a
+    start stamp.
+    """
     pst, plt = _flicker(placed, "pst", PST_STEP_S), _flicker(placed, "plt", PLT_STEP_S)
     if all(each.are_ends for each in placed):
         return False
@@ -91,8 +98,8 @@ def _is_one_sample(trace: Trace) -> bool:
     return len(trace.pieces) == 1 and len(trace.pieces[0].times_s) == 1
 
 
-def _unread(like: Samples, stamp_s: NDArray[np.int64], fault: str) -> Samples:
-    return like._replace(stamp_s=stamp_s, values=np.full(len(stamp_s), np.nan), fault=fault)
+def _unreadable_like(like: Samples, stamp_s: NDArray[np.int64], problem: str) -> Samples:
+    return like._replace(stamp_s=stamp_s, values=np.full(len(stamp_s), np.nan), problem=problem)
 
 
 def _by_step(trace: Trace) -> list[Floats]:
@@ -107,31 +114,33 @@ def _by_step(trace: Trace) -> list[Floats]:
 def _parts(trace: Trace) -> list[tuple[Piece, dict[str, NDArray[np.bool_]], bool]]:
     """Long pieces show their own step. Short ones, such as an observation a sample, are pooled.
 
-    Each comes with the samples that each fault concerns, and with whether it is pooled.
+    Each comes with the samples that each problem concerns, and with whether it is pooled.
     """
     parts, short = [], []
     for piece in trace.pieces:
         if len(piece.times_s) < RUN_LENGTH:
             short.append(piece)
         else:
-            faults = {piece.fault: np.ones(len(piece.times_s), np.bool_)} if piece.fault else {}
-            parts.append((piece, faults, False))
+            problems = (
+                {piece.problem: np.ones(len(piece.times_s), np.bool_)} if piece.problem else {}
+            )
+            parts.append((piece, problems, False))
     if short:
         times_s = np.concatenate([each.times_s for each in short])
         values = np.concatenate([each.values for each in short])
         lengths = [len(each.times_s) for each in short]
-        faults = {
-            fault: np.repeat([each.fault == fault for each in short], lengths)
-            for fault in dict.fromkeys(each.fault for each in short)
-            if fault
+        problems = {
+            problem: np.repeat([each.problem == problem for each in short], lengths)
+            for problem in dict.fromkeys(each.problem for each in short)
+            if problem
         }
-        parts.append((Piece(times_s, values, all(each.are_ends for each in short)), faults, True))
+        parts.append((Piece(times_s, values, all(each.are_ends for each in short)), problems, True))
     return parts
 
 
 def _axes(utc_s: Floats, is_plt: bool, commonest_s: int, remarks: Remarks) -> list[_Axis]:
     axes = []
-    for step_s, at in stretches(utc_s, PLT_STEP_S if is_plt else commonest_s):
+    for step_s, at in split_by_step(utc_s, PLT_STEP_S if is_plt else commonest_s):
         if is_plt and step_s % PLT_STEP_S == 0:
             step_s = PLT_STEP_S
         if step_s > PLT_STEP_S:
@@ -152,7 +161,7 @@ def _flicker(placed: list[Samples], quantity: str, step_s: int) -> _Flicker:
         if (channel := each.trace.column.channel).quantity == quantity
         and channel.statistic == "mean"
         and each.step_s == step_s
-        and not each.fault
+        and not each.problem
         for stamp_s, value in zip(each.stamp_s.tolist(), each.values.tolist(), strict=True)
     }
 

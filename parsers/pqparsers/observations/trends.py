@@ -15,20 +15,20 @@ from pqparsers.formats.pqdif.observation import (
     Observation,
     Points,
     Series,
-    decoded,
+    decode_points,
 )
 from pqparsers.formats.pqdif.problems import DamageError, Remarks, UnusableError
 from pqparsers.formats.pqdif.tags import Characteristic, Measured, Tag, Units, ValueType
-from pqparsers.formats.pqdif.time_axis import TimeAxis, checked_times
+from pqparsers.formats.pqdif.time_axis import TimeAxis, check_times
 from pqparsers.model.channels import Statistic
 from pqparsers.model.export import Column
 from pqparsers.observations.meaning import (
     MEANS,
     Meaning,
+    find_meaning,
+    find_statistics,
     logged_order,
-    meaning,
     order_at,
-    statistics,
 )
 
 _FLAGGING = (Characteristic.FLAGGING, Characteristic.IEC_FLAGGING)
@@ -36,6 +36,8 @@ _BATCH_VALUES = 30_000
 
 
 class Flags(NamedTuple):
+    """One flagging channel of one observation."""
+
     times_s: Floats
     raised: NDArray[np.bool_]
     durations_s: Floats | None
@@ -49,7 +51,7 @@ class Piece(NamedTuple):
     values: Floats
     are_ends: bool = False
     """The file itself shows that the times are the intervals' ends."""
-    fault: str | None = None
+    problem: str | None = None
     """Why the values cannot be used. They are then NaN."""
 
 
@@ -77,47 +79,48 @@ class Trends:
         self._waiting_values = 0
 
     def add_log(
-        self, observation: Observation, instance: Instance, axis: TimeAxis, fault: str | None
+        self, observation: Observation, instance: Instance, axis: TimeAxis, problem: str | None
     ) -> None:
-        """Add a channel that gives values against time. With a `fault`, they are in doubt."""
+        """Add a channel that gives values against time. With a `problem`, they are in doubt."""
         name = instance.definition.name
         if any(each.definition.characteristic in _FLAGGING for each in instance.series):
-            if fault is None:
+            if problem is None:
                 self.flags.append(_flags(observation, instance, axis))
             return
-        found = statistics(instance, observation.name)
+        found = find_statistics(instance, observation.name)
         self._list_unused(instance, n_used=len(found) + 1)
         for series, meant in self._meanings(observation, instance, found):
-            points, own_fault = None, fault
+            points, own_problem = None, problem
             try:
                 points = observation.points(instance, series)
             except DamageError as cause:
-                own_fault = f"are stored wrongly ({cause})"
+                own_problem = f"are stored wrongly ({cause})"
             if points and not len(points.stored):
                 self._remarks.ignore(name, "no values")
                 continue
             if points and len(points.stored) != len(axis.times_s):
                 self._remarks.ignore(name, "its series differ in length")
-                own_fault = "belong to series that are longer or shorter than their times"
+                own_problem = "belong to series that are longer or shorter than their times"
             trace = self._trace(observation, instance, series, meant)
-            if points and not own_fault:
+            if points and not own_problem:
                 self._waiting.append((trace, axis, points, meant.factor))
                 self._waiting_values += len(points.stored)
             else:
                 observation.allowance.spend(len(axis.stamps_s))
-                unread = np.full(len(axis.stamps_s), np.nan)
-                trace.pieces.append(Piece(axis.stamps_s, unread, axis.is_paired, own_fault))
+                unreadable = np.full(len(axis.stamps_s), np.nan)
+                trace.pieces.append(Piece(axis.stamps_s, unreadable, axis.is_paired, own_problem))
 
     def is_assessed(self, observation: Observation, instance: Instance) -> bool:
-        """A verdict could rest on this channel's means."""
-        means = [each for each in statistics(instance, observation.name) if each[0] == "mean"]
+        """Return whether a verdict could depend on this channel's means."""
+        means = [each for each in find_statistics(instance, observation.name) if each[0] == "mean"]
         is_power = instance.definition.measured == Measured.POWER
         return not is_power and bool(self._meanings(observation, instance, means))
 
     def decode(self, only_if_many: bool = False) -> None:
+        """Turn the stored points that are waiting into values, and add them to their traces."""
         if not self._waiting or (only_if_many and self._waiting_values < _BATCH_VALUES):
             return
-        all_values = decoded([points for _, _, points, _ in self._waiting])
+        all_values = decode_points([points for _, _, points, _ in self._waiting])
         for (trace, axis, _, factor), values in zip(self._waiting, all_values, strict=True):
             values = rescale(values, factor)
             if not axis.is_paired:
@@ -128,7 +131,9 @@ class Trends:
                 trace.pieces.append(Piece(axis.stamps_s, values[1::2], are_ends=True))
         self._waiting, self._waiting_values = [], 0
 
-    def add_spectrum(self, observation: Observation, instance: Instance, fault: str | None) -> None:
+    def add_spectrum(
+        self, observation: Observation, instance: Instance, problem: str | None
+    ) -> None:
         """Add a channel that gives values against frequency, at the observation's start."""
         axis = next((each for each in instance.series if _is_frequency_axis(each)), None)
         if axis is None:
@@ -140,31 +145,31 @@ class Trends:
         if (fundamental_hz := self._fundamental_hz(observation)) is None:
             raise UnusableError("the file does not tell whether the system is of 50 or 60 Hz")
         orders = [order_at(each, fundamental_hz) for each in frequencies_hz]
-        found = statistics(instance.without(axis), observation.name)
+        found = find_statistics(instance.without(axis), observation.name)
         self._list_unused(instance, n_used=len(found) + 1)
-        time_s = checked_times(np.array([observation.start_s]))
+        time_s = check_times(np.array([observation.start_s]))
         for statistic, series in found:
-            values, own_fault = None, fault
+            values, own_problem = None, problem
             with suppress(DamageError):
                 values = observation.values(instance, series)
             if values is not None and not len(values):
                 self._remarks.ignore(instance.definition.name, "no values")
                 continue
-            if fault or values is None or len(values) != len(orders):
-                own_fault = fault or "belong to spectra that do not match their frequencies"
+            if problem or values is None or len(values) != len(orders):
+                own_problem = problem or "belong to spectra that do not match their frequencies"
                 values = np.full(len(orders), np.nan)
             for at, order in enumerate(orders):
                 with self._remarks.ignoring(instance.definition.name):
                     if order is None:
                         raise UnusableError("interharmonics are not used")
-                    meant = meaning(observation, instance.definition, series, statistic, order)
+                    meant = find_meaning(observation, instance.definition, series, statistic, order)
                     piece = Piece(
-                        time_s, rescale(values[at : at + 1], meant.factor), False, own_fault
+                        time_s, rescale(values[at : at + 1], meant.factor), False, own_problem
                     )
                     self._trace(observation, instance, series, meant).pieces.append(piece)
 
     def infer_fundamental(self, frequencies_hz: list[float]) -> None:
-        """For files with no nominal frequency: harmonics tell it, if they fit only one system."""
+        """Take the system's frequency from that of the harmonics, if they fit only 50 or 60 Hz."""
         fitting = [
             system_hz
             for system_hz in (50, 60)
@@ -185,7 +190,7 @@ class Trends:
             try:
                 if (of := series.definition.characteristic) not in orders:
                     orders[of] = logged_order(instance, of, self._fundamental_hz(observation))
-                meant = meaning(observation, definition, series, statistic, orders[of])
+                meant = find_meaning(observation, definition, series, statistic, orders[of])
                 meanings.append((series, meant))
             except UnusableError as reason:
                 self._remarks.ignore(definition.name, str(reason))
@@ -221,6 +226,7 @@ class Trends:
 
 
 def logged_frequencies_hz(observation: Observation) -> list[float]:
+    """Return the frequencies that an observation's channels are tagged with."""
     found = (each.tags.number(Tag.CHANNEL_FREQUENCY) for each in observation.instances)
     return [frequency_hz for frequency_hz in found if frequency_hz]
 

@@ -1,4 +1,4 @@
-"""What the steps of the engine hand to one another."""
+"""What the steps of reading a table hand to one another."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from pqparsers.formats.cells import Texts
 from pqparsers.formats.text.encoding import ENCODING_OPTION
 from pqparsers.headers.column_layout import Layout, LeftOut
 from pqparsers.headers.profile import METER_OPTION, Profile
-from pqparsers.headers.recognition import most_knowing, named_in, recognise
+from pqparsers.headers.recognition import find_best_layout, find_named_profiles, recognise
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.export import Block, ReadOptions
 from pqparsers.model.site_period import Ratios
@@ -32,13 +32,15 @@ class LostRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    """One table of a file: its layout, and its columns as texts or numbers."""
+
     layout: Layout
     above: Sequence[str]
     """The cells that precede the header, in reading order."""
     texts: dict[int, Texts]
     """The columns at the layout's text positions."""
     values: NDArray[np.float64]
-    """One row for each of the layout's measured columns, as written. Unread cells are infinite."""
+    """One row for each of the layout's measured columns, as written. Infinity is unreadable."""
     place: Callable[[int], str]
     """Where a row is, for people: "line 12"."""
     lost: Sequence[LostRow] = ()
@@ -54,8 +56,8 @@ class UnknownFormatError(ReadError):
 
 
 @dataclass
-class Reading:
-    """One file on its way through the engine."""
+class FileState:
+    """What is known of one file so far. Each step of reading adds to it."""
 
     name: str
     options: ReadOptions
@@ -63,16 +65,16 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     ignored: dict[str, LeftOut] = field(default_factory=dict)
     doubts: list[Doubt[Block]] = field(default_factory=list)
-    unread: dict[str, str] = field(default_factory=dict)
+    unreadable: dict[str, str] = field(default_factory=dict)
     """By header, the first cell that holds no number, and where it is."""
     unitless: set[str] = field(default_factory=set)
     """The headers whose unit neither they nor their profile state."""
     of_one_unit: set[str] = field(default_factory=set)
-    """The headers of guessed units whose rival the data rule out."""
+    """The headers whose unit is guessed, and for which the data rule out the other unit."""
     other_scales: dict[str, float] = field(default_factory=dict)
     """By header, a factor that would fit the data too."""
-    grounds: dict[str, list[str]] = field(default_factory=dict)
-    """By each header that was inferred, what the data say for it."""
+    reasons: dict[str, list[str]] = field(default_factory=dict)
+    """For each header that was inferred, what its values show of its meaning."""
     own_ratios: list[Ratios] = field(default_factory=list)
     """The transformer ratios that the file states."""
     may_be_secondary: bool = False
@@ -91,14 +93,16 @@ class Reading:
 
     @property
     def stem(self) -> str:
+        """The file's name without its folder and suffix."""
         return PureWindowsPath(self.name).stem
 
     @property
     def may_infer(self) -> bool:
-        """Not where the user has named a profile."""
+        """Whether headers may be guessed, which they may not if the user has named a profile."""
         return not (self.options.meter and self.profiles)
 
     def note(self, sentence: str) -> None:
+        """Add a sentence for the user, unless it is there already."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 
@@ -107,9 +111,11 @@ class Reading:
         self.ignored[header] = LeftOut(reason)
 
     def error(self, message: str, place: str = "") -> ReadError:
+        """Return an error whose message starts with the file's name and the place."""
         return ReadError(f"{self.name}{', ' if place else ''}{place}: {message}")
 
     def recognise(self, headers: Sequence[str], above: Sequence[str]) -> Layout | None:
+        """Return the layout of the profile that knows a row of headers, or None."""
         if len(headers) > MAX_COLUMNS:
             raise self.error(
                 f"{len(headers):,} columns are more than the limit of {MAX_COLUMNS:,}. "
@@ -118,12 +124,13 @@ class Reading:
         if len(headers) - headers.count("") < 2:
             return None
         forced = self.options.meter is not None
-        named = self.recognised | named_in(above, self.profiles)
+        named = self.recognised | find_named_profiles(above, self.profiles)
         if layout := recognise(tuple(headers), self.profiles, named, forced):
             self.recognised.add(layout.profile)
         return layout
 
     def unknown(self, rows: Sequence[Sequence[str]]) -> UnknownFormatError:
+        """Return the error for a file with no known table. `rows` are its first rows."""
         hint = "" if self.options.meter else self._hint(rows)
         if page := self.guessed_code_page:
             hint += (
@@ -146,7 +153,7 @@ class Reading:
 
     def _hint(self, rows: Sequence[Sequence[str]]) -> str:
         for row in rows:
-            layout = most_knowing(tuple(row), self.profiles)
+            layout = find_best_layout(tuple(row), self.profiles)
             if layout and layout.known_count * 3 >= len(row):
                 name = layout.profile.name
                 return (

@@ -9,14 +9,14 @@ import numpy as np
 from pqparsers.common.phrases import first_few, quoted
 from pqparsers.headers.patterns import UNIT_WORDS, matches, split_unit
 from pqparsers.headers.profile import METER_OPTION
-from pqparsers.table.file_state import Reading, Table
+from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.numbers import parse_number, split_number
 
 _SECONDS = {"": 1, "s": 1, "sec": 1, "sek": 1, "min": 60, "minutes": 60, "h": 3600}
 
 
 def label_above(pattern: str | None, above: Sequence[str]) -> str | None:
-    """The last value after a label, in the same cell ("Interval: 10 min") or in the next."""
+    """Return the last value after a label, in the same cell ("Interval: 10 min") or the next."""
     for at in reversed(range(len(above) if pattern else 0)):
         label, *value = re.split(r"[:=]", above[at][:200], maxsplit=1)
         name, unit = split_unit(label)
@@ -26,8 +26,8 @@ def label_above(pattern: str | None, above: Sequence[str]) -> str | None:
     return None
 
 
-def stated(table: Table, key: str, reading: Reading) -> str | None:
-    """One of the profile's labels. It must be the same on every row."""
+def read_setting(table: Table, key: str, state: FileState) -> str | None:
+    """Return the text of one of the meter's settings. It must be the same on every row."""
     at = table.layout.labels.get(key)
     if at is None:
         return label_above(getattr(table.layout.profile.keys.labels, key), table.above) or None
@@ -36,21 +36,21 @@ def stated(table: Table, key: str, reading: Reading) -> str | None:
         fix = "Export one file for each setting."
         if key == "serial":
             fix = f"Choose a meter: give {METER_OPTION} as {quoted('@' + values[0])}."
-        raise reading.error(
+        raise state.error(
             f"{quoted(table.layout.headers[at])} is both {quoted(values[0])} and "
             f"{quoted(values[1])}. {fix}"
         )
     return values[0] if len(values) == 1 else None
 
 
-def of_one_meter(table: Table, reading: Reading) -> Table:
-    """Of a table that holds several meters' rows, those of the chosen one."""
-    name, at = reading.only or table.layout.profile.keys.only, table.layout.labels.get("serial")
+def select_meter(table: Table, state: FileState) -> Table:
+    """Return the table with only the rows of the chosen meter, if it holds several meters."""
+    name, at = state.only or table.layout.profile.keys.only, table.layout.labels.get("serial")
     if not name or at is None or not len(table.texts[at]):
         return table
     rows = np.flatnonzero(np.strings.lower(table.texts[at]) == name.lower())
     if not len(rows):
-        raise reading.error(
+        raise state.error(
             f"no row is of the meter {quoted(name)}. {quoted(table.layout.headers[at])} holds "
             f"{first_few(map(quoted, table.texts[at].tolist()))}."
         )
@@ -63,20 +63,23 @@ def of_one_meter(table: Table, reading: Reading) -> Table:
     )
 
 
-def serial(table: Table, reading: Reading) -> str | None:
-    text = stated(table, "serial", reading)
+def read_serial(table: Table, state: FileState) -> str | None:
+    """Return the meter's serial number, or None."""
+    text = read_setting(table, "serial", state)
     after_model = re.fullmatch(r".+\((.+)\)", text or "")
     return after_model[1] if after_model else text
 
 
-def interval_s(table: Table, reading: Reading) -> int | None:
-    number, unit = split_number(stated(table, "interval", reading) or "")
+def read_interval_s(table: Table, state: FileState) -> int | None:
+    """Return the interval that the file states, in seconds, or None."""
+    number, unit = split_number(read_setting(table, "interval", state) or "")
     seconds = (parse_number(number, ".") or 0) * _SECONDS.get(unit, 0)
     return round(seconds) if 1 <= seconds <= 86_400 else None
 
 
-def nominal_voltage_v(table: Table, reading: Reading) -> float | None:
-    number, unit = split_number(stated(table, "nominal_voltage", reading) or "")
+def read_nominal_voltage_v(table: Table, state: FileState) -> float | None:
+    """Return the nominal voltage that the file states, in volts, or None."""
+    number, unit = split_number(read_setting(table, "nominal_voltage", state) or "")
     base, factor = UNIT_WORDS.get(unit or "v", ("", 0.0))
     # Nobody states a nominal voltage to the millivolt, so 20.000 V and 20,000 V are grouped.
     marks = (",", ".") if factor == 1 else ("," if "," in number else ".",)
@@ -84,13 +87,13 @@ def nominal_voltage_v(table: Table, reading: Reading) -> float | None:
     return round(volts, 3) if base == "V" and 10 <= volts <= 2e6 else None
 
 
-def ratio(table: Table, key: str, reading: Reading) -> float:
-    """A transformer ratio written as 200 or as 20000/100."""
-    text = stated(table, key, reading) or "1"
+def read_ratio(table: Table, key: str, state: FileState) -> float:
+    """Return a transformer ratio that is written as 200 or 20000/100, or 1 without one."""
+    text = read_setting(table, key, state) or "1"
     parts = [parse_number(part, "," if "," in part else ".") for part in re.split("[/:]", text)]
     primary, secondary, *rest = [*parts, 1.0]
     if not primary or not secondary or len(rest) > 1 or not 1e-3 <= primary / secondary <= 1e6:
-        raise reading.error(
+        raise state.error(
             f"the {key.replace('_', ' ')} {quoted(text)} is not a ratio. Write it as 200 or "
             "20000/100."
         )

@@ -12,7 +12,7 @@ from pqparsers.formats.cells import Cell
 from pqparsers.headers.column_layout import Measured
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
 from pqparsers.model.doubt import UNREADABLE
-from pqparsers.table.file_state import Reading
+from pqparsers.table.file_state import FileState
 
 DECIMAL_OPTION = "--decimal-mark (decimal_mark in sites.csv or survey.toml)"
 MISSING = ("", "-", "--", "---", "- - -", "NaN", "nan", "NA", "N/A", "n/a", "null", "NULL")
@@ -34,8 +34,11 @@ _AS_ASCII = str.maketrans("−－．，０１２３４５６７８９", "--.,012
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]*)")
 
 
-def marks_shown(cells: Iterable[Cell], may_group: bool = True) -> set[str]:
-    """The decimal mark that the first telling cell shows. "20,100" may not tell."""
+def find_decimal_marks(cells: Iterable[Cell], may_group: bool = True) -> set[str]:
+    """Return the decimal mark of the first cell that shows it, as a set of one or none.
+
+    "20,100" shows no mark in a column whose numbers may be grouped in thousands.
+    """
     for cell in cells:
         if isinstance(cell, str) and (found := re.search(r"[\d.,]*[.,]\d+(?:[eE].*)?", cell)):
             number = found[0]
@@ -46,13 +49,13 @@ def marks_shown(cells: Iterable[Cell], may_group: bool = True) -> set[str]:
 
 
 def may_group(measured: Measured) -> bool:
-    """Whether the column's numbers can reach a thousand, which kilovolts and kiloamperes do not."""
+    """Return whether a column's numbers can reach a thousand. Kilovolts do not."""
     unit = measured.column.unit
     return unit in ("W", "var", "VA") or (unit in ("V", "A") and measured.scale <= 1)
 
 
 def parse_number(text: str, mark: str) -> float | None:
-    """None where `text` is no number. The other mark groups thousands where it can."""
+    """Return the number, or None. The mark that is not the decimal `mark` groups thousands."""
     plain = _GROUPING_SPACE.sub("", text.strip()).translate(_AS_ASCII).lstrip("'")
     other = "," if mark == "." else "."
     if _GROUPED[other].fullmatch(plain):
@@ -62,7 +65,7 @@ def parse_number(text: str, mark: str) -> float | None:
 
 
 def split_number(text: str) -> tuple[str, str]:
-    """The number and the simplified unit of a text such as "120 ms"."""
+    """Return the number and the simplified unit of a text such as "120 ms"."""
     found = _WITH_UNIT.fullmatch(text.strip().removesuffix("."))
     # A stray sign such as ? or a NUL is no unit, and may stand where a digit was.
     if found and (simplify(found[2]) or not found[2]):
@@ -70,17 +73,17 @@ def split_number(text: str) -> tuple[str, str]:
     return text, ""
 
 
-def settle_mark(
-    cells: Sequence[Cell], shown: set[str], reading: Reading, place: Callable[[int], str]
+def choose_decimal_mark(
+    cells: Sequence[Cell], shown: set[str], state: FileState, place: Callable[[int], str]
 ) -> str:
-    """The decimal mark of a column whose own cells do not tell, from what others have `shown`."""
+    """Return a column's decimal mark, from the marks `shown` in the file or from the user."""
     if len(shown) == 1:
         return next(iter(shown))
-    if reading.options.decimal_mark:
-        return reading.options.decimal_mark
+    if state.options.decimal_mark:
+        return state.options.decimal_mark
     for row, cell in enumerate(cells):
         if isinstance(cell, str) and re.search(r"\d[.,]\d", cell):
-            raise reading.error(
+            raise state.error(
                 f"{quoted(cell)} may hold a decimal mark or a thousands separator, and no other "
                 f"number tells. Give {DECIMAL_OPTION}.",
                 place(row),
@@ -92,30 +95,33 @@ def read_columns(
     columns: Sequence[Sequence[Cell]],
     measured: Sequence[Measured],
     usual_mark: str | None,
-    reading: Reading,
+    state: FileState,
     place: Callable[[int], str],
 ) -> NDArray[np.float64]:
-    """`usual_mark` applies where neither a number nor the user tells."""
+    """Return a row of numbers for each column. NaN is missing, and infinity is unreadable.
+
+    `usual_mark` applies where neither a number nor the user gives the decimal mark.
+    """
     is_numeric = [set(map(type, cells)) == {float} for cells in columns]
     own = [
-        marks_shown(() if is_numeric[at] else _distinct(cells), may_group(measured[at]))
+        find_decimal_marks(() if is_numeric[at] else _distinct(cells), may_group(measured[at]))
         for at, cells in enumerate(columns)
     ]
     shown = set().union(*own)
-    if not shown and usual_mark and not reading.options.decimal_mark:
+    if not shown and usual_mark and not state.options.decimal_mark:
         shown = {usual_mark}
     values = np.empty((len(columns), len(columns[0]) if columns else 0))
     for at, cells in enumerate(columns):
-        mark = "." if is_numeric[at] else settle_mark(cells, own[at] or shown, reading, place)
+        mark = "." if is_numeric[at] else choose_decimal_mark(cells, own[at] or shown, state, place)
         try:
             values[at] = cells if is_numeric[at] else _plain_column(cells, mark)
         except (TypeError, ValueError):
             texts = {cell for cell in cells if isinstance(cell, str)}
             numbers = {text: _read_cell(text, mark, measured[at]) for text in texts}
             values[at] = list(map(numbers.get, cells, cells))  # type: ignore[arg-type]
-        if (is_unread := np.isinf(values[at])).any():
-            row = int(is_unread.argmax())
-            note_unread(str(cells[row]), measured[at], place(row), reading)
+        if (is_unreadable := np.isinf(values[at])).any():
+            row = int(is_unreadable.argmax())
+            note_unreadable(str(cells[row]), measured[at], place(row), state)
     return values
 
 
@@ -126,12 +132,14 @@ def _distinct(cells: Sequence[Cell]) -> Iterable[Cell]:
     )
 
 
-def note_unread(cell: str, measured: Measured, place: str, reading: Reading) -> None:
+def note_unreadable(cell: str, measured: Measured, place: str, state: FileState) -> None:
+    """Keep the first unreadable cell of a column as an example for the user."""
     header = measured.column.header
-    reading.unread.setdefault(header, f"{quoted(cell)} under {quoted(header)} ({place})")
+    state.unreadable.setdefault(header, f"{quoted(cell)} under {quoted(header)} ({place})")
 
 
 def is_no_value(cell: str) -> bool:
+    """Return whether a cell is a word or a sign for "no value", such as "---" or "NaN"."""
     text = cell.strip()
     is_word = not text.startswith("#") and _NO_VALUE.fullmatch(simplify(text[:40]))
     return bool(is_word or not text.strip("-–—−_. '"))
@@ -159,6 +167,6 @@ def _read_cell(cell: str, mark: str, measured: Measured) -> float:
 
 
 def typical(series: NDArray[np.float64] | None) -> float:
-    """The median of the positive values, or NaN, with which every comparison fails."""
+    """Return the median of the positive values, or NaN, with which every comparison fails."""
     usable = np.sort(series[np.isfinite(series) & (series > 0)]) if series is not None else ()
     return float(usable[len(usable) // 2]) if len(usable) else math.nan

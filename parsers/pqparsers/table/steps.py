@@ -13,15 +13,15 @@ from pqparsers.model.export import Block, Event, Export
 from pqparsers.model.site_period import Ratios
 from pqparsers.table import labels
 from pqparsers.table.checks import inference
-from pqparsers.table.file_state import Reading, Table
+from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.time.utc_times import check_span, read_times
 from pqparsers.table.values import doubts
 from pqparsers.table.values.crosscheck import cross_check
 from pqparsers.table.values.events import read_events
 from pqparsers.table.values.one_grid import Gridded, Samples
 from pqparsers.table.values.own_ratios import apply_own_ratios
-from pqparsers.table.values.regular_rows import to_blocks
-from pqparsers.table.values.samples import samples_of
+from pqparsers.table.values.regular_rows import put_on_grids
+from pqparsers.table.values.samples import read_samples
 
 SettingT = TypeVar("SettingT")
 
@@ -32,44 +32,44 @@ class _Rows(NamedTuple):
     clock: str
 
 
-def assemble(tables: Sequence[Table], reading: Reading) -> Export:
+def build_export(tables: Sequence[Table], state: FileState) -> Export:
     """Return the export that a file's tables hold. Each step adds its notes to `state`."""
     # 1. Keep the chosen meter's rows, and the guessed columns whose values bear the guess out.
-    tables = [labels.of_one_meter(table, reading) for table in tables]
-    tables, unsettled = inference.tried(tables, reading)
+    tables = [labels.select_meter(table, state) for table in tables]
+    tables, unresolved = inference.check_guesses(tables, state)
     main = max(tables, key=lambda table: table.values.size)
     profile = main.layout.profile
 
     # 2. Give each row its time in UTC, and read it as values or as events.
-    rows = _read_rows(tables, reading)
+    rows = _read_rows(tables, state)
     if not rows.samples and rows.events is None:
-        raise reading.error(f"{_why_empty(main)} {profile.keys.export}".strip())
+        raise state.error(f"{_why_empty(main)} {profile.keys.export}".strip())
 
     # 3. Read the meter's settings.
-    serial = _agreed(tables, labels.serial, "serial numbers", reading)
-    nominal_v = _agreed(tables, labels.nominal_voltage_v, "nominal voltages", reading)
+    serial = _agreed(tables, labels.read_serial, "serial numbers", state)
+    nominal_v = _agreed(tables, labels.read_nominal_voltage_v, "nominal voltages", state)
 
     # 4. Put the values on one regular grid for each step.
-    grids = to_blocks(rows.samples, reading)
+    grids = put_on_grids(rows.samples, state)
 
     # 5. Check the units, apply the file's own ratios, and move what is uncertain into doubts.
-    blocks = _correct_values(grids, main, nominal_v, reading) if grids else []
+    blocks = _correct_values(grids, main, nominal_v, state) if grids else []
     if grids and not blocks and rows.events is None:
-        raise reading.error(f"{reading.doubts[0].cause}, and no other value can be read.")
-    inference.doubt_unsettled(unsettled, blocks, reading)
+        raise state.error(f"{state.doubts[0].cause}, and no other value can be read.")
+    inference.doubt_unresolved(unresolved, blocks, state)
 
     # 6. On three wires, name the voltages by the lines that they lie between.
-    if reading.is_three_wire:
+    if state.is_three_wire:
         blocks = [_label_line_to_line(block) for block in blocks]
-        reading.doubts = [
+        state.doubts = [
             doubt.with_alternatives(_label_line_to_line(doubt.alternatives))
-            for doubt in reading.doubts
+            for doubt in state.doubts
         ]
 
     # 7. Tell the user what was assumed, left out and inferred.
-    _note_columns(blocks, profile, reading)
+    _note_columns(blocks, profile, state)
     export = Export(
-        name=reading.name,
+        name=state.name,
         meter=profile.name,
         confidence=profile.keys.evidence,
         clock=rows.clock,
@@ -77,80 +77,80 @@ def assemble(tables: Sequence[Table], reading: Reading) -> Export:
         events=rows.events,
         serial=serial,
         nominal_voltage=nominal_v,
-        own_ratios=tuple(reading.own_ratios),
-        ignored={header: why.reason for header, why in reading.ignored.items()},
-        notes=tuple(reading.notes),
-        doubts=tuple(reading.doubts),
+        own_ratios=tuple(state.own_ratios),
+        ignored={header: why.reason for header, why in state.ignored.items()},
+        notes=tuple(state.notes),
+        doubts=tuple(state.doubts),
     )
-    return inference.marked(export, tables, reading) if reading.grounds else export
+    return inference.mark_as_inferred(export, tables, state) if state.reasons else export
 
 
-def _read_rows(tables: Sequence[Table], reading: Reading) -> _Rows:
+def _read_rows(tables: Sequence[Table], state: FileState) -> _Rows:
     samples: list[Samples] = []
     events: tuple[Event, ...] | None = None
     clocks: list[str] = []
     # The values come first, because their many dates show the date order of an event list too.
     for table in sorted(tables, key=lambda table: bool(table.layout.events)):
         layout = table.layout
-        reading.ignored |= layout.ignored
+        state.ignored |= layout.ignored
         if layout.events:
             events = events or ()
         if not (layout.events or layout.measured) or not len(table.texts[layout.stamp[0]]):
             continue
-        times = read_times(table, reading)
+        times = read_times(table, state)
         clocks.append(f"{'end' if layout.stamps_end else 'start'} stamps, {times.zone_name}")
         if layout.events:
-            events = (*(events or ()), *read_events(table, times, reading))
-        elif (found := samples_of(table, times, reading)).columns:
+            events = (*(events or ()), *read_events(table, times, state))
+        elif (found := read_samples(table, times, state)).columns:
             samples.append(found)
     return _Rows(samples, events, clocks[0] if clocks else "no stamps")
 
 
 def _correct_values(
-    grids: Sequence[Gridded], main: Table, nominal_v: float | None, reading: Reading
+    grids: Sequence[Gridded], main: Table, nominal_v: float | None, state: FileState
 ) -> list[Block]:
     """Return the blocks in their right units, without the cells that are unreadable."""
     starts_s = [grid.block.start_s for grid in grids]
-    check_span(min(s[0] for s in starts_s) * 1000, max(s[-1] for s in starts_s) * 1000, reading)
+    check_span(min(s[0] for s in starts_s) * 1000, max(s[-1] for s in starts_s) * 1000, state)
     for grid in grids:
-        doubts.take_unread(grid.block, reading)
+        doubts.move_unreadable_to_doubt(grid.block, state)
     # An alternative value goes through the same corrections as the value that was kept.
-    checked = [cross_check(grid.with_rivals(), nominal_v, reading) for grid in grids]
-    ratios = Ratios(*(labels.ratio(main, f"{kind}_ratio", reading) for kind in Ratios._fields))
+    checked = [cross_check(grid.with_alternatives(), nominal_v, state) for grid in grids]
+    ratios = Ratios(*(labels.read_ratio(main, f"{kind}_ratio", state) for kind in Ratios._fields))
     blocks = []
-    for grid, whole in zip(grids, apply_own_ratios(checked, ratios, reading), strict=True):
-        block, *rivals = grid.parted(whole)
-        for rival in rivals:
-            reading.doubts += doubts.of_two_rows(rival)
-        if reading.unread:
+    for grid, whole in zip(grids, apply_own_ratios(checked, ratios, state), strict=True):
+        block, *alternatives = grid.separate(whole)
+        for alternative in alternatives:
+            state.doubts += doubts.doubt_repeated_rows(alternative)
+        if state.unreadable:
             block = block.without(np.flatnonzero(np.isnan(block.values).all(axis=1)).tolist())
-        reading.doubts += doubts.of_guesses(block, reading)
+        state.doubts += doubts.doubt_guessed_units(block, state)
         blocks.append(block)
     return [block for block in blocks if block.columns]
 
 
-def _note_columns(blocks: Sequence[Block], profile: Profile, reading: Reading) -> None:
+def _note_columns(blocks: Sequence[Block], profile: Profile, state: FileState) -> None:
     """Note the assumed units, and the unused columns that the user may have wanted."""
-    if reading.ignored:
+    if state.ignored:
         # One table may leave out a header that another table uses.
         used = {column.header for block in blocks for column in block.columns}
-        reading.ignored = {h: why for h, why in reading.ignored.items() if h not in used}
-    ignored = reading.ignored
+        state.ignored = {h: why for h, why in state.ignored.items() if h not in used}
+    ignored = state.ignored
     # Raw flicker and unbalance have been left out by now. What has decimals is marked as assumed
     # in each verdict, which is warning enough.
     assumed = (column for block in blocks for column in block.columns if column.assumed)
     if guesses := [c.header for c in assumed if not c.channel.definition.has_decimals]:
-        reading.note(
+        state.note(
             f"The unit or scale of {some_of(guesses)} is assumed, as nothing in the file confirms "
             "it. `pqsurvey inspect` shows the values, and a profile can correct them."
         )
     if misfits := [header for header, why in ignored.items() if why.cause == "wrong unit"]:
         reason = ignored[misfits[0]].reason
-        reading.note(f"Left out {some_of(misfits)}: {reason}. Correct the header.")
+        state.note(f"Left out {some_of(misfits)}: {reason}. Correct the header.")
     # Where no real file shaped the profile, an unknown header may be a channel that it misses.
     unknown = [header for header, why in ignored.items() if why.cause == "not in profile"]
     if unknown and profile.keys.evidence != "real file" and not profile.is_users:
-        reading.note(
+        state.note(
             f"Left out {some_of(unknown)}, which profile '{profile.name}' does not know. "
             "`pqsurvey inspect` lists them, and a profile can add them."
         )
@@ -167,13 +167,13 @@ def _why_empty(table: Table) -> str:
 
 def _agreed(
     tables: Sequence[Table],
-    read: Callable[[Table, Reading], SettingT | None],
+    read: Callable[[Table, FileState], SettingT | None],
     what: str,
-    reading: Reading,
+    state: FileState,
 ) -> SettingT | None:
-    found = list(dict.fromkeys(value for table in tables if (value := read(table, reading))))
+    found = list(dict.fromkeys(value for table in tables if (value := read(table, state))))
     if len(found) > 1:
-        raise reading.error(
+        raise state.error(
             f"the tables state two {what}, {quoted(str(found[0]))} and {quoted(str(found[1]))}. "
             "Save each recording as a file of its own."
         )

@@ -63,7 +63,10 @@ _MOST_LINES = 30
 
 
 def inspect_file(path: Path, options: ReadOptions) -> list[Export]:
-    """Like `parse`, but it does without a time zone, and drafts a profile for an unknown meter."""
+    """Return a file's exports as the file gives them, even without a time zone.
+
+    For an unknown meter, write a draft profile and raise `ReadError`.
+    """
     data = read_bytes(path)
     try:
         exports = parse(data, str(path), replace(options, assume_utc=True))
@@ -81,7 +84,7 @@ def inspect_file(path: Path, options: ReadOptions) -> list[Export]:
 
 
 def save_draft(exports: list[Export], path: Path, options: ReadOptions) -> str | None:
-    """Write the profile of a file that was inferred, and say where it is."""
+    """Write the draft profile of an inferred file. Return a message that says where, or None."""
     drafts = (each.draft for each in exports)
     draft = next(filter(None, drafts), None)
     if options.meter or not (draft and options.profile_folder):
@@ -112,6 +115,7 @@ def _save_draft(draft: str, file: Path, folder: Path) -> str:
 
 
 def summary(export: Export, options: ReadOptions) -> Iterator[tuple[str, str]]:
+    """Yield the label and the text of each line about the file as a whole."""
     yield "File", export.name
     yield "Profile", f"{export.meter} (evidence: {export.confidence})"
     for profile in candidates(options):
@@ -196,31 +200,31 @@ def _column_record(export: Export, block: Block, row: int) -> ColumnRecord:
         "n_values": len(known),
         "minimum": float(known.min()) if len(known) else None,
         "maximum": float(known.max()) if len(known) else None,
-        "grounds": _grounds(export, column.header),
+        "grounds": _reasons(export, column.header),
     }
 
 
-def _grounds(export: Export, header: str) -> str | None:
+def _reasons(export: Export, header: str) -> str | None:
     """None for a column that a profile knows."""
-    grounds = export.inferred
-    return f"its header; {grounds[header]}".rstrip("; ") if header in grounds else None
+    reasons = export.inferred
+    return f"its header; {reasons[header]}".rstrip("; ") if header in reasons else None
 
 
-def grounds_for_people(export: Export) -> Iterator[str]:
-    """What speaks for the guesses. Where they are many, each kind has one line."""
+def reasons_for_people(export: Export) -> Iterator[str]:
+    """Yield the reasons for each guess. Where there are many, like columns share a line."""
     inferred = export.inferred
     kinds = {c.header: c.channel.quantity for block in export.blocks for c in block.columns}
     groups: dict[object, list[str]] = defaultdict(list)
-    for header, grounds in inferred.items():
-        like = grounds if len(inferred) <= _MOST_LINES else re.sub(r"[\d.]+", "", grounds)
+    for header, reasons in inferred.items():
+        like = reasons if len(inferred) <= _MOST_LINES else re.sub(r"[\d.]+", "", reasons)
         groups[kinds.get(header), like].append(header)
     for first, *others in groups.values():
         more = f" and {len(others)} more" if others else ""
-        yield f"Inferred {first}{more}: {_grounds(export, first)}"
+        yield f"Inferred {first}{more}: {_reasons(export, first)}"
 
 
 def columns_for_people(export: Export) -> list[ColumnLine]:
-    """The columns that were used. Where they are many, each kind has one line."""
+    """Return a line for each column that is used. Where there are many, like columns share one."""
     is_short = sum(len(block.columns) for block in export.blocks) <= _MOST_LINES
     lines = []
     for block in export.blocks:
@@ -257,6 +261,7 @@ def _described(channels: list[Channel]) -> str:
 
 
 def ignored_for_people(export: Export) -> Iterator[str]:
+    """Yield a line for each reason why columns were left out."""
     is_short = len(export.ignored) <= _MOST_LINES
     by_reason = defaultdict(list)
     for header, reason in export.ignored.items():

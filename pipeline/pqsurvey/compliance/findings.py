@@ -12,7 +12,7 @@ from pqsurvey.compliance.series import Doubt
 from pqsurvey.compliance.supply import Supply
 from pqsurvey.inputs.register import Site
 from pqsurvey.store.ledger import Ledger, disagreements, parts_in_use
-from pqsurvey.store.stuck_values import is_dead, site_stretches
+from pqsurvey.store.stuck_values import find_stuck_values, is_dead
 
 _SHARED = Doubt(
     "the meter was at another site too",
@@ -81,7 +81,7 @@ def _faults(supply: Supply, ledger: Ledger) -> Iterator[Finding]:
             )
             yield Finding("warning", message, period)
     frozen: dict[int, list[Fault]] = defaultdict(list)
-    for stretch in site_stretches(ledger):
+    for stretch in find_stuck_values(ledger):
         channel, period = channel_of(stretch["channel"]), stretch["period"]
         is_current = channel.quantity == "current_harmonic"
         used = supply.current_phases if is_current else supply.phases + supply.other_phases

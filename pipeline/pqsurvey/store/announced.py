@@ -13,7 +13,7 @@ BreachKey = tuple[str, ...]
 
 
 def read_announced(root: Path) -> set[BreachKey]:
-    """If the list is lost, every breach is announced again."""
+    """Return the breaches that were announced. If the list is lost, it is empty."""
     try:
         return set(map(tuple, json.loads((root / ANNOUNCED_FILE).read_bytes())))
     except (FileNotFoundError, ValueError):
@@ -21,11 +21,12 @@ def read_announced(root: Path) -> set[BreachKey]:
 
 
 def announced_text(keys: Iterable[BreachKey]) -> str:
+    """Return the content of the file that lists these breaches."""
     return json.dumps(sorted(set(keys)))
 
 
-def renamed_in_lists(root: Path, old: str, new: str) -> Iterator[tuple[str, str]]:
-    """The name and new text of each file that lists breaches."""
+def rename_in_lists(root: Path, old: str, new: str) -> Iterator[tuple[str, str]]:
+    """Yield the name and the new text of each file that lists breaches, with a site renamed."""
 
     def renamed(keys: Iterable[BreachKey]) -> list[BreachKey]:
         return sorted({(new if site == old else site, *rest) for site, *rest in keys})

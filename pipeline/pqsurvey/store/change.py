@@ -32,14 +32,17 @@ class Change:
 
     @classmethod
     def from_json(cls, root: Path, text: bytes) -> Self:
+        """Return the change that a pending file describes."""
         listed = json.loads(text)
         return cls(root, listed["move"], listed["remove"], listed.get("edit", {}))
 
     def to_json(self) -> str:
+        """Return the content of the change's pending file."""
         removals = [target for target in self.removals if target not in self.moves]
         return json.dumps({"move": self.moves, "remove": removals, "edit": self.edits})
 
     def write(self, target: str, data: bytes | memoryview) -> None:
+        """Stage a file that is to take the place `target`."""
         # A new name each time: a task that a cluster runs twice must not share files.
         staged = self.moves.setdefault(target, f"{STAGING}/{uuid.uuid4().hex}")
         write_file(self.root / staged, data)
@@ -51,25 +54,32 @@ class Change:
         shutil.copymode(self._at(target), self.path(target))
 
     def move(self, source: str, target: str) -> None:
+        """Plan to move a file or a folder, if it exists."""
         if self._at(source).exists():
             self.moves[target] = source
 
     def remove(self, target: str) -> None:
+        """Plan to remove a file or a folder."""
         self.moves.pop(target, None)
         self.removals.append(target)
 
     def path(self, target: str) -> Path:
-        """Where the file is as this change sees it."""
+        """Return where a file is now, which is in the staging folder if this change wrote it."""
         return self.root / self.moves.get(target, target)
 
     def staged(self) -> list[Path]:
+        """Return the files that this change wrote to the staging folder."""
         return [self.root / path for path in self.moves.values() if path.startswith(STAGING)]
 
     def sites(self) -> set[str]:
+        """Return the sites whose files this change touches."""
         return {site for path in self._paths() if (site := site_of(path))}
 
     def check_free(self) -> None:
-        """Windows refuses to rename a file that is open, even to the name that it has."""
+        """Raise PermissionError if another program keeps one of the files open.
+
+        Windows refuses to rename an open file, even to the name that it has.
+        """
         for place in map(self._at, self._paths()):
             for path in filter(Path.is_file, (place, *place.glob("*"))):
                 path.rename(path)
@@ -79,11 +89,13 @@ class Change:
                 path.open("rb").close()
 
     def make_folders(self) -> None:
+        """Create the folders that the moves need."""
         targets = set(map(self._at, self.moves))
         for folder in {target.parent for target in targets} - targets:
             folder.mkdir(parents=True, exist_ok=True)
 
     def carry_out(self) -> None:
+        """Make the moves and the removals. Steps that are already done are skipped."""
         for target, source in self.moves.items():
             route = [self._at(source), self._at(target)]
             if source.casefold() == target.casefold():

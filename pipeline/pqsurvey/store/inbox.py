@@ -18,10 +18,12 @@ Stamp = tuple[int, int]
 
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "__macosx")
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
-_SETTLING_S = 1.0
+_COPYING_S = 1.0
 
 
 class Arrival(NamedTuple):
+    """A file that is to be ingested."""
+
     path: Path
     name: str
     """What messages and the ledger call the file."""
@@ -40,6 +42,7 @@ class Seen(NamedTuple):
 
 
 def stamp_of(path: Path) -> Stamp | None:
+    """Return a file's size and the time of its last change, or None if it cannot be seen."""
     try:
         status = path.stat()
     except OSError:
@@ -48,7 +51,10 @@ def stamp_of(path: Path) -> Stamp | None:
 
 
 def walk(folder: Path | str, prefix: str = "") -> Iterator[tuple[str, Stamp]]:
-    """Each file below `folder` by its relative path, but for hidden and unfinished ones."""
+    """Yield the relative path and stamp of each file below `folder`.
+
+    Hidden files and unfinished downloads are left out.
+    """
     with os.scandir(folder) as listing:
         entries = sorted(listing, key=lambda entry: entry.name)
     for entry in entries:
@@ -64,10 +70,12 @@ def walk(folder: Path | str, prefix: str = "") -> Iterator[tuple[str, Stamp]]:
 
 
 def inbox_folders(inbox: Path) -> list[str]:
+    """Return the names of the folders in the inbox, sorted."""
     return sorted(path.name for path in inbox.glob("*") if path.is_dir())
 
 
 def named_arrivals(paths: Iterable[Path]) -> Iterator[Arrival]:
+    """Yield the files that the user named, and those in the folders that the user named."""
     for given in paths:
         if (path := of_any_length(given.resolve() if ".." in given.parts else given)).is_dir():
             for relative, stamp in walk(path):
@@ -78,15 +86,18 @@ def named_arrivals(paths: Iterable[Path]) -> Iterator[Arrival]:
             raise SurveyError(f"{given}: there is no such file or folder. Check the path.")
 
 
-def let_settle(arrivals: Iterable[Arrival]) -> None:
-    """Wait until the newest file is a second old. One that is still growing then shows it."""
+def wait_for_copies(arrivals: Iterable[Arrival]) -> None:
+    """Wait until the newest file is a second old, so that a file that still grows shows it."""
     ages_s = [time.time() - arrival.stamp[1] / 1e9 for arrival in arrivals if not arrival.named]
     # A file server's clock may be ahead, so a file from the future counts as just written.
-    time.sleep(max(0.0, _SETTLING_S - max(0.0, min(ages_s, default=_SETTLING_S))))
+    time.sleep(max(0.0, _COPYING_S - max(0.0, min(ages_s, default=_COPYING_S))))
 
 
 def read_seen(root: Path) -> dict[str, Seen]:
-    """This is only a cache: without it, every file in the inbox is hashed again."""
+    """Return what the last ingest saw, by each file's path in the inbox.
+
+    This is only a cache. Without it, every file in the inbox is hashed again.
+    """
     try:
         stored = json.loads((root / SEEN_FILE).read_bytes())
         return {relative: Seen(*fields) for relative, fields in stored.items()}
@@ -95,4 +106,5 @@ def read_seen(root: Path) -> dict[str, Seen]:
 
 
 def write_seen(root: Path, seen: dict[str, Seen]) -> None:
+    """Keep what this ingest saw for the next one."""
     write_atomically(root / SEEN_FILE, json.dumps(seen, sort_keys=True))

@@ -38,6 +38,8 @@ class Part(TypedDict):
 
 
 class FileEntry(TypedDict):
+    """One file that was ingested."""
+
     sha256: str
     name: str
     size: int
@@ -47,7 +49,7 @@ class FileEntry(TypedDict):
     """What reading assumed, or why the file is unreadable."""
 
 
-class Stretch(TypedDict):
+class StuckValue(TypedDict):
     """A time over which a channel kept one value. A dead phase's voltage counts as 0."""
 
     channel: str
@@ -65,6 +67,8 @@ class Level(TypedDict):
 
 
 class Disagreement(TypedDict):
+    """The values on which two files disagree. `kept` and `overruled` are the files' names."""
+
     kept: str
     overruled: str
     n_values: int
@@ -80,11 +84,13 @@ class RatioWarning(TypedDict):
 
 
 class Partition(TypedDict):
+    """What one week's Parquet files hold. The week starts on Monday at 00:00 UTC."""
+
     start_s: int
     checksums: dict[str, int]
     """The CRC-32 of each table's file. A table without rows has no file."""
     spans: list[Period]
-    stretches: list[Stretch]
+    stretches: list[StuckValue]
     levels: dict[Phase, Level]
     has_unbalance: bool
     demand_a: float | None
@@ -95,6 +101,8 @@ class Partition(TypedDict):
 
 
 class Ledger(TypedDict):
+    """All that the store knows of one site without reading its measurements."""
+
     site: str
     format: NotRequired[int]
     """Absent in format 1. An older ledger lacks keys, so its site is rebuilt first."""
@@ -107,7 +115,7 @@ class Ledger(TypedDict):
 
 
 def read_ledger(root: Path, site: str) -> Ledger:
-    """The site's ledger, which is empty where nothing was ingested."""
+    """Return the site's ledger, which is empty where nothing was ingested."""
     path = root / ledger_path(site)
     try:
         ledger: Ledger = json.loads(path.read_bytes())
@@ -122,10 +130,12 @@ def read_ledger(root: Path, site: str) -> Ledger:
 
 
 def is_outdated(ledger: Ledger) -> bool:
+    """Return whether the ledger has an older format, so that its site must be rebuilt."""
     return ledger.get("format", 1) < FORMAT
 
 
 def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
+    """Yield each recording that has values or events and is in use, with its file and period."""
     for entry in ledger["files"]:
         for part in entry["parts"] if entry["state"] == "in use" else ():
             if period := part["period"]:
@@ -133,7 +143,10 @@ def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
 
 
 def meters_of(ledger: Ledger) -> dict[str, str]:
-    """A file's name for each meter that gave measurements, by its make and any serial number."""
+    """Return the name of one file for each meter that gave measurements.
+
+    A meter is named by its make, and by its serial number if it has one.
+    """
     parts = [
         (entry["name"], part["meter"], part["serial"])
         for entry, part, _ in parts_in_use(ledger)
@@ -148,6 +161,7 @@ def meters_of(ledger: Ledger) -> dict[str, str]:
 
 
 def recorded_spans(ledger: Ledger) -> list[Period]:
+    """Return the periods that have measurements, in order, without the gaps between them."""
     return joined([(a, b) for partition in ledger["partitions"] for a, b in partition["spans"]])
 
 
@@ -186,6 +200,7 @@ def _between_files(partitions: Iterable[Partition]) -> Iterator[tuple[str, Perio
 
 
 def is_intact(original: Path, entry: FileEntry) -> bool:
+    """Return whether the kept copy of a file exists and has the right hash."""
     try:
         with original.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest() == entry["sha256"]

@@ -21,10 +21,10 @@ _MISREAD = re.compile(r"[?]" if os.sep == "\\" else r"[?\\]")
 
 
 def usable(store: Store, path: Path) -> Path:
-    """`path`, or a copy that lasts as long as `store`.
+    """Return `path` if DuckDB can use it, or else a copy that lasts as long as `store`.
 
-    DuckDB lets nobody write to a file that someone reads. So those who cannot take the store's
-    locks never open the file itself, and no other program that has it open stops a command.
+    DuckDB lets nobody write to a file that someone reads. So a user who cannot take the store's
+    locks never opens the file itself, and another program that has it open stops no command.
     """
     path = Path(plain(str(path)))
     with store.reading():
@@ -49,7 +49,7 @@ def _is_free(path: Path) -> bool:
 
 
 def _copy_if_at_rest(path: Path, folder: Path) -> None:
-    """Without a copy, all is assessed afresh."""
+    """Copy the results unless they are being written. Without a copy, all is assessed again."""
     files = (path, path.with_name(f"{path.name}.wal"))
     stamps = list(map(stamp_of, files))
     try:

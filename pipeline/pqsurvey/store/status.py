@@ -81,6 +81,7 @@ def site_table(sites: Sequence[Site], ledgers: Mapping[str, Ledger], now: dateti
 
 
 def gap_table(ledgers: Mapping[str, Ledger]) -> pa.Table:
+    """Return a row for each gap between two recorded periods of a site."""
     rows = [
         (site, instant(a), instant(b), (b - a) / HOUR_S)
         for site, ledger in ledgers.items()
@@ -90,7 +91,7 @@ def gap_table(ledgers: Mapping[str, Ledger]) -> pa.Table:
 
 
 def file_table(root: Path, ledgers: Mapping[str, Ledger], *, all_refused: bool) -> pa.Table:
-    """The kept files, then those that the last ingest refused in the inbox."""
+    """Return a row for each kept file, and then for each file that the last ingest refused."""
     rows = [_file_row(site, entry) for site, one in ledgers.items() for entry in one["files"]]
     owners = cache(lambda folder: sites_of_folder(folder, ledgers))
     for relative, seen in read_seen(root).items():
@@ -103,7 +104,7 @@ def file_table(root: Path, ledgers: Mapping[str, Ledger], *, all_refused: bool) 
 
 
 def damage(root: Path, ledger: Ledger) -> Iterator[str]:
-    """Check every original against its hash, and every Parquet file against its checksum."""
+    """Yield a message for each original or Parquet file that is missing, damaged or unknown."""
     site = ledger["site"]
     for entry in ledger["files"]:
         path = root / store_paths.original_path(site, entry["sha256"], entry["name"])

@@ -1,4 +1,4 @@
-"""Finds channels that are dead or frozen, which a loose lead or a hung meter gives."""
+"""Finds channels that are dead or stuck, as a loose lead or a hung meter makes them."""
 
 from collections.abc import Iterator
 
@@ -9,17 +9,20 @@ from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, channel_
 from pqparsers.model.value_grid import Floats, Grid
 from pqparsers.normalise.live_voltages import DEAD_SHARE, LIVE_V
 from pqsurvey.common.times import HOUR_S, overlap_s
-from pqsurvey.store.ledger import Ledger, Stretch, recorded_spans
+from pqsurvey.store.ledger import Ledger, StuckValue, recorded_spans
 
 _VOLTAGE_S = 12 * HOUR_S
 """A shorter loss of one phase is real, and a voltage may be steady for less."""
 _OTHER_S = 48 * HOUR_S
 _COARSEST_S = 2 * HOUR_S
-"""Twelve hours hold too few coarser values to show that they are frozen."""
+"""Twelve hours hold too few coarser values to show that they are stuck."""
 
 
-def partition_stretches(grid: Grid) -> Iterator[Stretch]:
-    """The long stretches, and those at either end, which may go on in the next partition."""
+def find_stuck_in_partition(grid: Grid) -> Iterator[StuckValue]:
+    """Yield each value that stays the same for long, or at either end of the partition.
+
+    A value at an end may go on in the next partition.
+    """
     is_off = np.zeros(len(grid.start_s), np.bool_)
     for phases in (LINE_TO_LINE, TO_NEUTRAL):
         channels = [Channel("voltage", phase) for phase in phases]
@@ -28,47 +31,49 @@ def partition_stretches(grid: Grid) -> Iterator[Stretch]:
         is_off = np.where(np.isnan(highest_v), is_off, highest_v <= LIVE_V)
         for channel, phase_v in zip(channels, volts, strict=True):
             level_v = np.where(phase_v < DEAD_SHARE * highest_v, 0.0, phase_v)
-            yield from _stretches(channel, np.where(highest_v > LIVE_V, level_v, np.nan), grid)
+            yield from _find_stuck(channel, np.where(highest_v > LIVE_V, level_v, np.nan), grid)
     for row in _rows_with_repeats(grid.values):
         channel, values = grid.keys[row][0], grid.values[row]
         least = _least_suspect(channel, grid)
         if np.count_nonzero(abs(values) >= least):
-            found = _stretches(channel, np.where(is_off, np.nan, values), grid)
+            found = _find_stuck(channel, np.where(is_off, np.nan, values), grid)
             yield from (one for one in found if abs(one["value"]) >= least)
 
 
-def site_stretches(ledger: Ledger) -> list[Stretch]:
-    """The stretches that are long once joined, or that are dead for a whole recording."""
-    found: list[Stretch] = []
-    latest: dict[str, Stretch] = {}
-    for stretch in (one for partition in ledger["partitions"] for one in partition["stretches"]):
-        before, (start_s, end_s) = latest.get(stretch["channel"]), stretch["period"]
+def find_stuck_values(ledger: Ledger) -> list[StuckValue]:
+    """Return the values that stay the same for too long, once the partitions are joined.
+
+    A phase that is dead for a whole recording counts too, however short the recording is.
+    """
+    found: list[StuckValue] = []
+    latest: dict[str, StuckValue] = {}
+    for stuck in (one for partition in ledger["partitions"] for one in partition["stretches"]):
+        before, (start_s, end_s) = latest.get(stuck["channel"]), stuck["period"]
         # Plt may come only every two hours.
         is_next = before is not None and 0 <= start_s - before["period"][1] < 2 * HOUR_S
-        if before and is_next and before["value"] == stretch["value"]:
+        if before and is_next and before["value"] == stuck["value"]:
             before["period"] = (before["period"][0], end_s)
-            before["seconds"] += stretch["seconds"]
+            before["seconds"] += stuck["seconds"]
         else:
-            latest[stretch["channel"]] = {**stretch, "period": (start_s, end_s)}
-            found.append(latest[stretch["channel"]])
+            latest[stuck["channel"]] = {**stuck, "period": (start_s, end_s)}
+            found.append(latest[stuck["channel"]])
     spans = recorded_spans(ledger)
 
-    def fills_a_recording(stretch: Stretch) -> bool:
-        return any(
-            overlap_s(stretch["period"], span) >= 0.9 * (span[1] - span[0]) for span in spans
-        )
+    def fills_a_recording(stuck: StuckValue) -> bool:
+        return any(overlap_s(stuck["period"], span) >= 0.9 * (span[1] - span[0]) for span in spans)
 
     return [
-        stretch
-        for stretch in found
-        if stretch["seconds"] >= _suspect_after_s(channel_of(stretch["channel"]))
-        or (is_dead(stretch) and fills_a_recording(stretch))
+        stuck
+        for stuck in found
+        if stuck["seconds"] >= _suspect_after_s(channel_of(stuck["channel"]))
+        or (is_dead(stuck) and fills_a_recording(stuck))
     ]
 
 
-def is_dead(stretch: Stretch) -> bool:
-    channel = channel_of(stretch["channel"])
-    return channel == Channel("voltage", channel.phase) and stretch["value"] == 0
+def is_dead(stuck: StuckValue) -> bool:
+    """Return whether a stuck value is the voltage of a dead phase."""
+    channel = channel_of(stuck["channel"])
+    return channel == Channel("voltage", channel.phase) and stuck["value"] == 0
 
 
 def _suspect_after_s(channel: Channel) -> int:
@@ -97,8 +102,8 @@ def _least_suspect(channel: Channel, grid: Grid) -> float:
     return least
 
 
-def _stretches(channel: Channel, values: Floats, grid: Grid) -> Iterator[Stretch]:
-    """Outages and gaps neither end a stretch nor add to it."""
+def _find_stuck(channel: Channel, values: Floats, grid: Grid) -> Iterator[StuckValue]:
+    """Yield the stuck values of one channel. Outages and gaps neither end one nor add to it."""
     seen = ~np.isnan(values)
     if not seen.any():
         return
@@ -113,7 +118,7 @@ def _stretches(channel: Channel, values: Floats, grid: Grid) -> Iterator[Stretch
         noteworthy &= levels[edges[:-1]] == 0
     for at in np.flatnonzero(noteworthy):
         first, last = edges[at], edges[at + 1] - 1
-        yield Stretch(
+        yield StuckValue(
             channel=channel.key,
             period=(int(start_s[first]), int(start_s[last]) + grid.step_s),
             seconds=int(seconds[at]),

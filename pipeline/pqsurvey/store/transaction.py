@@ -34,6 +34,8 @@ _ASK_THE_OWNER = "Have its owner run pqsurvey, or work on a copy of the survey."
 
 
 class Store:
+    """A survey's store, and the locks that let several programs share it."""
+
     def __init__(self, survey_folder: Path) -> None:
         self.folder = survey_folder.resolve()
         self.root = of_any_length(self.folder / STORE_FOLDER)
@@ -47,20 +49,22 @@ class Store:
 
     @property
     def is_writable(self) -> bool:
-        """Ask while writing."""
+        """Whether this user may change the store. It is valid only inside `writing`."""
         return self._writer.is_locked
 
     def sites(self) -> list[str]:
+        """Return the names of the sites that have a ledger, sorted."""
         ledgers = (self.root / "ledger").glob("site=*.json")
         return sorted(site for path in ledgers if (site := site_of(path.name)))
 
     def recover(self) -> None:
-        """Finish what was cut short. It may change the register, so do it before that is read."""
+        """Finish any change that was cut short. Call it before the register is read."""
         if self._pending_files():
             with self.reading():
                 pass
 
     def check_changeable(self, site: str) -> None:
+        """Raise `SurveyError` if the site's data cannot be changed now."""
         if site in self.held_up:
             raise SurveyError(self.held_up[site])
         if not self.is_writable:
@@ -71,14 +75,14 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Nothing is published meanwhile."""
+        """Hold the store so that no change is published during the block."""
         with _holding(self._content):
             self._finish_pending()
             yield
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Nobody else changes the store meanwhile."""
+        """Hold the store so that nobody else changes it during the block."""
         outermost = not self._writer.is_locked
         with _holding(self._writer):
             if not (outermost and self._writer.is_locked):
@@ -94,14 +98,17 @@ class Store:
 
     @contextmanager
     def changing(self) -> Iterator[None]:
-        """`writing`, for work that is of no use to someone who may only read."""
+        """Hold the store as `writing` does, but raise `SurveyError` if the user may only read."""
         with self.writing():
             if not self.is_writable:
                 raise SurveyError(f"You may not write to {self.root}. {_ASK_THE_OWNER}")
             yield
 
     def publish(self, change: Change) -> None:
-        """Raise FileInUseError, with nothing changed, if another program keeps a file open."""
+        """Commit a staged change and carry it out.
+
+        Raise `FileInUseError`, with nothing changed, if another program keeps a file open.
+        """
         try:
             # The waiting is done here, for many files at once, while the workers go on.
             with ThreadPoolExecutor(_FILES_SYNCED_AT_ONCE) as pool:

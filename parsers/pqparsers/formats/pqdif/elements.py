@@ -37,11 +37,14 @@ _DTYPES: dict[int, np.dtype[Any]] = {
 
 
 class Body:
+    """The bytes of one record, after they were inflated."""
+
     def __init__(self, data: bytes) -> None:
         self.data = data
         self._room = min(len(data) // _ENTRY.size, MAX_RECORD_ELEMENTS)
 
     def entries(self, offset: int) -> list[_Entry]:
+        """Return the elements of the collection at `offset`."""
         count, first = self.count(offset), offset + _WORD.size
         end = first + count * _ENTRY.size
         # More elements than there is room for means that collections are linked more than once.
@@ -53,6 +56,7 @@ class Body:
         return list(_ENTRY.iter_unpack(self.data[first:end]))
 
     def count(self, offset: int) -> int:
+        """Return the number of items in the collection or vector at `offset`."""
         try:
             count: int = _WORD.unpack_from(self.data, offset)[0]
         except struct.error:
@@ -73,7 +77,10 @@ class Collection:
         return tag in self._by_tag
 
     def children(self, tag: Tag) -> "list[Collection]":
-        """The collections inside one. Ask only once, because each opening counts as elements."""
+        """Return the collections inside an element.
+
+        Ask only once, because each opening counts towards the limit on elements.
+        """
         if (entry := self._by_tag.get(tag)) is None:
             return []
         if entry[1] != _COLLECTION:
@@ -90,6 +97,7 @@ class Collection:
         ]
 
     def array(self, tag: Tag) -> NDArray[Any] | None:
+        """Return a vector, or a scalar as an array of one item."""
         if (entry := self._by_tag.get(tag)) is None:
             return None
         _, kind, physical_type, is_embedded, payload = entry
@@ -106,6 +114,7 @@ class Collection:
             raise DamageError(f"the element '{_spoken(tag)}' runs past the record's end") from None
 
     def number(self, tag: Tag) -> float | None:
+        """Return a scalar. It is None also where it is not finite."""
         if (entry := self._by_tag.get(tag)) is None:
             return None
         _, kind, physical_type, is_embedded, payload = entry
@@ -115,10 +124,12 @@ class Collection:
         return _number(physical_type, stored)
 
     def integer(self, tag: Tag) -> int | None:
+        """Return a scalar as a whole number."""
         value = self.number(tag)
         return None if value is None else int(value)
 
     def guid(self, tag: Tag) -> bytes | None:
+        """Return the 16 bytes of an identifier."""
         if (entry := self._by_tag.get(tag)) is None:
             return None
         if entry[2] != _GUID:
@@ -129,6 +140,7 @@ class Collection:
         return self._single(tag).tobytes()
 
     def time_s(self, tag: Tag) -> float | None:
+        """Return a time stamp in seconds since 1970."""
         if (entry := self._by_tag.get(tag)) is None:
             return None
         if entry[2] != _TIMESTAMP:
@@ -137,7 +149,7 @@ class Collection:
         return float((day - _DAYS_TO_1970) * 86_400 + second)
 
     def text(self, tag: Tag) -> str:
-        """A string on one line, empty where absent or unreadable."""
+        """Return a string on one line. It is empty where the element is absent or unreadable."""
         try:
             if (values := self.array(tag)) is None:
                 return ""
@@ -169,6 +181,7 @@ def _number(physical_type: int, stored: bytes) -> float | None:
 
 
 def seconds_since_1970(stamps: NDArray[Any]) -> NDArray[np.float64]:
+    """Return PQDIF's stamps of days and seconds as seconds since 1970."""
     days = stamps["day"].astype(np.float64) - _DAYS_TO_1970
     return np.asarray(days * 86_400 + stamps["second"], dtype=np.float64)
 

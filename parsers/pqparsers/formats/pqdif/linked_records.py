@@ -20,6 +20,8 @@ _STRUCTURE = (Tag.CHANNEL_DEFINITIONS, Tag.USE_TRANSDUCER, Tag.CHANNEL_INSTANCES
 
 
 class Record(NamedTuple):
+    """One record of the file, with the byte at which it starts."""
+
     offset: int
     tag: bytes
     elements: Collection
@@ -34,8 +36,8 @@ class _Stored(NamedTuple):
     checksum: int
 
 
-def records(data: bytes, remarks: Remarks) -> Iterator[Record]:
-    """The data sources, settings and observations, each before those that rest on it."""
+def read_records(data: bytes, remarks: Remarks) -> Iterator[Record]:
+    """Yield the data sources, settings and observations, each before those that depend on it."""
     container, *others = _linked(data, remarks)
     with in_record(container.offset):
         if container.tag != Tag.CONTAINER:
@@ -56,6 +58,7 @@ def records(data: bytes, remarks: Remarks) -> Iterator[Record]:
 
 @contextmanager
 def in_record(offset: int) -> Iterator[None]:
+    """Add the record's place in the file to any `DamageError` that the block raises."""
     try:
         yield
     except DamageError as cause:
@@ -80,15 +83,15 @@ def _linked(data: bytes, remarks: Remarks) -> list[_Stored]:
         offset = link
     if not found or (offset < len(data) and SIGNATURE.startswith(data[offset : offset + 17])):
         raise DamageError(f"it is cut off before the record at byte {offset:,}")
-    has_unread = data.count(SIGNATURE) > len(found)
+    has_unlinked = data.count(SIGNATURE) > len(found)
     # A stray link is harmless only where no record is lost by it.
-    if offset in found and offset and has_unread:
+    if offset in found and offset and has_unlinked:
         raise DamageError(f"its links loop back to the record at byte {offset:,}")
-    if offset not in (0, len(data)) and (has_unread or total_bytes + _HEADER.size < len(data)):
+    if offset not in (0, len(data)) and (has_unlinked or total_bytes + _HEADER.size < len(data)):
         raise DamageError(f"no record starts at byte {offset:,}, where a link leads")
     if offset:
         remarks.note("The last record links to one that is absent, so the file may be cut off.")
-    if has_unread:
+    if has_unlinked:
         remarks.note("Records that no link leads to count as deleted, and were not read.")
     return list(found.values())
 

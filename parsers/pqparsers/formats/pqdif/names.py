@@ -21,7 +21,10 @@ _LONE_NUMBER = re.compile(r"(?<![\w.])\d{1,3}(?![\w.]| ?(?:hz|k?v)\b)")
 
 @lru_cache(maxsize=1024)
 def named_order(name: str, is_spectral: bool) -> int | None:
-    """As in "V1 Harmonic 5", "Va H05" or "5th harmonic V1". A spectrum's may be a bare number."""
+    """Return the order in a name such as "V1 Harmonic 5", "Va H05" or "5th harmonic V1".
+
+    The name of a spectrum may give its order as a bare number.
+    """
     words = _PHASE.sub("", name.lower().replace("_", " ").replace("10 min", ""))
     if _NO_SINGLE_ORDER.search(words):
         return None
@@ -34,6 +37,7 @@ def named_order(name: str, is_spectral: bool) -> int | None:
 
 @lru_cache(maxsize=1024)
 def named_statistic(name: str) -> Statistic | None:
+    """Return whether a name says mean, minimum or maximum, or None if it is not clear."""
     words = _INTERVAL.sub("", name.lower().replace("_", " "))
     patterns: dict[Statistic, str] = {
         "mean": r"\b(avg|average|mean)s?\b",

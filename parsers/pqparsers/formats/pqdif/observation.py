@@ -37,6 +37,7 @@ class Allowance:
         self._spent = 0.0
 
     def spend(self, values: float) -> None:
+        """Count values, and raise `UnsupportedError` once they pass the limit."""
         self._spent += values
         if self._spent > self._limit:
             raise UnsupportedError(
@@ -45,11 +46,11 @@ class Allowance:
             )
 
     def spend_on_objects(self, count: int) -> None:
-        """An event, or a line of a spectrum, takes the memory of many values."""
+        """Count events or lines of a spectrum. Each takes the memory of many values."""
         self.spend(count * _VALUES_AN_OBJECT)
 
 
-class FileState:
+class SharedState:
     """What the observations of one file have in common."""
 
     def __init__(self, file_bytes: int) -> None:
@@ -59,6 +60,8 @@ class FileState:
 
 
 class Series(NamedTuple):
+    """One series of a channel, with its definition from the data source."""
+
     definition: SeriesDefinition
     instance: Collection
 
@@ -71,7 +74,7 @@ class Instance(NamedTuple):
     series: tuple[Series, ...]
 
     def find(self, *value_types: ValueType) -> Series | None:
-        """The series of the first of these types that the channel has."""
+        """Return the series of the first of these types that the channel has."""
         for value_type in value_types:
             at = self.definition.series_at.get(value_type)
             if at is not None and at < len(self.series):
@@ -79,6 +82,7 @@ class Instance(NamedTuple):
         return None
 
     def without(self, unwanted: Series) -> "Instance":
+        """Return the channel without one of its series."""
         series = tuple(each for each in self.series if each is not unwanted)
         positions = series_positions([each.definition for each in series])
         return Instance(self.definition._replace(series_at=positions), self.tags, series)
@@ -96,7 +100,7 @@ class Observation:
     """Times are seconds since 1970 on the meter's own clock."""
 
     def __init__(
-        self, record: Collection, source: Source, history: list[Settings], file: FileState
+        self, record: Collection, source: Source, history: list[Settings], file: SharedState
     ) -> None:
         self.tags = record
         self.name = record.text(Tag.OBSERVATION_NAME)
@@ -116,18 +120,20 @@ class Observation:
 
     @property
     def start_s(self) -> float:
+        """The observation's start. Without one, the record is damaged."""
         if self.stated_start_s is None:
             raise DamageError("it has no start time")
         return self.stated_start_s
 
     def base(self, series: Series) -> float | None:
-        """What 100 % or 1 per unit stands for. Writers put 0 for none."""
+        """Return what 100 % or 1 per unit stands for, or None. Writers put 0 for none."""
         base = series.instance.number(Tag.BASE_QUANTITY)
         if base is None and Tag.SHARED_CHANNEL in series.instance:
             base, _ = _nearest(self._owners(series)[0], Tag.BASE_QUANTITY)
         return base or series.definition.nominal or None
 
     def points(self, instance: Instance, series: Series) -> Points:
+        """Return the stored points, with a scale that includes the file's own ratios."""
         stored, scale, offset = points = self._stored(series)
         if stored.dtype.kind == "V":
             raise DamageError(f"channel '{instance.definition.name}' has times for values")
@@ -136,15 +142,19 @@ class Observation:
         return points if ratio == 1 else Points(stored, scale * ratio, offset * ratio)
 
     def values(self, instance: Instance, series: Series, count: int | None = None) -> Floats:
-        """The series in its stated units, with NaN for missing. It must have `count` values."""
+        """Return the series in its stated units, with NaN for missing.
+
+        Raise `UnusableError` if `count` is given and the series has another length.
+        """
         points = self.points(instance, series)
         if count is not None and len(points.stored) != count:
             raise UnusableError(
                 "its series differ in length" if points.stored.size else "no values"
             )
-        return decoded([points])[0]
+        return decode_points([points])[0]
 
     def axis(self, instance: Instance) -> TimeAxis:
+        """Return the channel's times. Channels with the same times share one object."""
         if (series := instance.find(ValueType.TIME)) is None:
             raise UnusableError("it has no times")
         stored, scale, offset = self._stored(series)
@@ -159,7 +169,7 @@ class Observation:
         return self._axes.setdefault(key, TimeAxis(times_s))
 
     def seconds_each(self, series: Series) -> float:
-        """The length of the unit of a series of times or durations."""
+        """Return the length in seconds of the unit of a series of times or durations."""
         if series.definition.units == Units.SECONDS:
             return 1
         if series.definition.units != Units.CYCLES:
@@ -219,8 +229,11 @@ class Observation:
         raise DamageError("its shared series form a loop")
 
 
-def decoded(many: list[Points]) -> list[Floats]:
-    """Each in its stated units, with NaN for missing. Many at once are far quicker than singly."""
+def decode_points(many: list[Points]) -> list[Floats]:
+    """Return each series in its stated units, with NaN for missing.
+
+    Decoding many series at once is far quicker than decoding each alone.
+    """
     reals = [np.abs(stored) if stored.dtype.kind == "c" else stored for stored, _, _ in many]
     widened = widen(np.concatenate(reals, dtype=np.float64))
     widened[np.isinf(widened)] = np.nan

@@ -24,19 +24,23 @@ class Remarks:
         self._reasons: dict[str, dict[str, None]] = {}
 
     def note(self, sentence: str) -> None:
+        """Add a sentence for the user."""
         self.notes[sentence] = None
 
     def ignore(self, name: str, reason: str) -> None:
+        """Record a reason for leaving out a channel, or a part of it."""
         self._reasons.setdefault(name, {})[reason] = None
 
     @contextmanager
     def ignoring(self, name: str) -> Iterator[None]:
+        """Leave the channel out if the block raises `UnusableError`."""
         try:
             yield
         except UnusableError as reason:
             self.ignore(name, str(reason))
 
     def ignored(self, used: set[str]) -> dict[str, str]:
+        """Return the reasons by channel. A channel that is in `used` is marked "(in part)"."""
         return {
             f"{name} (in part)" if name in used else name: "; ".join(reasons)
             for name, reasons in self._reasons.items()

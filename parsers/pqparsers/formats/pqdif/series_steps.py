@@ -14,20 +14,20 @@ RUN_LENGTH = 4
 _LEAST_EVEN_SHARE = 0.75
 
 
-class Stretch(NamedTuple):
+class EvenPart(NamedTuple):
     """The samples that have one step, as positions in the series, in order of time."""
 
     step_s: int
     at: NDArray[np.intp]
 
 
-def stretches(times_s: NDArray[np.float64], lone_step_s: int) -> list[Stretch]:
-    """Split a series where its step changes. A single stamp gets `lone_step_s`."""
+def split_by_step(times_s: NDArray[np.float64], lone_step_s: int) -> list[EvenPart]:
+    """Return the parts of a series that each have one step. A single stamp gets `lone_step_s`."""
     distinct_s, position = np.unique(times_s, return_inverse=True)
     steps_s = _steps_s(distinct_s) if len(distinct_s) > 1 else np.array([lone_step_s])
     by_time = np.argsort(position, kind="stable")
     step_of_s = steps_s[position[by_time]]
-    return [Stretch(int(step_s), by_time[step_of_s == step_s]) for step_s in np.unique(steps_s)]
+    return [EvenPart(int(step_s), by_time[step_of_s == step_s]) for step_s in np.unique(steps_s)]
 
 
 def _steps_s(times_s: NDArray[np.float64]) -> NDArray[np.int64]:

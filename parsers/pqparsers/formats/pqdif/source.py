@@ -18,6 +18,8 @@ _STORED_SCALED, _STORED_AS_INCREMENTS = 0x02, 0x04
 
 
 class SeriesDefinition(NamedTuple):
+    """What the data source says of one series: its role, its unit and how it is stored."""
+
     value_type: bytes | None
     units: int
     characteristic: bytes
@@ -28,6 +30,8 @@ class SeriesDefinition(NamedTuple):
 
 
 class ChannelDefinition(NamedTuple):
+    """What the data source says of one channel."""
+
     position: int
     name: str
     quantity_type: bytes | None
@@ -47,6 +51,8 @@ class ChannelDefinition(NamedTuple):
 
 
 class Source(NamedTuple):
+    """A data source record: the meter, its clock and its channels."""
+
     name: str
     serial: str
     zone_name: str
@@ -74,12 +80,13 @@ class Settings:
     is_doubtful: bool = False
 
     def ratio(self, channel: ChannelDefinition) -> float:
-        """What turns the channel's volts, amperes or watts into the network's."""
+        """Return the factor from the channel's volts, amperes or watts to primary values."""
         at = channel.position
         return self.transducer_ratios.get(at, 1) * self.calibration_ratios.get(at, 1)
 
 
 def read_source(record: Collection) -> Source:
+    """Return the content of a data source record."""
     if Tag.CHANNEL_DEFINITIONS not in record:
         raise DamageError("its list of channel definitions is missing")
     channels = record.children(Tag.CHANNEL_DEFINITIONS)
@@ -97,6 +104,7 @@ def read_source(record: Collection) -> Source:
 
 
 def read_settings(record: Collection, source: Source, is_doubtful: bool) -> Settings:
+    """Return the content of a monitor settings record that belongs to `source`."""
     uses_transducer = record.integer(Tag.USE_TRANSDUCER)
     uses_calibration = record.integer(Tag.USE_CALIBRATION)
     listed = record.children(Tag.CHANNEL_SETTINGS) if uses_transducer or uses_calibration else []
@@ -126,8 +134,8 @@ def read_settings(record: Collection, source: Source, is_doubtful: bool) -> Sett
     )
 
 
-def carried_over(settings: Settings, old: Source, new: Source) -> Settings:
-    """The settings for a repeated data source, which may add channels or reorder them."""
+def carry_over(settings: Settings, old: Source, new: Source) -> Settings:
+    """Return the settings for a repeated data source, which may add channels or reorder them."""
     if old.channels == new.channels:
         return settings
     old_at = {each.identity: each.position for each in reversed(old.channels)}
@@ -148,6 +156,7 @@ def carried_over(settings: Settings, old: Source, new: Source) -> Settings:
 
 
 def series_positions(series: list[SeriesDefinition]) -> dict[bytes | None, int]:
+    """Return the position of the first series of each value type, leaving out percentiles."""
     numbered = reversed(list(enumerate(series)))
     return {each.value_type: at for at, each in numbered if not each.is_percentile}
 

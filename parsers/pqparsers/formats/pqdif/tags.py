@@ -163,12 +163,16 @@ class Category(_Guid):
 
 
 class Measured(IntEnum):
+    """The physical quantity that a channel measures."""
+
     VOLTAGE = 1
     CURRENT = 2
     POWER = 3
 
 
 class Units(IntEnum):
+    """The unit of a series."""
+
     NONE = 0
     SECONDS = 2
     CYCLES = 3

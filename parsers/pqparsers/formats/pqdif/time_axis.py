@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pqparsers.common.usual_steps import JITTER
 from pqparsers.formats.pqdif.problems import UnsupportedError, UnusableError
-from pqparsers.formats.pqdif.series_steps import RUN_LENGTH, stretches
+from pqparsers.formats.pqdif.series_steps import RUN_LENGTH, split_by_step
 
 _SHORTEST_STEP_S = 0.9
 _INTERVAL_S = 600
@@ -18,7 +18,7 @@ class TimeAxis:
     """Times are seconds since 1970 on the meter's own clock."""
 
     def __init__(self, times_s: NDArray[np.float64]) -> None:
-        self.times_s = checked_times(times_s)
+        self.times_s = check_times(times_s)
         self.is_paired = _is_paired(times_s)
         """Each interval has two points, at its start and at its end."""
         self.stamps_s = times_s[1::2] if self.is_paired else times_s
@@ -31,17 +31,19 @@ class TimeAxis:
         if len(self.stamps_s) < RUN_LENGTH:
             return bool((np.abs((self.stamps_s + 1) % _INTERVAL_S - 1) < 1).all())
         try:
-            stretches(self.stamps_s, _INTERVAL_S)
+            split_by_step(self.stamps_s, _INTERVAL_S)
         except UnusableError:
             return False
         return True
 
     @property
     def outlasts_an_event(self) -> bool:
+        """Whether the times span 10 minutes or more, which the record of a dip does not."""
         return bool(np.ptp(self.times_s) >= _INTERVAL_S)
 
 
-def checked_times(times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+def check_times(times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the times, or raise `UnsupportedError` if any is before 1980 or after 2099."""
     if not ((times_s >= _YEAR_1980_S) & (times_s < _YEAR_2100_S)).all():
         raise UnsupportedError(
             "it has times before 1980 or after 2099. The meter's clock was not set, or the file "

@@ -16,12 +16,13 @@ _NEXT_NUMBER = re.compile(rb"[;\t|] *[+-]?\d|,[+-]?\d[\d.]*(?:,|\s*$)|\d, \d")
 
 
 def line_at(data: bytes, offset: int) -> str:
+    """Return the place of a byte for people, as in "line 12"."""
     breaks = data.count(b"\n", 0, offset) or data.count(b"\r", 0, offset)
     return f"line {breaks + 1}"
 
 
 def split(line: str, separator: str) -> list[str]:
-    """One line's cells. A stray quotation mark so spoils its own line only."""
+    """Return one line's cells. A stray quotation mark spoils only its own line."""
     if '"' in line:
         try:
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -31,18 +32,23 @@ def split(line: str, separator: str) -> list[str]:
 
 
 @lru_cache(maxsize=64)
-def trimmed(line: bytes, separator: str) -> tuple[str, ...]:
+def split_and_trim(line: bytes, separator: str) -> tuple[str, ...]:
+    """Return one line's cells without the spaces around them."""
     return tuple(map(str.strip, split(line.decode(), separator)))
 
 
 def split_rows(data: bytes, separator: str) -> Iterator[Row]:
+    """Yield each line as a row of cells."""
     lines = io.TextIOWrapper(io.BytesIO(data.replace(b"\r\r\n", b"\n")), encoding="utf-8")
     for number, line in enumerate(lines, 1):
         yield Row(number, split(line.rstrip("\n"), separator))
 
 
 def find_separators(line: bytes) -> list[str]:
-    """Likeliest first. A comma comes last, as it may be a decimal mark."""
+    """Return the separators in a line, the likeliest first.
+
+    A comma counts for less than the others, because it may be a decimal mark.
+    """
     counts = {separator: line.count(separator.encode()) for separator in _SEPARATORS}
     present = [separator for separator in _SEPARATORS if counts[separator]]
     return sorted(present, key=lambda s: -counts[s] * (1 if s == "," else 3))
@@ -62,8 +68,8 @@ def check_line_lengths(data: bytes, name: str) -> None:
         start = line_end + 1
 
 
-def with_whole_cells(data: bytes) -> bytes:
-    """Join the lines of each quoted cell that has line breaks. Later lines keep their numbers."""
+def join_broken_cells(data: bytes) -> bytes:
+    """Return the text with each quoted cell on one line. Later lines keep their numbers."""
     end = data.rfind(b'"') + 1
     if not any(line.count(b'"') % 2 for line in data[:end].splitlines()):
         return data

@@ -17,7 +17,7 @@ _SMALL_STREAM_BYTES, _SMALL_SECTOR_BYTES, _ENTRY_BYTES = 4096, 64, 128
 
 
 def find_old_marks(data: bytes) -> tuple[list[Marks], bool]:
-    """Each sheet's marks, in the workbook's order, and whether it counts days from 1904."""
+    """Return each sheet's marks, in the workbook's order, and whether days count from 1904."""
     stream = _workbook_stream(data)
     formats = dict.fromkeys(BUILT_IN_PERCENT_FORMATS, True)
     styles: list[int] = []

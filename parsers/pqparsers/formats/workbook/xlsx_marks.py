@@ -30,16 +30,18 @@ class Marks:
 
 
 def shows_percent(number_format: str) -> bool:
+    """Return whether a number format shows 0.025 as 2.5 %."""
     return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
 
 
 @lru_cache(maxsize=20_000)
 def column_number(letters: str) -> int:
+    """Return the position of a column from its letters. A is 0."""
     return sum((ord(letter) - 64) * 26**at for at, letter in enumerate(letters.upper()[::-1])) - 1
 
 
 def sheet_paths(package: Zip) -> dict[str, str]:
-    """Each sheet's part, by the sheet's name."""
+    """Return the path of each sheet's XML, by the sheet's name."""
     links = _elements(package, "xl/_rels/workbook.xml.rels", "{*}Relationship")
     paths = {link.get("Id"): link.get("Target", "").lstrip("/") for link in links}
     return {
@@ -51,11 +53,13 @@ def sheet_paths(package: Zip) -> dict[str, str]:
 
 
 def counts_from_1904(package: Zip) -> bool:
+    """Return whether the workbook's dates count their days from 1904."""
     settings = _elements(package, "xl/workbook.xml", "{*}workbookPr")
     return any(each.get("date1904") in ("1", "true") for each in settings)
 
 
 def percent_styles(package: Zip) -> frozenset[int]:
+    """Return the numbers of the cell styles that show percentages."""
     formats = dict.fromkeys(BUILT_IN_PERCENT_FORMATS, True) | {
         int(own.get("numFmtId", "")): shows_percent(own.get("formatCode", ""))
         for own in _elements(package, "xl/styles.xml", "{*}numFmts/{*}numFmt")
@@ -65,7 +69,7 @@ def percent_styles(package: Zip) -> frozenset[int]:
 
 
 def holds(xml: bytes, pattern: str) -> bool:
-    """Arrow searches a sheet several times as fast as `re`."""
+    """Return whether `pattern` occurs in the XML. Arrow is several times as fast as `re`."""
     # pa.scalar would copy the bytes, and import pandas.
     buffers = [None, pa.py_buffer(struct.pack("=2q", 0, len(xml))), pa.py_buffer(xml)]
     text = pa.Array.from_buffers(pa.large_binary(), 1, buffers)
@@ -73,7 +77,7 @@ def holds(xml: bytes, pattern: str) -> bool:
 
 
 def find_marks(sheet_xml: bytes, styles: frozenset[int]) -> Marks:
-    """`styles` are those that show percentages."""
+    """Return a sheet's error cells and percentages. `styles` are those that show percentages."""
     scan = _Scan(styles)
     first = max(sheet_xml.find(b"<row "), 0)
     scan.parser.Parse(sheet_xml[:first])

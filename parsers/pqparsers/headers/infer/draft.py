@@ -36,7 +36,10 @@ def draft_profile(
     used: Collection[str],
     left_out: Mapping[str, LeftOut],
 ) -> str:
-    """`used` are the headers that were inferred and read, and `left_out` has reasons for others."""
+    """Return the text of a profile that reads the tables as they were inferred.
+
+    `used` are the headers that were inferred and read. `left_out` has the reasons for the others.
+    """
     main = max(layouts, key=lambda layout: len(layout.measured))
     rules: dict[str, Keywords] = {}
     for layout in layouts:
@@ -57,7 +60,7 @@ def draft_profile(
         lines += _clock_and_labels(main, above)
     lines += ["", "[columns]"]
     lines += [f"{_toml(pattern)} = {_inline(rule)}" for pattern, rule in rules.items()]
-    lines += _open_lines(layouts, used, left_out)
+    lines += _unexplained_lines(layouts, used, left_out)
     return "\n".join([*lines, ""])
 
 
@@ -168,7 +171,7 @@ def _rule(measured: Measured) -> Keywords:
     return {key: value for key, value in rule.items() if value}
 
 
-def _open_lines(
+def _unexplained_lines(
     layouts: Sequence[Layout], used: Collection[str], left_out: Mapping[str, LeftOut]
 ) -> Iterator[str]:
     seen: set[tuple[str, str]] = set()

@@ -49,6 +49,7 @@ class Habits:
 
 
 def shape_of(words: tuple[Word, ...]) -> Shape:
+    """Return a header's words with "#" for each number, so that like headers compare equal."""
     return tuple("#" if word.meaning in (NUMBER, ORDINAL) else word.text for word in words)
 
 
@@ -145,8 +146,8 @@ def _is_phase_mark(word: Word) -> bool:
     return word.meaning == "phase" or word[:2] == (LETTER, "l")
 
 
-def guess(words: tuple[Word, ...], unit: str, habits: Habits) -> Guess | None:
-    """None where the header names nothing that is kept."""
+def guess_header(words: tuple[Word, ...], unit: str, habits: Habits) -> Guess | None:
+    """Return what a header's words mean, or None if they name nothing that is stored."""
     name = _Name(words, unit, habits)
     has = name.meanings
     statistics: list[Statistic] = [each for each in ("mean", "min", "max") if each in has]
@@ -189,12 +190,12 @@ def _of_the_system(name: _Name) -> Guess | None:
         name.is_ruled_out = True
         return None
     quantity = "zero_unbalance" if is_zero else "unbalance"
-    is_open = not (
+    may_be_current = not (
         side or is_current or "voltage" in has or any(w.text == "vuf" for w in name.words)
     )
     distance = 0 if sequence or has & {"negative", "zero"} else 1
     channel = Channel("current_unbalance" if is_current else quantity)
-    return Guess(channel, name.unit, is_open, distance=distance)
+    return Guess(channel, name.unit, may_be_current, distance=distance)
 
 
 def _power(name: _Name) -> Guess | None:
@@ -255,14 +256,14 @@ def _of_voltage_or_current(name: _Name) -> Guess | None:
         or (says_current and (quantity not in OF_CURRENT or phase in LINE_TO_LINE))
     ):
         return None
-    is_open = "%" in QUANTITIES[quantity].units and not (says_voltage or says_current)
+    may_be_current = "%" in QUANTITIES[quantity].units and not (says_voltage or says_current)
     channel = Channel(OF_CURRENT[quantity] if says_current else quantity, phase, name.order)
     is_of_all = not phase and bool(is_generic)
-    return Guess(channel, name.unit, is_open, symbol=symbol, is_of_all_phases=is_of_all)
+    return Guess(channel, name.unit, may_be_current, symbol=symbol, is_of_all_phases=is_of_all)
 
 
 def _quantity(name: _Name, *, is_sided: bool) -> str | None:
-    """Of the voltage. The current's are named after them."""
+    """Return the quantity as if it were of the voltage. `OF_CURRENT` gives the current's."""
     has = name.meanings
     if has & {"pst", "plt", "flicker"}:
         if not has & {"pst", "plt"}:

@@ -9,7 +9,7 @@ from itertools import takewhile
 from unicodedata import normalize
 
 from pqparsers.headers.column_layout import Guess
-from pqparsers.headers.infer.grammar import NAMING, Habits, Shape, guess, shape_of
+from pqparsers.headers.infer.grammar import NAMING, Habits, Shape, guess_header, shape_of
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
 from pqparsers.headers.vocabulary import LETTER, NUMBER, ORDINAL, UNKNOWN_WORD, Word, words_of
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL
@@ -31,8 +31,11 @@ Words = tuple[Word, ...]
 
 
 @lru_cache(maxsize=256)
-def guesses(headers: tuple[str, ...], cell_units: tuple[str, ...] = ()) -> dict[int, Guess]:
-    """By position. `cell_units` are those that the first row has after its numbers."""
+def guess_headers(headers: tuple[str, ...], cell_units: tuple[str, ...] = ()) -> dict[int, Guess]:
+    """Return the guess for each header that has one, by its position.
+
+    `cell_units` are the units that the first row of values has after its numbers.
+    """
     has_b = any(re.search(r"[(\[]B[)\]]", header) for header in headers)
     parted = [_parted(header, has_b) for header in headers]
     names = _with_uvw_as_abc(_without_common_name([words for words, _, _ in parted]))
@@ -43,7 +46,7 @@ def guesses(headers: tuple[str, ...], cell_units: tuple[str, ...] = ()) -> dict[
         unit = unit or "".join(cell_units[at : at + 1])
         if at in amperes and not unit:
             words, unit = words[:-1], "a"
-        if words and (one := guess(words, unit, habits)):
+        if words and (one := guess_header(words, unit, habits)):
             found[at] = one._replace(distance=one.distance + distance)
     return _with_u_between_phases(_without_sequences(_with_names_understood(found), names))
 
@@ -118,7 +121,7 @@ def _without_common_name(names: Sequence[Words]) -> list[Words]:
             else words
             for words in result
         ]
-        if len({one.channel[0] for w in stripped if w and (one := guess(w, "", Habits()))}):
+        if len({one.channel[0] for w in stripped if w and (one := guess_header(w, "", Habits()))}):
             result = stripped
     return result
 
@@ -195,7 +198,7 @@ def _numbers_a_device(words: Words, at: int) -> bool:
 
 
 def _names_a_phase_too(shape: Shape) -> bool:
-    """Else V1 to V8 would be orders, where they are inputs."""
+    """Return whether a header names a phase or a harmonic too. V1 to V8 are only inputs."""
     meanings = {word.meaning for text in shape for word in words_of(text)}
     return shape.count("#") > 1 or "harmonic" in meanings or bool({"h", "a", "b", "c"} & {*shape})
 

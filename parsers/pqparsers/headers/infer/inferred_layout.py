@@ -10,11 +10,11 @@ from pqparsers.headers.column_layout import (
     Layout,
     LeftOut,
     Measured,
+    apply_rule,
     header_names,
-    measure,
 )
 from pqparsers.headers.infer.grammar import NOT_MEASURED
-from pqparsers.headers.infer.guesses import guesses
+from pqparsers.headers.infer.guesses import guess_headers
 from pqparsers.headers.patterns import matches
 from pqparsers.headers.profile import Clock, Keys, Labels, Profile, Rule
 from pqparsers.headers.vocabulary import UNKNOWN_WORD, label_patterns, words_of
@@ -39,14 +39,18 @@ def _profile() -> Profile:
 
 
 def meanings_of(header: str) -> set[str]:
+    """Return the meanings of a header's words in the vocabulary."""
     return {word.meaning for word in words_of(header)}
 
 
 @lru_cache(maxsize=256)
-def inferred_layout(
+def infer_layout(
     headers: tuple[str, ...], stamp: tuple[int, ...], cell_units: tuple[str, ...]
 ) -> Layout | None:
-    """None for an event list, or where no header names a measurement."""
+    """Return a layout from the vocabulary alone.
+
+    It is None for an event list, and where no header names a measurement.
+    """
     meanings = [meanings_of(header) for header in headers]
     if any(each & {"duration"} and "time" not in each for each in meanings) and any(
         each & {"event"} or each == {"phase"} for each in meanings
@@ -57,6 +61,7 @@ def inferred_layout(
 
 
 def unexplained_layout(headers: tuple[str, ...], stamp: tuple[int, ...]) -> Layout:
+    """Return a layout that knows only the time columns and the meter's settings."""
     said = meanings_of(headers[stamp[-1]])
     layout = Layout(_profile(), headers, stamp, "start" not in said)
     layout.guesses_stamps = not said & {"start", "end"}
@@ -74,8 +79,8 @@ def unexplained_layout(headers: tuple[str, ...], stamp: tuple[int, ...]) -> Layo
 
 
 @lru_cache(maxsize=256)
-def completed(layout: Layout) -> Layout:
-    """With the columns that the profile does not know, but the vocabulary does."""
+def complete_layout(layout: Layout) -> Layout:
+    """Return the layout with the columns added that only the vocabulary knows."""
     if not layout.unexplained or layout.events:
         return layout
     result = _with_guesses(layout, ())
@@ -84,11 +89,11 @@ def completed(layout: Layout) -> Layout:
 
 @lru_cache(maxsize=256)
 def explains_enough(layout: Layout) -> bool:
-    """Whether a profile knows at least half of the headers that can be understood at all."""
+    """Return whether a profile knows at least half of the headers that can be understood."""
     own = {measured.column.key for measured in layout.measured}
     if len(layout.unexplained) <= layout.known_count and len(own) == len(layout.measured):
         return True
-    found = guesses(layout.headers)
+    found = guess_headers(layout.headers)
     told_apart = {found[m.position][:2] for m in layout.measured if m.position in found}
     others = sum(at in found and not found[at].unknown for at in layout.unexplained)
     return others <= layout.known_count and len({c for c, _ in told_apart}) <= len(own)
@@ -98,7 +103,7 @@ def _with_guesses(layout: Layout, cell_units: tuple[str, ...]) -> Layout:
     headers = layout.headers
     result = replace(layout, measured=[*layout.measured], ignored={**layout.ignored}, guesses={})
     result.marks = {} if layout.flags or layout.valid else dict(_marks(layout))
-    found = guesses(
+    found = guess_headers(
         tuple(h if at not in layout.stamp else "" for at, h in enumerate(headers)), cell_units
     )
     given = {measured.column.channel for measured in layout.measured}
@@ -166,7 +171,7 @@ def _is_some_share(one: Guess) -> bool:
 
 
 def _with_phase(one: Guess, phases: set[Phase | None], channels: list[Channel]) -> Guess | None:
-    """A column that names no phase is of the table's only one, or else a mean of all."""
+    """Give a column that names no phase the table's only phase, or mark it as of all phases."""
     channel = one.channel
     if channel.phase or not channel.definition.needs_phase:
         return one
@@ -180,7 +185,7 @@ def _with_phase(one: Guess, phases: set[Phase | None], channels: list[Channel]) 
 
 
 def _is_worth_adding(one: Guess) -> bool:
-    """To a profile's columns, at the price of calling the file inferred."""
+    """Return whether a guess should join a profile's columns, which marks the file as inferred."""
     is_of_clause = one.channel.definition.is_essential
     return one.channel.phase != "N" and (is_of_clause or bool(one.unit and not one.unknown))
 
@@ -191,7 +196,7 @@ def _measured(at: int, header: str, one: Guess) -> Measured | LeftOut:
     rule = Rule.model_construct(
         quantity=quantity, order=order, statistic=statistic, assumed=is_power and not one.unit
     )
-    found = measure(at, "", rule, {}, phase, one.unit)
+    found = apply_rule(at, "", rule, {}, phase, one.unit)
     if isinstance(found, LeftOut):
         return found
     # A THD without a unit is in percent, unless its size says otherwise.

@@ -1,4 +1,4 @@
-"""A file of which a profile knew nothing, or only a part."""
+"""The steps for a file whose headers no profile knows, or knows only in part."""
 
 import re
 from collections.abc import Sequence
@@ -9,58 +9,61 @@ import numpy as np
 from pqparsers.common.phrases import quoted, some_of
 from pqparsers.headers.column_layout import Measured
 from pqparsers.headers.infer.draft import draft_profile
-from pqparsers.headers.infer.guesses import guesses
+from pqparsers.headers.infer.guesses import guess_headers
 from pqparsers.headers.infer.inferred_layout import INFERRED
 from pqparsers.model.channels import TO_NEUTRAL
 from pqparsers.model.export import Block, Export
-from pqparsers.table.checks.guessed_columns import proven
-from pqparsers.table.file_state import Reading, Table, UnknownFormatError
-from pqparsers.table.time.clock_readings import clock_readings
+from pqparsers.table.checks.guessed_columns import check_guessed_columns
+from pqparsers.table.file_state import FileState, Table, UnknownFormatError
+from pqparsers.table.time.clock_readings import read_clock
 from pqparsers.table.time.stamps import DAY_MS, NONE
 from pqparsers.table.time.utc_times import read_times
 from pqparsers.table.values import doubts
 from pqparsers.table.values.one_grid import Samples
-from pqparsers.table.values.regular_rows import to_blocks
+from pqparsers.table.values.regular_rows import put_on_grids
 
 _PHASE_IN_NAME = re.compile(r"(?<![a-z\d])(?:[uv]?l|(?:ph|f)ase[ _-]?)([123abc])(?![a-z\d])")
 _CLOCK_TIME = re.compile(r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d))?")
 
 
-def tried(tables: Sequence[Table], reading: Reading) -> tuple[list[Table], list[tuple[str, Table]]]:
-    """The tables with the guesses that hold, and those that stay open, each with the reason."""
+def check_guesses(
+    tables: Sequence[Table], state: FileState
+) -> tuple[list[Table], list[tuple[str, Table]]]:
+    """Return the tables with the guesses that hold, and the unresolved columns with the reason.
+
+    Raise `UnknownFormatError` if what remains is no recording of a supply.
+    """
     if not any(table.layout.guesses for table in tables):
-        return [_with_named_phase(table, reading) for table in tables], []
+        return [_apply_named_phase(table, state) for table in tables], []
     kept: list[Table] = []
-    unsettled: list[tuple[str, Table]] = []
-    for table in _with_stamps_settled(tables, reading):
-        is_open = table.layout.guesses and table.values.size
-        own, rest = proven(table, reading) if is_open else (table, {})
-        kept.append(_with_named_phase(own, reading))
-        unsettled += [(why, _with_named_phase(each, reading)) for why, each in rest.items()]
+    unresolved: list[tuple[str, Table]] = []
+    for table in _decide_stamps(tables, state):
+        has_guesses = table.layout.guesses and table.values.size
+        own, rest = check_guessed_columns(table, state) if has_guesses else (table, {})
+        kept.append(_apply_named_phase(own, state))
+        unresolved += [(why, _apply_named_phase(each, state)) for why, each in rest.items()]
     if not _is_power_quality(kept):
-        error = reading.unknown([table.layout.headers for table in tables])
-        if unsettled:
-            why, table = unsettled[0]
+        error = state.unknown([table.layout.headers for table in tables])
+        if unresolved:
+            why, table = unresolved[0]
             error = UnknownFormatError(
-                f"{reading.name}: no column can be used. {quoted(table.layout.columns[0].header)}: "
+                f"{state.name}: no column can be used. {quoted(table.layout.columns[0].header)}: "
                 f"{why}. `pqsurvey inspect` drafts a profile, in which to say what it holds."
             )
-        error.draft = draft_profile(
-            [t.layout for t in tables], tables[0].above, (), reading.ignored
-        )
+        error.draft = draft_profile([t.layout for t in tables], tables[0].above, (), state.ignored)
         raise error
-    return kept, unsettled
+    return kept, unresolved
 
 
-def _with_named_phase(table: Table, reading: Reading) -> Table:
+def _apply_named_phase(table: Table, state: FileState) -> Table:
     """Some systems write a file for each phase, and name the phase only there or in a title."""
     layout = table.layout
     if layout.profile.name not in (INFERRED, "plain") or layout.profile.is_users:
         return table
-    texts = [*table.above, reading.stem]
+    texts = [*table.above, state.stem]
     found = {digit for text in texts for digit in _PHASE_IN_NAME.findall(text[:200].lower())}
     phases = {TO_NEUTRAL["123abc".index(each) % 3] for each in found}
-    if len(phases) != 1 or any(one.channel.phase for one in guesses(layout.headers).values()):
+    if len(phases) != 1 or any(one.channel.phase for one in guess_headers(layout.headers).values()):
         return table
     phase = phases.pop()
     measured = [
@@ -70,12 +73,12 @@ def _with_named_phase(table: Table, reading: Reading) -> Table:
         for m in layout.measured
     ]
     if measured != layout.measured:
-        reading.note(f"No header names a phase, so it is {phase}, as in the file's name or title.")
+        state.note(f"No header names a phase, so it is {phase}, as in the file's name or title.")
     return replace(table, layout=replace(layout, measured=measured))
 
 
 def _is_power_quality(tables: Sequence[Table]) -> bool:
-    """A table of weather or of prices may have a "P" or a "Current" too."""
+    """Return whether any column is clearly electrical. A weather table may have a "P" too."""
     return any(
         table.layout.profile.name != INFERRED
         or any(map(_shows_power_quality, table.layout.measured))
@@ -90,27 +93,27 @@ def _shows_power_quality(measured: Measured) -> bool:
     return channel.definition.is_essential or is_distortion or is_electrical
 
 
-def _with_stamps_settled(tables: Sequence[Table], reading: Reading) -> list[Table]:
+def _decide_stamps(tables: Sequence[Table], state: FileState) -> list[Table]:
     """IEC 61000-4-30 stamps an interval's end, so only a sign in the file makes them starts."""
-    open_tables = [t for t in tables if t.layout.guesses_stamps and t.values.size]
-    if not open_tables:
+    undecided = [t for t in tables if t.layout.guesses_stamps and t.values.size]
+    if not undecided:
         return list(tables)
-    grounds = _shows_starts(max(open_tables, key=lambda table: table.values.size), reading)
-    reading.note(
-        f"The times were taken as the intervals' starts, as {grounds}."
-        if grounds
+    reasons = _shows_starts(max(undecided, key=lambda table: table.values.size), state)
+    state.note(
+        f"The times were taken as the intervals' starts, as {reasons}."
+        if reasons
         else "The times were taken as the intervals' ends, as the file does not say."
     )
     return [
-        replace(t, layout=replace(t.layout, stamps_end=not grounds))
+        replace(t, layout=replace(t.layout, stamps_end=not reasons))
         if t.layout.guesses_stamps
         else t
         for t in tables
     ]
 
 
-def _shows_starts(table: Table, reading: Reading) -> str | None:
-    times_ms = clock_readings(table, replace(reading, notes=[])).local_ms
+def _shows_starts(table: Table, state: FileState) -> str | None:
+    times_ms = read_clock(table, replace(state, notes=[])).local_ms
     times_s = np.unique((times_ms[times_ms != NONE] + 500) // 1000)
     if len(times_s) < 3:
         return None
@@ -130,28 +133,29 @@ def _shows_starts(table: Table, reading: Reading) -> str | None:
     return None
 
 
-def doubt_unsettled(
-    unsettled: Sequence[tuple[str, Table]], blocks: Sequence[Block], reading: Reading
+def doubt_unresolved(
+    unresolved: Sequence[tuple[str, Table]], blocks: Sequence[Block], state: FileState
 ) -> None:
-    """Where no other column gives a channel, one that could not be settled leaves it open."""
+    """Add a doubt for each unresolved column whose channel no other column gives."""
     given = {column.channel for block in blocks for column in block.columns}
-    for why, table in unsettled:
+    for why, table in unresolved:
         rows = [at for at, c in enumerate(table.layout.columns) if c.channel not in given]
         if not rows:
             continue
         given |= {table.layout.columns[at].channel for at in rows}
-        aside = replace(reading, notes=[], doubts=[])
+        aside = replace(state, notes=[], doubts=[])
         times = read_times(table, aside)
         columns = tuple(table.layout.columns[at] for at in rows)
         values = np.where(np.isnan(table.values[rows][:, times.kept]), np.nan, 0.0)
         samples = Samples(times.utc_ms, table.layout.stamps_end, columns, values, None)
-        reading.note(f"Left out {some_of([c.header for c in columns])}: {why}.")
-        for grid in to_blocks([samples], aside):
-            reading.doubts += doubts.unsettled(grid.block, range(len(grid.block.columns)), why)
+        state.note(f"Left out {some_of([c.header for c in columns])}: {why}.")
+        for grid in put_on_grids([samples], aside):
+            state.doubts += doubts.doubt_columns(grid.block, range(len(grid.block.columns)), why)
 
 
-def marked(export: Export, tables: Sequence[Table], reading: Reading) -> Export:
-    used = [header for header in reading.grounds if header not in export.ignored]
+def mark_as_inferred(export: Export, tables: Sequence[Table], state: FileState) -> Export:
+    """Return the export with the reasons for its guesses, a note and a draft profile."""
+    used = [header for header in state.reasons if header not in export.ignored]
     if not used:
         return export
     what = (
@@ -160,7 +164,7 @@ def marked(export: Export, tables: Sequence[Table], reading: Reading) -> Export:
         else f"Profile '{export.meter}' does not know {some_of(used)}, so the meaning was"
     )
     note = f"{what} inferred from the headers and the data. `pqsurvey inspect` shows the grounds."
-    strange = [h for h, why in reading.ignored.items() if why.cause == "unknown words"]
+    strange = [h for h, why in state.ignored.items() if why.cause == "unknown words"]
     if strange:
         note += f" Left out {some_of(strange)}, whose words are not understood."
     layouts = [table.layout for table in tables]
@@ -169,8 +173,8 @@ def marked(export: Export, tables: Sequence[Table], reading: Reading) -> Export:
         export,
         confidence="inferred",
         notes=(note, *export.notes),
-        inferred={header: "; ".join(reading.grounds[header]) for header in used},
+        inferred={header: "; ".join(state.reasons[header]) for header in used},
         draft=None
-        if is_users or reading.is_named_by_file
-        else draft_profile(layouts, tables[0].above, {*used}, reading.ignored),
+        if is_users or state.is_named_by_file
+        else draft_profile(layouts, tables[0].above, {*used}, state.ignored),
     )

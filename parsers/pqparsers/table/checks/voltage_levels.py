@@ -1,4 +1,4 @@
-"""Holds guessed voltages against the level of a supply, and against one another."""
+"""Compares guessed voltages with the level of a supply, and with one another."""
 
 import math
 from collections import defaultdict
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
-from pqparsers.table.checks.column_check import Trial
+from pqparsers.table.checks.column_check import ColumnCheck
 from pqparsers.table.numbers import typical
 
 _LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V = 45, 900_000
@@ -18,12 +18,13 @@ _SPLIT_PHASE_V = (215, 255)
 _HIGHEST_SHARE_PCT = 25
 
 
-def try_voltages(trial: Trial, nominal_v: float | None) -> None:
-    _scale_kilovolts(trial, nominal_v)
-    _try_levels(trial, nominal_v)
-    _try_namesakes(trial)
-    _try_split_phase(trial)
-    _try_wiring(trial)
+def check_voltages(check: ColumnCheck, nominal_v: float | None) -> None:
+    """Confirm, relabel or reject each column that is guessed to hold a voltage."""
+    _scale_kilovolts(check, nominal_v)
+    _check_levels(check, nominal_v)
+    _check_namesakes(check)
+    _check_split_phase(check)
+    _check_wiring(check)
 
 
 def _spread(series: NDArray[np.float64]) -> float:
@@ -32,102 +33,105 @@ def _spread(series: NDArray[np.float64]) -> float:
     return float((high - low) / typical(series))
 
 
-def _scale_kilovolts(trial: Trial, nominal_v: float | None) -> None:
-    """Each column without a unit on its own, as one file can mix V and kV."""
-    rows = [r for r in trial.open_rows("voltage") if trial.channel(r).phase != "N"]
-    highest_v = max((level for row in rows if (level := trial.level(row)) > 0), default=math.nan)
-    for row in (row for row in rows if not trial.guesses[row].unit):
-        level_v = 1000 * trial.level(row)
+def _scale_kilovolts(check: ColumnCheck, nominal_v: float | None) -> None:
+    """Decide for each column without a unit whether it holds kV. One file can mix V and kV."""
+    rows = [r for r in check.guessed_rows("voltage") if check.channel(r).phase != "N"]
+    highest_v = max((level for row in rows if (level := check.level(row)) > 0), default=math.nan)
+    for row in (row for row in rows if not check.guesses[row].unit):
+        level_v = 1000 * check.level(row)
         if nominal_v and 0.45 < level_v / nominal_v < 1.25:
-            trial.grounds[row].append("in kV, as the nominal voltage shows")
-            trial.may_be_secondary |= trial.level(row) > _LOWEST_SUPPLY_V
+            check.reasons[row].append("in kV, as the nominal voltage shows")
+            check.may_be_secondary |= check.level(row) > _LOWEST_SUPPLY_V
         # The noise on a dead input is not as steady as a supply.
-        elif 0.9 < level_v / highest_v < 1.1 and 0 < _spread(trial.series(row)) < 0.04:
-            trial.grounds[row].append("in kV, as the other phases show")
+        elif 0.9 < level_v / highest_v < 1.1 and 0 < _spread(check.series(row)) < 0.04:
+            check.reasons[row].append("in kV, as the other phases show")
         else:
             continue
-        trial.measured[row] = trial.measured[row]._replace(scale=1000.0)
+        check.measured[row] = check.measured[row]._replace(scale=1000.0)
 
 
-def _try_levels(trial: Trial, nominal_v: float | None) -> None:
-    """One phase at a supply's level vouches for its like, which may well have failed."""
-    rows = [r for r in trial.open_rows("voltage") if trial.channel(r).phase != "N"]
+def _check_levels(check: ColumnCheck, nominal_v: float | None) -> None:
+    """Accept a group of voltage columns if any one is steady at a plausible level.
+
+    The others may be lost phases.
+    """
+    rows = [r for r in check.guessed_rows("voltage") if check.channel(r).phase != "N"]
     families: dict[tuple[object, ...], list[int]] = defaultdict(list)
     for row in rows:
-        families[trial.guesses[row].unit, trial.guesses[row].unknown].append(row)
+        families[check.guesses[row].unit, check.guesses[row].unknown].append(row)
     for (unit, unknown), family in families.items():
-        is_named = not unknown and (unit or trial.guesses[family[0]].names_phase)
+        is_named = not unknown and (unit or check.guesses[family[0]].names_phase)
         widest = _WIDEST_SPREAD if is_named else _WIDEST_SPREAD_UNNAMED
-        is_share = trial.measured[family[0]].column.unit != "V"
+        is_share = check.measured[family[0]].column.unit != "V"
         lowest, highest = (80, 120) if is_share else (_LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V)
         steady = [
             r
             for r in family
-            if lowest < trial.level(r) < highest
-            and _spread(trial.series(r)) < widest
-            and not (unknown and _is_a_setting(trial.series(r)))
+            if lowest < check.level(r) < highest
+            and _spread(check.series(r)) < widest
+            and not (unknown and _is_a_setting(check.series(r)))
         ]
-        is_three_phase = len({trial.channel(row).phase for row in family}) > 1
+        is_three_phase = len({check.channel(row).phase for row in family}) > 1
         is_dead = (
             not (unknown or is_share)
             and is_three_phase
-            and all(not trial.level(r) > 5 for r in family)
+            and all(not check.level(r) > 5 for r in family)
             and unit
         )
         for row in family:
             if steady or is_dead:
-                shown = f"{trial.level(row):.4g} {'%' if is_share else 'V'}"
-                trial.grounds[row].append(
+                shown = f"{check.level(row):.4g} {'%' if is_share else 'V'}"
+                check.reasons[row].append(
                     f"steady near {shown}" if row in steady else "like its fellows"
                 )
-                trial.proven.add(row)
-            elif is_share and trial.level(row) < _HIGHEST_SHARE_PCT:
-                _leave_share_open(trial, row)
+                check.confirmed.add(row)
+            elif is_share and check.level(row) < _HIGHEST_SHARE_PCT:
+                _reject_share(check, row)
             else:
                 why = "its values are not those of a supply's voltage"
-                if not (unit or nominal_v) and trial.level(row) < lowest:
+                if not (unit or nominal_v) and check.level(row) < lowest:
                     why += " (if they are kV, state the nominal voltage)"
-                trial.fail(row, why, is_open=not unknown and is_three_phase)
+                check.reject(row, why, is_doubt=not unknown and is_three_phase)
     supply_v = max(
-        (trial.level(row) for row in trial.rows("voltage") if row in rows), default=math.nan
+        (check.level(row) for row in check.rows("voltage") if row in rows), default=math.nan
     )
-    for row in trial.open_rows("voltage"):
-        if trial.channel(row).phase == "N" and not trial.level(row) < supply_v / 2:
-            trial.fail(row, "it is too high for the neutral's voltage")
+    for row in check.guessed_rows("voltage"):
+        if check.channel(row).phase == "N" and not check.level(row) < supply_v / 2:
+            check.reject(row, "it is too high for the neutral's voltage")
 
 
 def _is_a_setting(series: NDArray[np.float64]) -> bool:
     return len(series) > _FEWEST_ROWS_OF_A_SETTING and bool((series == series[0]).all())
 
 
-def _leave_share_open(trial: Trial, row: int) -> None:
-    """A few percent of the voltage are a phase's distortion, or the unbalance, or neither."""
-    guess = trial.guesses[row]
+def _reject_share(check: ColumnCheck, row: int) -> None:
+    """Reject a voltage of a few percent. It may be a distortion, an unbalance or neither."""
+    guess = check.guesses[row]
     has_phase = guess.names_phase and not guess.is_of_all_phases
     like = Channel("thd", guess.channel.phase) if has_phase else Channel("unbalance")
-    is_answered = trial.rows("voltage_harmonic") if has_phase else trial.has_line_voltages()
-    trial.relabel(row, like._replace(statistic=guess.channel.statistic), "%")
-    trial.fail(
-        row, "it is some share of the voltage, but does not say which", is_open=not is_answered
+    is_answered = check.rows("voltage_harmonic") if has_phase else check.has_line_voltages()
+    check.relabel(row, like._replace(statistic=guess.channel.statistic), "%")
+    check.reject(
+        row, "it is some share of the voltage, but does not say which", is_doubt=not is_answered
     )
 
 
-def _try_namesakes(trial: Trial) -> None:
-    """Of "V1" and "VL1", one that is √3 times the other lies between two phases."""
-    rows = [row for row in trial.open_rows("voltage") if trial.channel(row).phase in TO_NEUTRAL]
+def _check_namesakes(check: ColumnCheck) -> None:
+    """Take "V1" or "VL1" for a line-to-line voltage if it is √3 times the other."""
+    rows = [row for row in check.guessed_rows("voltage") if check.channel(row).phase in TO_NEUTRAL]
     for row, other in permutations(rows[:_MOST_NAMESAKES], 2):
-        channel = trial.channel(row)
-        is_namesake = channel == trial.channel(other) and channel.phase in TO_NEUTRAL
-        if is_namesake and 1.65 < trial.level(row) / trial.level(other) < 1.82:
+        channel = check.channel(row)
+        is_namesake = channel == check.channel(other) and channel.phase in TO_NEUTRAL
+        if is_namesake and 1.65 < check.level(row) / check.level(other) < 1.82:
             between = LINE_TO_LINE[TO_NEUTRAL.index(channel.phase)]
-            trial.relabel(row, channel._replace(phase=between))
+            check.relabel(row, channel._replace(phase=between))
 
 
-def _try_split_phase(trial: Trial) -> None:
+def _check_split_phase(check: ColumnCheck) -> None:
     """Where two voltages add up to the third, their common terminal is the neutral."""
-    levels = {phase: trial.level_of(Channel("voltage", phase)) for phase in LINE_TO_LINE}
+    levels = {phase: check.level_of(Channel("voltage", phase)) for phase in LINE_TO_LINE}
     whole = max(levels, key=levels.__getitem__)
-    has_neutral = any(trial.channel(row).phase in TO_NEUTRAL for row in trial.rows("voltage"))
+    has_neutral = any(check.channel(row).phase in TO_NEUTRAL for row in check.rows("voltage"))
     adds_up = abs(sum(levels.values()) / levels[whole] - 2) < 0.03
     if has_neutral or not adds_up or not _SPLIT_PHASE_V[0] < levels[whole] < _SPLIT_PHASE_V[1]:
         return
@@ -137,21 +141,21 @@ def _try_split_phase(trial: Trial) -> None:
         LINE_TO_LINE[at - 1]: "L1",
         LINE_TO_LINE[at - 2]: "L2",
     }
-    for row in trial.open_rows():
-        if phase := legs.get(trial.channel(row).phase):
-            trial.relabel(row, trial.channel(row)._replace(phase=phase))
-            trial.grounds[row].append("two voltages add up to the third, as on a split phase")
+    for row in check.guessed_rows():
+        if phase := legs.get(check.channel(row).phase):
+            check.relabel(row, check.channel(row)._replace(phase=phase))
+            check.reasons[row].append("two voltages add up to the third, as on a split phase")
 
 
-def _try_wiring(trial: Trial) -> None:
+def _check_wiring(check: ColumnCheck) -> None:
     """Between phases there is √3 times the voltage to neutral, or twice it on a split phase."""
-    levels = [trial.level_of(Channel("voltage", phase)) for phase in TO_NEUTRAL]
+    levels = [check.level_of(Channel("voltage", phase)) for phase in TO_NEUTRAL]
     to_neutral = [level for level in levels if level > _LOWEST_SUPPLY_V]
-    for row in trial.open_rows("voltage") if to_neutral else ():
-        guess, channel = trial.guesses[row], trial.channel(row)
+    for row in check.guessed_rows("voltage") if to_neutral else ():
+        guess, channel = check.guesses[row], check.channel(row)
         if channel.phase in LINE_TO_LINE and channel.statistic == "mean":
-            ratios = [trial.level(row) / level for level in to_neutral]
+            ratios = [check.level(row) / level for level in to_neutral]
             if fitting := [ratio for ratio in ratios if 1.6 < ratio < 2.1]:
-                trial.grounds[row].append(f"{fitting[0]:.2f} times the voltage to neutral")
+                check.reasons[row].append(f"{fitting[0]:.2f} times the voltage to neutral")
             elif guess.unknown:
-                trial.fail(row, "it does not fit the voltages to neutral")
+                check.reject(row, "it does not fit the voltages to neutral")

@@ -8,8 +8,8 @@ from pqparsers.formats.cells import Row, Sheet
 from pqparsers.formats.json_records import read_json
 from pqparsers.formats.pql import read_pql
 from pqparsers.formats.text.encoding import ENCODING_OPTION, convert_to_utf8
-from pqparsers.table.file_state import Reading, Table, UnknownFormatError
-from pqparsers.table.find.long_rows import widened
+from pqparsers.table.file_state import FileState, Table, UnknownFormatError
+from pqparsers.table.find.long_rows import widen_rows
 from pqparsers.table.find.rows import read_sheets
 from pqparsers.table.find.text import read_text
 
@@ -19,49 +19,49 @@ _CONTROL_CODES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _EXPORT_INSTEAD = "In the meter's software, export the 10-minute values as text or PQDIF."
 
 
-def find_tables(data: bytes, package: Zip | None, reading: Reading) -> list[Table]:
+def find_tables(data: bytes, package: Zip | None, state: FileState) -> list[Table]:
     """Return the file's tables, or raise `UnknownFormatError` if it has none.
 
     `package` is the same file opened as a zip, if it is a workbook of that kind.
     """
     if package or data.startswith(_OLD_WORKBOOK_SIGNATURE):
-        return _find_in_workbook(data, package, reading)
-    text = _decode_text(data, reading)
+        return _find_in_workbook(data, package, state)
+    text = _decode_text(data, state)
     start = text[:2000].lstrip()
     if _JSON_START.match(start):
-        return read_sheets(read_json(text.decode(), reading.name), reading)
+        return read_sheets(read_json(text.decode(), state.name), state)
     if start.startswith(b"<") and b"<codam" in start.lower():
-        sheet, reading.is_three_wire, notes = read_pql(text.decode())
-        reading.notes += notes
-        return read_sheets([sheet], reading)
+        sheet, state.is_three_wire, notes = read_pql(text.decode())
+        state.notes += notes
+        return read_sheets([sheet], state)
     if re.match(rb"<(\?xml|!doctype|html|table)", start, re.IGNORECASE):
         raise UnknownFormatError(
-            f"{reading.name}: XML or HTML of no known kind. If it opens in Excel, save it there "
+            f"{state.name}: XML or HTML of no known kind. If it opens in Excel, save it there "
             f"as .xlsx. {_EXPORT_INSTEAD}"
         )
-    return read_text(text, reading)
+    return read_text(text, state)
 
 
-def _find_in_workbook(data: bytes, package: Zip | None, reading: Reading) -> list[Table]:
+def _find_in_workbook(data: bytes, package: Zip | None, state: FileState) -> list[Table]:
     # Its libraries take time to load, and most surveys have no workbooks.
     from pqparsers.formats.workbook.sheets import read_workbook
 
-    cells_by_sheet, reading.counts_from_1904 = read_workbook(data, package, reading.name)
+    cells_by_sheet, state.counts_from_1904 = read_workbook(data, package, state.name)
     filled = [cells for cells in cells_by_sheet.values() if cells]
     if len(filled) == 1 and len(filled[0][0]) == 1:
         # Text that was opened with the wrong separator lands whole in the first column.
-        return read_text("".join(f"{row[0]}\n" for row in filled[0]).encode(), reading)
+        return read_text("".join(f"{row[0]}\n" for row in filled[0]).encode(), state)
     sheets = []
     for name, cells in cells_by_sheet.items():
         rows = list(map(Row, range(1, len(cells) + 1), cells))
-        wide = widened(rows[0], rows[1:], reading) if rows else None
+        wide = widen_rows(rows[0], rows[1:], state) if rows else None
         sheets.append(Sheet(wide or rows, f"sheet '{name}', row"))
-    return read_sheets(sheets, reading)
+    return read_sheets(sheets, state)
 
 
-def _decode_text(data: bytes, reading: Reading) -> bytes:
+def _decode_text(data: bytes, state: FileState) -> bytes:
     """Return the file in UTF-8, or raise `UnknownFormatError` if it is empty or no text."""
-    name = reading.name
+    name = state.name
     if b"DV6S000" in data[:64]:
         raise UnknownFormatError(
             f"{name}: Dran-View's own files are proprietary. In Dran-View, export the trends as "
@@ -72,10 +72,10 @@ def _decode_text(data: bytes, reading: Reading) -> bytes:
     is_binary = len(codes) > 20 or len(set(codes)) > 10
     text = data
     if not (is_binary or data.startswith(b"%PDF")):
-        text, reading.guessed_code_page = convert_to_utf8(data, name, reading.options.encoding)
-    if reading.guessed_code_page:
-        reading.note(
-            f"The text is not Unicode and was read as {reading.guessed_code_page}. If headers "
+        text, state.guessed_code_page = convert_to_utf8(data, name, state.options.encoding)
+    if state.guessed_code_page:
+        state.note(
+            f"The text is not Unicode and was read as {state.guessed_code_page}. If headers "
             f"look wrong, give {ENCODING_OPTION}."
         )
     start = text[:2000].lstrip()

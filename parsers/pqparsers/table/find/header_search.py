@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from pqparsers.formats.cells import as_texts
 from pqparsers.headers.column_layout import LONGEST_HEADER, OF_ANOTHER, Layout
-from pqparsers.headers.infer.inferred_layout import inferred_layout, meanings_of, unexplained_layout
+from pqparsers.headers.infer.inferred_layout import infer_layout, meanings_of, unexplained_layout
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
 from pqparsers.headers.vocabulary import LETTER, NUMBER, UNIT
-from pqparsers.table.file_state import Reading
+from pqparsers.table.file_state import FileState
 from pqparsers.table.numbers import split_number
 from pqparsers.table.time.stamps import NONE, parse_stamps
 
@@ -28,7 +28,7 @@ Cells = Sequence[str]
 
 
 def may_be_values(row: Cells) -> bool:
-    """A quick test for a row with a time and a number."""
+    """Return whether a row seems to hold a time and a number. It is only a quick test."""
     ends = (row[at] for at in _searched(len(row)))
     has_date = any(_DATE.search(cell) or _BARE_DATE.fullmatch(cell) for cell in ends)
     return has_date and len(row) > 1 and any(_VALUE.fullmatch(cell) for cell in row)
@@ -41,37 +41,40 @@ def _searched(width: int) -> list[int]:
 
 
 def layout_above(
-    rows: Sequence[Cells], first: Cells, above: Cells, reading: Reading
+    rows: Sequence[Cells], first: Cells, above: Cells, state: FileState
 ) -> Layout | None:
-    """Of the last `rows`, as many as make most sense of the columns of `first` when joined."""
+    """Return the best layout for the row of values `first`, from the `rows` above it, or None.
+
+    A header may take several rows, so the last rows are also tried joined together.
+    """
     if not rows or may_be_values(rows[-1]):
         return None
-    best = _best_joined(rows, first, above, reading)
-    if not best and len(first) <= _MOST_COLUMNS_OF_ONE_QUANTITY and reading.may_infer:
+    best = _best_joined(rows, first, above, state)
+    if not best and len(first) <= _MOST_COLUMNS_OF_ONE_QUANTITY and state.may_infer:
         # In a file for each quantity, "Value" or "L1" may be all that a header says.
         named = tuple(
-            f"{reading.stem} {header}" if meanings_of(header) <= _VAGUE and header else header
+            f"{state.stem} {header}" if meanings_of(header) <= _VAGUE and header else header
             for header in rows[-1]
         )
         if stamp := stamp_positions(first, named):
-            best = inferred_layout(with_clock_named(named, stamp), stamp, ())
-            reading.is_named_by_file |= bool(best)
+            best = infer_layout(name_clock_columns(named, stamp), stamp, ())
+            state.is_named_by_file |= bool(best)
     return best
 
 
 def _best_joined(
-    rows: Sequence[Cells], first: Cells, above: Cells, reading: Reading
+    rows: Sequence[Cells], first: Cells, above: Cells, state: FileState
 ) -> Layout | None:
     best, most = None, (False, 0, 0)
     units = tuple(u if (u := split_number(cell)[1]) in UNIT_WORDS else "" for cell in first)
-    for headers in joined_headers(rows):
+    for headers in join_header_rows(rows):
         stamp = stamp_positions(first, headers)
         if not stamp:
             continue
-        named = _of_one_meter(with_clock_named(headers, stamp), stamp, reading.only)
-        layout = reading.recognise(named, above)
-        if not layout and reading.may_infer:
-            layout = inferred_layout(named, stamp, units if any(units) else ())
+        named = _of_one_meter(name_clock_columns(headers, stamp), stamp, state.only)
+        layout = state.recognise(named, above)
+        if not layout and state.may_infer:
+            layout = infer_layout(named, stamp, units if any(units) else ())
         if layout and (score := _score(layout)) > most:
             best, most = layout, score
     return best
@@ -91,16 +94,17 @@ def _of_one_meter(
 
 
 def blank_layout(rows: Sequence[Cells]) -> Layout | None:
-    """For a draft: the first table with times, with none of its headers explained."""
+    """Return the first table that has times, with no header explained, for a draft profile."""
     for at, row in enumerate(rows):
         full = [each for each in rows[:at] if sum(map(bool, each)) >= max(2, len(row) // 3)]
-        for headers in joined_headers(full) if may_be_values(row) else ():
+        for headers in join_header_rows(full) if may_be_values(row) else ():
             if stamp := stamp_positions(row, headers):
-                return unexplained_layout(with_clock_named(headers, stamp), stamp)
+                return unexplained_layout(name_clock_columns(headers, stamp), stamp)
     return None
 
 
 def is_better(layout: Layout, than: Layout | None) -> bool:
+    """Return whether `layout` explains more columns than `than`. A user's profile goes first."""
     return than is None or _score(layout) > _score(than)
 
 
@@ -112,8 +116,11 @@ def _score(layout: Layout) -> tuple[bool, int, int]:
     return layout.profile.is_users, count, with_unit
 
 
-def joined_headers(rows: Sequence[Cells]) -> Iterator[tuple[str, ...]]:
-    """The last row, then the last two joined, and so on. A group's name stands over its first."""
+def join_header_rows(rows: Sequence[Cells]) -> Iterator[tuple[str, ...]]:
+    """Yield the last row as headers, then the last two rows joined, and so on.
+
+    The name of a group of columns stands over the first of them, and is added to each.
+    """
     width = max(map(len, rows[-MOST_HEADER_ROWS:]), default=0)
     names, units = [""] * width, [""] * width
     for row in reversed(rows[-MOST_HEADER_ROWS:]):
@@ -139,13 +146,14 @@ def _is_of_units(cells: Cells) -> bool:
     )
 
 
-def with_clock_named(headers: Cells, stamp: tuple[int, ...]) -> tuple[str, ...]:
+def name_clock_columns(headers: Cells, stamp: tuple[int, ...]) -> tuple[str, ...]:
+    """Return the headers with "Date" and "Time" for time columns that have no header."""
     usual = dict(zip(stamp[::-1], ("Time", "Date"), strict=False))
     return tuple(header or usual.get(at, "") for at, header in enumerate(headers))
 
 
 def stamp_positions(row: Cells, headers: Cells) -> tuple[int, ...]:
-    """Where a row of values has its time, or its date and its time."""
+    """Return where a row of values has its time, or its date and its time."""
     searched = _searched(min(len(row), len(headers)))
     meanings = {at: meanings_of(headers[at]) for at in searched}
     dates = [

@@ -10,7 +10,7 @@ from pqparsers.formats.cells import Cell, Row, as_text
 from pqparsers.headers.infer.inferred_layout import meanings_of
 from pqparsers.headers.patterns import PHASES, matches, simplify
 from pqparsers.headers.vocabulary import label_patterns
-from pqparsers.table.file_state import Reading
+from pqparsers.table.file_state import FileState
 
 _WIDEST = 40
 _OF_THE_ROW = {"time", "flag", "valid", "status"}
@@ -50,8 +50,11 @@ def _roles(headers: Sequence[str]) -> _Roles | None:
     return _Roles(shared, keys, unit, values, marks) if values else None
 
 
-def widened(header: Row, rows: Iterable[Row], reading: Reading) -> list[Row] | None:
-    """The wide table with its header, or None if no time has several rows."""
+def widen_rows(header: Row, rows: Iterable[Row], state: FileState) -> list[Row] | None:
+    """Return the table with a column for each phase or parameter, header first.
+
+    It is None if no time has several rows.
+    """
     headers = [as_text(cell) for cell in header.cells[: _WIDEST + 1]]
     if not (roles := _roles(headers)):
         return None
@@ -84,11 +87,11 @@ def widened(header: Row, rows: Iterable[Row], reading: Reading) -> list[Row] | N
     if not is_long:
         return None
     if misfits:
-        raise reading.error(
+        raise state.error(
             f"its cells do not fit the {len(headers)} headers. Correct or remove it.",
             f"row {misfits[0]}",
         )
-    reading.note(f"Each {quoted(headers[roles.keys[0]])} was given columns of its own.")
+    state.note(f"Each {quoted(headers[roles.keys[0]])} was given columns of its own.")
     return [
         Row(header.number, [*(headers[at] for at in roles.shared), *columns]),
         *(

@@ -14,14 +14,14 @@ from pqparsers.formats.text.lines import LINE, line_at, split
 from pqparsers.headers.column_layout import Layout
 from pqparsers.table.file_state import Table
 from pqparsers.table.find.head import Head, filled_rows
-from pqparsers.table.numbers import MISSING, marks_shown, may_group
+from pqparsers.table.numbers import MISSING, find_decimal_marks, may_group
 
 _PIECE_BYTES, _ARROW_BLOCK_BYTES = 8_000_000, 16_000_000
 _PADDED_MISSING = frozenset([*MISSING, *(w.ljust(n) for w in ("", "---") for n in range(1, 33))])
 
 
-def read_clean(data: bytes, head: Head) -> Table | None:
-    """The table, if every line after the header is a row of plain numbers."""
+def read_plain_numbers(data: bytes, head: Head) -> Table | None:
+    """Return the table if every line after the header is a row of plain numbers, or else None."""
     layout = head.layout
     line = LINE.search(data, head.body_at)
     first = split(line[0].decode(), head.separator) if line else []
@@ -113,7 +113,9 @@ def _count_lines(data: bytes) -> int:
 
 
 def _mark(row: Sequence[str], layout: Layout) -> str | None:
-    shown = (marks_shown(row[m.position : m.position + 1], may_group(m)) for m in layout.measured)
+    shown = (
+        find_decimal_marks(row[m.position : m.position + 1], may_group(m)) for m in layout.measured
+    )
     return next((marks.pop() for marks in shown if marks), None)
 
 

@@ -4,15 +4,16 @@ import re
 from itertools import islice
 
 from pqparsers.common.phrases import count_of, quoted
-from pqparsers.formats.text.lines import LINE, line_at, split, trimmed
-from pqparsers.table.file_state import Reading
+from pqparsers.formats.text.lines import LINE, line_at, split, split_and_trim
+from pqparsers.table.file_state import FileState
 from pqparsers.table.find.head import Head, filled_rows
 
 
-def without_zeroed_lines(data: bytes, head: Head, reading: Reading) -> bytes:
-    """A lost piece of a file reads as NULs, and may join the halves of two rows.
+def remove_zeroed_lines(data: bytes, head: Head, state: FileState) -> bytes:
+    """Return the text with a single NUL in place of each line that has NUL bytes.
 
-    Each such line is left as one NUL, which marks a lost row.
+    A lost piece of a file reads as NULs, and may join the halves of two rows. The NUL that is left
+    marks a lost row.
     """
     if (first := data.find(b"\0", head.body_at)) < 0:
         return data
@@ -22,17 +23,20 @@ def without_zeroed_lines(data: bytes, head: Head, reading: Reading) -> bytes:
     if count > 2 and count * 2 > len(lines):
         return above + body.replace(b"\0", b" ")  # They pad the cells.
     place = line_at(data, first)
-    reading.note(f"Skipped {count_of(count, 'damaged line')} with NUL bytes, from {place}.")
+    state.note(f"Skipped {count_of(count, 'damaged line')} with NUL bytes, from {place}.")
     return above + LINE.sub(lambda line: b"\0" if b"\0" in line[0] else line[0], body)
 
 
-def with_whole_times(data: bytes, head: Head, reading: Reading) -> bytes:
-    """Rejoin times whose fraction of a second has a cell of its own, as Dran-View's have."""
+def join_split_times(data: bytes, head: Head, state: FileState) -> bytes:
+    """Return the text with each fraction of a second joined to its time again.
+
+    Dran-View writes the fraction after a comma, which puts it into a cell of its own.
+    """
     at = head.layout.stamp[-1]
     first = next(filled_rows(data, head), ())
     is_moved = 0 < at < len(first) and first[0] and not head.layout.headers[0]
     if is_moved and re.fullmatch(r"\d{9}", first[at - 1]):
-        raise reading.error(
+        raise state.error(
             f"{quoted(first[at - 1])} looks like the time's fraction of a second, and the first "
             "values have no header. Use the file as the meter's software wrote it."
         )
@@ -54,12 +58,12 @@ def with_whole_times(data: bytes, head: Head, reading: Reading) -> bytes:
     return data[: head.body_at] + body
 
 
-def without_cut_number(data: bytes, head: Head, reading: Reading) -> bytes:
-    """Drop a last row that has all its cells, but ends in the middle of the last one."""
+def remove_cut_row(data: bytes, head: Head, state: FileState) -> bytes:
+    """Return the text without its last row if that row ends in the middle of a number."""
     if data.endswith((b"\n", b"\r")) or len(data) == head.body_at:
         return data
     start = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
-    last = trimmed(data[start:], head.separator)
+    last = split_and_trim(data[start:], head.separator)
     begin = max(head.body_at, start - 100_000)
     earlier = LINE.findall(data, begin, start)[begin > head.body_at :][-200:]
     rows = (split(line.decode(), head.separator) for line in earlier)
@@ -67,7 +71,7 @@ def without_cut_number(data: bytes, head: Head, reading: Reading) -> bytes:
     place = line_at(data, start)
     skipped = f"Skipped the last row ({place}), which is cut off at {quoted(last[-1])}."
     if earlier and not others and len(last) < len(head.layout.headers) and _has_digit(last[0]):
-        reading.note(skipped)
+        state.note(skipped)
         return data[:start]
     is_used = any(field.position == len(last) - 1 for field in head.layout.events)
     if last[-1] in others or not (is_used or any(map(_has_digit, [*others, last[-1]]))):
@@ -78,10 +82,10 @@ def without_cut_number(data: bytes, head: Head, reading: Reading) -> bytes:
     # The few typed rows of an event list do not show that numbers have a fixed length.
     is_cut = bool(forms) and all(shorter) and (len(forms) >= 10 or not head.layout.events)
     if is_cut or re.search(r"\d[.,eE][+-]?$", last[-1]):
-        reading.note(skipped)
+        state.note(skipped)
         return data[:start]
     if any(shorter) or not forms:
-        reading.note(
+        state.note(
             f"The file ends without a line break, so its last value, {quoted(last[-1])} "
             f"({place}), may be cut short."
         )

@@ -10,44 +10,47 @@ from pqparsers.common.phrases import count_of, quoted
 from pqparsers.common.size_limits import MAX_SHEET_CELLS
 from pqparsers.formats.cells import Cell, Row, Sheet, as_text, as_texts
 from pqparsers.headers.column_layout import Layout
-from pqparsers.table.file_state import LostRow, Reading, Table
+from pqparsers.table.file_state import FileState, LostRow, Table
 from pqparsers.table.find.sections import Section, find_sections, is_number
 from pqparsers.table.numbers import parse_number, read_columns
 
 _PIECE_OF_ROW = re.compile(r"\W*\d[\d\WTZ]*|.*[\x00-\x08\ufffd].*")
 
 
-def read_sheets(sheets: Iterable[Sheet], reading: Reading) -> list[Table]:
-    """Every table in the sheets. Text on a sheet without one counts as above those after it."""
+def read_sheets(sheets: Iterable[Sheet], state: FileState) -> list[Table]:
+    """Return every table in the sheets, or raise `UnknownFormatError` if there is none.
+
+    The text of a sheet without a table counts as standing above the tables of later sheets.
+    """
     tables: list[Table] = []
     above: list[str] = []
     unknown: list[list[str]] = []
     for sheet in sheets:
-        sections, loose = find_sections(sheet, above, reading)
-        tables += [_table(section, sheet, reading) for section in sections]
+        sections, loose = find_sections(sheet, above, state)
+        tables += [_table(section, sheet, state) for section in sections]
         if not sections:
             texts = [[as_text(cell) for cell in row.cells] for row in loose]
             unknown = max(unknown, texts, key=lambda rows: sum(map(len, rows)))
             above += [cell for row in texts[:30] for cell in row[:10] if cell]
         if sum(any(map(is_number, row.cells)) for row in loose) > 30:
-            reading.note(
+            state.note(
                 f"Skipped the numbers from {sheet.row_name} {loose[0].number}: the profile knows "
                 "no header above them."
             )
     if not tables:
-        raise reading.unknown(unknown)
+        raise state.unknown(unknown)
     return tables
 
 
-def _table(section: Section, sheet: Sheet, reading: Reading) -> Table:
+def _table(section: Section, sheet: Sheet, state: FileState) -> Table:
     layout = section.layout
     if len(section.rows) * len(layout.headers) > MAX_SHEET_CELLS:
-        raise reading.error(
+        raise state.error(
             f"the table has more than the limit of {MAX_SHEET_CELLS:,} cells. Export the recording "
             "in shorter periods."
         )
-    _refuse_parted_times(section, sheet, reading)
-    rows = list(_fitted(section, sheet, reading)) if sheet.separator else section.rows
+    _refuse_parted_times(section, sheet, state)
+    rows = list(_fitted(section, sheet, state)) if sheet.separator else section.rows
     columns = list(zip(*(row.cells for row in rows), strict=False)) or [()] * len(layout.headers)
 
     def place(row: int) -> str:
@@ -56,7 +59,7 @@ def _table(section: Section, sheet: Sheet, reading: Reading) -> Table:
     texts = {at: as_texts([as_text(cell) for cell in columns[at]]) for at in layout.text_positions}
     usual_mark = "." if sheet.separator in (",", None) else None
     cells = [columns[measured.position] for measured in layout.measured] if rows else []
-    values = read_columns(cells, layout.measured[: len(cells)], usual_mark, reading, place)
+    values = read_columns(cells, layout.measured[: len(cells)], usual_mark, state, place)
     return Table(layout, section.above, texts, values, place, _lost(section, rows, sheet))
 
 
@@ -78,13 +81,13 @@ def _lost(section: Section, kept: Sequence[Row], sheet: Sheet) -> list[LostRow]:
 
 
 def held_values(cells: Sequence[Cell]) -> bool:
-    """Whether a row that cannot be read is a damaged one, and no comment."""
+    """Return whether a row that cannot be read is a damaged row of values, and no comment."""
     is_piece = bool(_PIECE_OF_ROW.fullmatch(as_text(cells[0])))
     has_errors = sum(as_text(cell).startswith("#") for cell in cells) > 1
     return is_piece or has_errors or any(map(is_number, cells))
 
 
-def _refuse_parted_times(section: Section, sheet: Sheet, reading: Reading) -> None:
+def _refuse_parted_times(section: Section, sheet: Sheet, state: FileState) -> None:
     """A spreadsheet parts 10:20:00,250 into two cells, and so moves each value one column on."""
     layout, rows = section.layout, section.rows
     at = layout.stamp[-1] + 1
@@ -95,7 +98,7 @@ def _refuse_parted_times(section: Section, sheet: Sheet, reading: Reading) -> No
         beyond = [cell for cell in row.cells[layout.named_width :] if as_text(cell)]
         overflows = any(map(as_text, row.cells[len(layout.headers) :]))
         if len(beyond) == 1 and is_number(beyond[0]) and not overflows:
-            raise reading.error(
+            raise state.error(
                 f"{quoted(as_text(row.cells[at]))} may be the time's fraction of a second, as the "
                 "values run one column past the headers. Use the file as the meter's software "
                 "wrote it, or give the last column a header.",
@@ -103,7 +106,7 @@ def _refuse_parted_times(section: Section, sheet: Sheet, reading: Reading) -> No
             )
 
 
-def _fitted(section: Section, sheet: Sheet, reading: Reading) -> Iterator[Row]:
+def _fitted(section: Section, sheet: Sheet, state: FileState) -> Iterator[Row]:
     """The rows whose cells can be put under the headers without doubt."""
     layout, rows = section.layout, section.rows
     width = len(layout.headers)
@@ -117,7 +120,7 @@ def _fitted(section: Section, sheet: Sheet, reading: Reading) -> Iterator[Row]:
     trims = n_short > max(2, len(rows) // 10) and all(as_text(row.cells[-1]) for row in rows)
     if trims := trims and not _lacks_inner_cells(rows, named):
         first = next(row for row in rows if len(row.cells) < named)
-        reading.note(
+        state.note(
             f"{n_short:,} rows are short, such as {sheet.row_name} {first.number}. It is their "
             "last cells that were taken as empty."
         )
@@ -135,7 +138,7 @@ def _fitted(section: Section, sheet: Sheet, reading: Reading) -> Iterator[Row]:
         else:
             misfits.append(row)
     if misfits:
-        _report_misfits(misfits, section, sheet, reading)
+        _report_misfits(misfits, section, sheet, state)
 
 
 def _lacks_inner_cells(rows: Sequence[Row], width: int) -> bool:
@@ -172,7 +175,7 @@ def _rejoined(cells: Sequence[Cell], layout: Layout) -> list[Cell]:
 
 
 def _report_misfits(
-    misfits: Sequence[Row], section: Section, sheet: Sheet, reading: Reading
+    misfits: Sequence[Row], section: Section, sheet: Sheet, state: FileState
 ) -> None:
     first, width = misfits[0], len(section.layout.headers)
     place = f"{sheet.row_name} {first.number}"
@@ -184,12 +187,12 @@ def _report_misfits(
             fix = "Decimal commas cannot be told from those between cells: export with semicolons."
         else:
             fix = "Give each column a header, or export the file again."
-        raise reading.error(
+        raise state.error(
             f"{len(first.cells)} cells are under {width} headers, and "
             f"{count_of(len(misfits), 'row')} in all do not fit. {fix}",
             place,
         )
-    reading.note(
+    state.note(
         f"Skipped {count_of(len(misfits), 'row')} cut off or damaged: {place} has "
         f"{len(first.cells)} cells under {width} headers."
     )

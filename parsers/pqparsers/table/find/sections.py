@@ -7,9 +7,9 @@ from itertools import chain, pairwise
 
 from pqparsers.common.phrases import count_of, quoted
 from pqparsers.formats.cells import Cell, Row, Sheet, as_text
-from pqparsers.headers.column_layout import Layout, with_units
+from pqparsers.headers.column_layout import Layout, add_units
 from pqparsers.headers.infer.inferred_layout import meanings_of
-from pqparsers.table.file_state import ROWS_ABOVE_HEADER, Reading
+from pqparsers.table.file_state import ROWS_ABOVE_HEADER, FileState
 from pqparsers.table.find.header_search import (
     MOST_HEADER_ROWS,
     is_better,
@@ -26,6 +26,8 @@ _PIECE_OF_NUMBER = re.compile(r"[+-]?\d*[.,]?\d*(?:[eE][+-]?\d+)?")
 
 @dataclass
 class Section:
+    """The rows of one table, with the cells above it and the rows that were skipped in it."""
+
     layout: Layout
     above: list[str]
     rows: list[Row] = field(default_factory=list)
@@ -33,6 +35,7 @@ class Section:
 
 
 def is_number(cell: Cell) -> bool:
+    """Return whether a cell is a number, with either decimal mark."""
     return not isinstance(cell, str) or bool(_NUMBER.fullmatch(cell))
 
 
@@ -46,10 +49,10 @@ def _is_filled(row: Row) -> bool:
 
 
 def find_sections(
-    sheet: Sheet, above: Sequence[str], reading: Reading
+    sheet: Sheet, above: Sequence[str], state: FileState
 ) -> tuple[list[Section], list[Row]]:
-    """The sheet's tables, and the rows that precede the first."""
-    search = _Search(sheet, above, reading)
+    """Return the sheet's tables, and the rows that precede the first one."""
+    search = _Search(sheet, above, state)
     units_row = None
     for row, below in pairwise(chain(filter(_is_filled, sheet.rows), [Row(0, [])])):
         if row is units_row:
@@ -62,7 +65,7 @@ def find_sections(
             break
     skipped = [row for row in search.skipped + search.words if row.cells != ["\0"]]
     if search.sections and skipped:
-        _report_skipped(skipped, search.sections, sheet, reading)
+        _report_skipped(skipped, search.sections, sheet, state)
     return search.sections, search.loose
 
 
@@ -70,7 +73,7 @@ def find_sections(
 class _Search:
     sheet: Sheet
     above: Sequence[str]
-    reading: Reading
+    state: FileState
     sections: list[Section] = field(default_factory=list)
     current: Section | None = None
     loose: list[Row] = field(default_factory=list)
@@ -83,8 +86,8 @@ class _Search:
     def try_header(self, row: Row, below: Row) -> int:
         """How many rows a header takes that a profile knows, or 0."""
         headers = _texts(row)
-        united = with_units(headers, _texts(below))
-        if layout := self.reading.recognise(united or headers, self._preceding()):
+        united = add_units(headers, _texts(below))
+        if layout := self.state.recognise(united or headers, self._preceding()):
             self._open(layout)
             self.heading.append(row)
             return 2 if united else 1
@@ -115,7 +118,7 @@ class _Search:
         rows = [_texts(row) for row in self.heading[-MOST_HEADER_ROWS:]]
         if may_be_values(rows[-1]):
             return
-        layout = layout_above(rows, _texts(first), self._preceding(), self.reading)
+        layout = layout_above(rows, _texts(first), self._preceding(), self.state)
         current = self.current
         if not (current and current.rows):
             if layout and is_better(layout, current.layout if current else None):
@@ -125,7 +128,7 @@ class _Search:
             self._open(layout)
         elif foreign := [r for r in self.words if _is_foreign_header(_texts(r), current.layout)]:
             self.current, self.words = None, []
-            self.reading.note(
+            self.state.note(
                 f"Skipped the table at {self.sheet.row_name} {foreign[0].number}: its headers are "
                 "not understood."
             )
@@ -150,7 +153,7 @@ def _at(rows: Sequence[Sequence[str]], positions: Sequence[int]) -> list[str]:
 
 
 def _joins_broken_row(row: Row, section: Section) -> bool:
-    """Join the halves of a row with a line break in a number, and leave that number unread."""
+    """Join a row that has a line break in a number, which stays unreadable. Return if it did."""
     if not section.rows or len(row.cells) >= section.layout.named_width:
         return False
     number, (*cells, start) = section.rows[-1]
@@ -189,21 +192,22 @@ def _is_foreign_header(cells: Sequence[str], layout: Layout) -> bool:
 
 
 def has_time(cells: Sequence[Cell], layout: Layout) -> bool:
+    """Return whether each time column of a row holds a digit."""
     return all(at < len(cells) and _DIGIT.search(str(cells[at])) for at in layout.stamp)
 
 
 def _report_skipped(
-    skipped: Sequence[Row], sections: Sequence[Section], sheet: Sheet, reading: Reading
+    skipped: Sequence[Row], sections: Sequence[Section], sheet: Sheet, state: FileState
 ) -> None:
     with_numbers = [row for row in skipped if any(map(is_number, row.cells))]
     if len(with_numbers) > max(10, sum(len(section.rows) for section in sections) // 10):
-        raise reading.error(
+        raise state.error(
             f"this row and {len(with_numbers) - 1:,} more have values but no date and time. "
             "Fill them in, or export the file again.",
             f"{sheet.row_name} {with_numbers[0].number}",
         )
     text = " ".join(filter(None, map(as_text, skipped[0].cells)))
-    reading.note(
+    state.note(
         f"Skipped {count_of(len(skipped), 'row')} with no time, such as "
         f"{quoted(text)} ({sheet.row_name} {skipped[0].number})."
     )

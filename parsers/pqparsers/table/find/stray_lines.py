@@ -1,4 +1,4 @@
-"""Keeps a table with a few lines of words among its rows, or under them, on the quick way."""
+"""Lets the quick reader take a table that has a few lines of words among or below its rows."""
 
 import re
 from bisect import bisect
@@ -8,9 +8,9 @@ from dataclasses import replace
 from pqparsers.common.errors import ReadError
 from pqparsers.formats.cells import Row, Sheet
 from pqparsers.formats.text.lines import split
-from pqparsers.table.file_state import LostRow, Reading, Table
+from pqparsers.table.file_state import FileState, LostRow, Table
 from pqparsers.table.find.head import Head
-from pqparsers.table.find.plain_numbers import read_clean
+from pqparsers.table.find.plain_numbers import read_plain_numbers
 from pqparsers.table.find.rows import held_values
 from pqparsers.table.find.sections import find_sections
 
@@ -18,13 +18,17 @@ _MOST_STRAYS = 200
 
 
 def ends_in_words(data: bytes, head: Head) -> bool:
+    """Return whether the last line is no row of values."""
     end = max(head.body_at, len(data) - 10)
     end += len(data[end:].rstrip(b"\r\n"))
     return not _row_start(head).match(data, data.rfind(b"\n", 0, end) + 1)
 
 
-def read_without_strays(data: bytes, head: Head, reading: Reading) -> Table | None:
-    """The tolerant route judges the strays, but sees only the rows that are next to one."""
+def read_without_strays(data: bytes, head: Head, state: FileState) -> Table | None:
+    """Return the table read the quick way without its few lines of words, or None.
+
+    The tolerant reader judges those lines. It is given only them and the rows next to them.
+    """
     view, is_row = memoryview(data), _row_start(head).match
     rows: dict[int, memoryview] = {}
     others: dict[int, memoryview] = {}
@@ -47,7 +51,7 @@ def read_without_strays(data: bytes, head: Head, reading: Reading) -> Table | No
         Row(number, split(str(line, "utf-8").rstrip("\r\n"), head.separator))
         for number, line in lines
     ]
-    aside = replace(reading, notes=[])
+    aside = replace(state, notes=[])
     try:
         sections, _ = find_sections(Sheet(outline, "line", head.separator), (), aside)
     except ReadError:
@@ -56,11 +60,11 @@ def read_without_strays(data: bytes, head: Head, reading: Reading) -> Table | No
         (head.layout.headers, [row for row in outline if row.number in near])
     ]:
         return None
-    table = read_clean(b"".join(rows.values()), replace(head, body_at=0))
+    table = read_plain_numbers(b"".join(rows.values()), replace(head, body_at=0))
     if table is None or len(table.texts[head.layout.stamp[0]]) != len(numbers):
         return None
     for note in aside.notes:
-        reading.note(note)
+        state.note(note)
     lost = [
         LostRow(bisect(numbers, row.number), f"line {row.number}")
         for row in sections[0].skipped

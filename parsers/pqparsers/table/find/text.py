@@ -8,53 +8,53 @@ from pqparsers.formats.text.lines import (
     LINE,
     check_line_lengths,
     find_separators,
+    join_broken_cells,
+    split_and_trim,
     split_rows,
-    trimmed,
-    with_whole_cells,
 )
-from pqparsers.headers.column_layout import with_units
-from pqparsers.table.file_state import ROWS_ABOVE_HEADER, Reading, Table
+from pqparsers.headers.column_layout import add_units
+from pqparsers.table.file_state import ROWS_ABOVE_HEADER, FileState, Table
 from pqparsers.table.find.head import Head
 from pqparsers.table.find.header_search import is_better, layout_above, may_be_values
-from pqparsers.table.find.long_rows import widened
-from pqparsers.table.find.plain_numbers import read_clean
-from pqparsers.table.find.repairs import with_whole_times, without_cut_number, without_zeroed_lines
+from pqparsers.table.find.long_rows import widen_rows
+from pqparsers.table.find.plain_numbers import read_plain_numbers
+from pqparsers.table.find.repairs import join_split_times, remove_cut_row, remove_zeroed_lines
 from pqparsers.table.find.rows import read_sheets
 from pqparsers.table.find.sections import has_time
 from pqparsers.table.find.stray_lines import ends_in_words, read_without_strays
 
 
-def read_text(data: bytes, reading: Reading) -> list[Table]:
-    """The tables of UTF-8 text."""
+def read_text(data: bytes, state: FileState) -> list[Table]:
+    """Return the tables of UTF-8 text."""
     data = data.rstrip(b"\0\x1a") if data.endswith((b"\0", b"\x1a")) else data
-    check_line_lengths(data, reading.name)
-    data = with_whole_cells(data)
-    if wide := _widened(data, reading):
-        return read_sheets([wide], reading)
-    head = _find_head(data, reading)
-    data = without_zeroed_lines(data, head, reading)
-    data = with_whole_times(data, head, reading)
-    data = without_cut_number(data, head, reading)
+    check_line_lengths(data, state.name)
+    data = join_broken_cells(data)
+    if wide := _widened(data, state):
+        return read_sheets([wide], state)
+    head = _find_head(data, state)
+    data = remove_zeroed_lines(data, head, state)
+    data = join_split_times(data, head, state)
+    data = remove_cut_row(data, head, state)
     # Arrow would read all the rows before it stumbled over a footer.
     has_footer = ends_in_words(data, head)
-    table = None if has_footer else read_clean(data, head)
-    table = table or read_without_strays(data, head, reading)
-    if table := table or (read_clean(data, head) if has_footer else None):
+    table = None if has_footer else read_plain_numbers(data, head)
+    table = table or read_without_strays(data, head, state)
+    if table := table or (read_plain_numbers(data, head) if has_footer else None):
         return [table]
-    return read_sheets([Sheet(split_rows(data, head.separator), "line", head.separator)], reading)
+    return read_sheets([Sheet(split_rows(data, head.separator), "line", head.separator)], state)
 
 
-def _widened(data: bytes, reading: Reading) -> Sheet | None:
+def _widened(data: bytes, state: FileState) -> Sheet | None:
     first = LINE.match(data)
     if not (first and (separators := find_separators(first[0]))):
         return None
-    header, rows = Row(1, trimmed(first[0], separators[0])), split_rows(data, separators[0])
-    wide = widened(header, islice(rows, 1, None), reading)
+    header, rows = Row(1, split_and_trim(first[0], separators[0])), split_rows(data, separators[0])
+    wide = widen_rows(header, islice(rows, 1, None), state)
     return Sheet(wide, "line", separators[0]) if wide else None
 
 
-def _find_head(data: bytes, reading: Reading) -> Head:
-    """The header that a profile knows, unless the rows over the first values make a better one."""
+def _find_head(data: bytes, state: FileState) -> Head:
+    """Return the header that a profile knows, or a better one from the rows above the values."""
     seen: list[bytes] = []
     above: list[str] = []
     known: Head | None = None
@@ -63,40 +63,40 @@ def _find_head(data: bytes, reading: Reading) -> Head:
             seen.append(line[0])  # Its row of units.
             continue
         follows = known and not data[known.body_at : line.start()].strip(b"\r\n;,\t ")
-        if known and follows and has_time(trimmed(line[0], known.separator), known.layout):
+        if known and follows and has_time(split_and_trim(line[0], known.separator), known.layout):
             return known
         separators = find_separators(line[0])
         for separator in separators:
-            cells = trimmed(line[0], separator)
+            cells = split_and_trim(line[0], separator)
             if may_be_values(cells):
-                rows = [row for each in seen[-20:] if any(row := trimmed(each, separator))]
-                layout = layout_above(rows, cells, above, reading)
+                rows = [row for each in seen[-20:] if any(row := split_and_trim(each, separator))]
+                layout = layout_above(rows, cells, above, state)
                 if layout and is_better(layout, known.layout if known else None):
                     titles = [cell for cell in above if cell not in layout.headers]
                     return Head(layout, separator, titles, line.start())
                 if known:
                     return known
-            elif (head := _known_head(data, line, separator, above, reading)) and is_better(
+            elif (head := _known_head(data, line, separator, above, state)) and is_better(
                 head.layout, known.layout if known else None
             ):
                 known = head
                 break
         seen.append(line[0])
-        above += filter(None, trimmed(line[0], [*separators, ";"][0])[:10])
+        above += filter(None, split_and_trim(line[0], [*separators, ";"][0])[:10])
     if known:
         return known
     separator = [*find_separators(b"".join(seen[-5:])), ","][0]
-    raise reading.unknown([trimmed(line, separator) for line in seen])
+    raise state.unknown([split_and_trim(line, separator) for line in seen])
 
 
 def _known_head(
-    data: bytes, line: re.Match[bytes], separator: str, above: list[str], reading: Reading
+    data: bytes, line: re.Match[bytes], separator: str, above: list[str], state: FileState
 ) -> Head | None:
-    headers = trimmed(line[0], separator)
-    if not (layout := reading.recognise(headers, above)):
+    headers = split_and_trim(line[0], separator)
+    if not (layout := state.recognise(headers, above)):
         return None
     below = LINE.search(data, line.end())
-    united = below and with_units(headers, trimmed(below[0], separator))
-    if below and united and (with_unit := reading.recognise(united, above)):
+    united = below and add_units(headers, split_and_trim(below[0], separator))
+    if below and united and (with_unit := state.recognise(united, above)):
         return Head(with_unit, separator, [*above], below.end())
     return Head(layout, separator, [*above], line.end())

@@ -75,20 +75,20 @@ _ROWS_AT_ONCE = 100_000
 
 @dataclass(frozen=True)
 class Stamps:
-    """Stamps whose order of day and month may still be open."""
+    """Stamps whose order of day and month may still be unknown."""
 
     fields: Integers
     """Three rows: the date's numbers, as written where `is_open`, else as year, month, day."""
-    is_open: NDArray[np.bool_]
+    is_ambiguous: NDArray[np.bool_]
     time_ms: Integers
     """NONE where the text is no stamp."""
     offset_s: Integers
     """From UTC, or NONE where the stamp states none."""
 
     def local_ms(self, order: str) -> Integers:
-        """The clock's readings since 1970, and NONE for those that are no date."""
+        """Return milliseconds since 1970 for a date order such as "dmy", or NONE for no date."""
         arranged = self.fields[[order.index(part) for part in "ymd"]]
-        dates = np.where(self.is_open, arranged, self.fields)
+        dates = np.where(self.is_ambiguous, arranged, self.fields)
         # A date is worked out once for each run of rows that share it.
         is_new = np.append(True, (dates[:, 1:] != dates[:, :-1]).any(axis=0))
         year, month, day = dates[:, is_new]
@@ -103,6 +103,7 @@ class Stamps:
 
 
 def parse_stamps(texts: Texts, *, from_1904: bool = False) -> Stamps:
+    """Return the date, the time of day and the offset from UTC that each text states."""
     count = len(texts)
     stamps = Stamps(
         np.zeros((3, count), np.int64),
@@ -179,7 +180,7 @@ def _read_shape(
         time_ms += number("unix") * 1000 + days * DAY_MS
     elif "a" in words:
         stamps.fields[:, rows] = number("a"), number("b"), number("c")
-        stamps.is_open[rows] = len(words["a"]) < 4
+        stamps.is_ambiguous[rows] = len(words["a"]) < 4
     else:
         month = number("month") + (_month(words["name"]) if "name" in words else 0)
         stamps.fields[:, rows] = number("year"), month, number("day")

@@ -1,4 +1,4 @@
-"""Settles units and scales that headers leave open or misstate, from the file's own numbers."""
+"""Finds the units and scales that headers omit or misstate, from the file's own numbers."""
 
 import math
 from collections.abc import Sequence
@@ -13,10 +13,10 @@ from pqparsers.common.phrases import quoted
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.model.export import Block, Column
 from pqparsers.model.quantities import Unit
-from pqparsers.normalise.spectra import of_the_fundamental
-from pqparsers.table.file_state import Reading
+from pqparsers.normalise.spectra import rescale_to_fundamental
+from pqparsers.table.file_state import FileState
 from pqparsers.table.numbers import typical
-from pqparsers.table.values.doubts import unsettled
+from pqparsers.table.values.doubts import doubt_columns
 
 _SAMPLE_ROWS = 49
 _TYPICAL_THD_PCT = 2.5
@@ -50,8 +50,8 @@ _index = lru_cache(maxsize=64)(_Index)
 class _Checker:
     """A block's columns while they are being corrected, and a sample of its rows."""
 
-    def __init__(self, block: Block, reading: Reading) -> None:
-        self.reading = reading
+    def __init__(self, block: Block, state: FileState) -> None:
+        self.state = state
         self.values = block.values
         self.columns = list(block.columns)
         self.sample = block.values[:, :: max(1, len(block.start_s) // _SAMPLE_ROWS)]
@@ -76,11 +76,15 @@ class _Checker:
             self.values[list(positions)] = rescale(self.values[list(positions)], factor)
             others = f" and {len(positions) - 1} like it" if len(positions) > 1 else ""
             header = quoted(self.columns[positions[0]].header)
-            self.reading.note(f"Multiplied {header}{others} by {factor:g} to agree with {why}.")
+            self.state.note(f"Multiplied {header}{others} by {factor:g} to agree with {why}.")
 
 
-def cross_check(block: Block, nominal_v: float | None, reading: Reading) -> Block:
-    checker = _Checker(block, reading)
+def cross_check(block: Block, nominal_v: float | None, state: FileState) -> Block:
+    """Return the block with the units and scales that its own numbers show.
+
+    It changes the block's values in place, and leaves out raw counts of unknown scale.
+    """
+    checker = _Checker(block, state)
     with np.errstate(divide="ignore", invalid="ignore"):
         factor = _check_levels(checker, nominal_v)
         _check_fundamentals(checker)
@@ -88,30 +92,30 @@ def cross_check(block: Block, nominal_v: float | None, reading: Reading) -> Bloc
         _check_current_harmonics(checker)
         _check_power(checker)
     raw = _of_unknown_scale(checker)
-    reading.doubts += unsettled(_first_rows(block), raw, "the numbers are raw") if raw else ()
+    state.doubts += doubt_columns(_first_rows(block), raw, "the numbers are raw") if raw else ()
     block = replace(block, columns=tuple(checker.columns)).without(raw)
     if any(checker.columns[at].unit == "%" for at in checker.index.fundamentals):
-        return of_the_fundamental(block, reading.note, reading.ignore)
+        return rescale_to_fundamental(block, state.note, state.ignore)
     return block
 
 
 def _first_rows(block: Block) -> Block:
-    """Without the rival rows."""
+    """Return the block without the alternative values that follow its own."""
     start_s, firsts = np.unique(block.start_s, return_index=True)
     return Block(block.step_s, start_s, block.columns, block.values[:, firsts])
 
 
 def _of_unknown_scale(checker: _Checker) -> list[int]:
-    """Flicker and unbalance in whole numbers are raw counts, and nothing shows their scale."""
+    """Return the columns of flicker or unbalance in whole numbers, which are raw counts."""
     raw = []
     for at in checker.index.assumed:
         header, channel = checker.columns[at].header, checker.columns[at].channel
         values = np.nan_to_num(checker.values[at]) if channel.definition.has_decimals else None
         if values is not None and values.max() > 1 and (values == values.round()).all():
             raw.append(at)
-            checker.reading.ignore(header, "raw numbers of unknown scale")
+            checker.state.ignore(header, "raw numbers of unknown scale")
     if raw:
-        checker.reading.note(
+        checker.state.note(
             f"Left out the flicker or unbalance in {quoted(checker.columns[raw[0]].header)} and "
             "its like: the numbers are raw. Give their scale in a profile."
         )
@@ -156,8 +160,8 @@ def _check_fundamentals(checker: _Checker) -> None:
 
 
 def _check_harmonics(checker: _Checker, fundamental_factor: float, nominal_v: float | None) -> None:
-    """Hold the root sum of squares of each phase's orders against its THD."""
-    settled: list[tuple[Unit, Unit, float]] = []
+    """Find the unit of each phase's harmonics, by comparing their root sum of squares with THD."""
+    confirmed: list[tuple[Unit, Unit, float]] = []
     untested: dict[Phase, float] = {}
     for phase, orders in checker.index.spectra.items():
         if not orders or len({checker.columns[at].unit for at in orders}) > 1:
@@ -167,7 +171,7 @@ def _check_harmonics(checker: _Checker, fundamental_factor: float, nominal_v: fl
         total = np.sqrt(np.nansum(checker.sample[orders] ** 2, axis=0))
         if is_guess and unit == "V" and nominal_v and volts > 0:
             higher = checker.index.higher
-            checker.reading.of_one_unit.update(checker.columns[at].header for at in higher)
+            checker.state.of_one_unit.update(checker.columns[at].header for at in higher)
             total_pct = typical(total) / volts * 100
             _check_raw_harmonics(checker, higher, phase, total_pct, fundamental_factor)
             return
@@ -175,26 +179,26 @@ def _check_harmonics(checker: _Checker, fundamental_factor: float, nominal_v: fl
         if thd is None or math.isnan(ratio := typical(total / thd)):
             untested[phase] = typical(total)
         elif shown := _unit_shown(unit, is_guess, ratio, volts, len(orders)):
-            _settle_unit(checker, checker.index.of_phase[phase], shown)
-            settled.append((unit, shown, typical(total)))
+            _set_unit(checker, checker.index.of_phase[phase], shown)
+            confirmed.append((unit, shown, typical(total)))
         elif unit == "V" and ratio > 1.25:
-            checker.reading.of_one_unit.update(checker.columns[at].header for at in orders)
+            checker.state.of_one_unit.update(checker.columns[at].header for at in orders)
     # A phase without a THD goes with one whose orders have the same header and a like size.
     for phase, size in untested.items():
         own = checker.index.of_phase[phase]
         like = {
             to
-            for was, to, other in settled
+            for was, to, other in confirmed
             if was == checker.columns[own[0]].unit and 0.6 < size / other < 1.6
         }
         if len(like) == 1:
-            _settle_unit(checker, own, like.pop())
+            _set_unit(checker, own, like.pop())
 
 
 def _unit_shown(
     unit: Unit, is_guess: bool, ratio: float, volts: float, n_orders: int
 ) -> Unit | None:
-    """`ratio` is that of the orders' sum to the THD."""
+    """Return the unit of the harmonics, or None. `ratio` is their root sum of squares over THD."""
     # With few orders, volts can add up to the THD's figure by chance.
     tolerance, enough = (0.25, n_orders >= 4) if is_guess else (0.05, n_orders >= 20)
     as_volts, as_percent = abs(ratio * 100 / volts - 1), abs(ratio - 1)
@@ -208,17 +212,17 @@ def _unit_shown(
     return "V" if is_guess and unit != "V" and ratio > 1 + tolerance and volts > 100 else None
 
 
-def _settle_unit(checker: _Checker, positions: Sequence[int], unit: Unit) -> None:
+def _set_unit(checker: _Checker, positions: Sequence[int], unit: Unit) -> None:
     first = checker.columns[positions[0]]
     if first.unit != unit and not first.assumed:
-        checker.reading.note(
+        checker.state.note(
             f"{quoted(first.header)} and the other orders were read as {unit}, against their "
             "headers: only so do they add up to the THD."
         )
-    if first.header in checker.reading.grounds:
+    if first.header in checker.state.reasons:
         for at in positions:
-            grounds = checker.reading.grounds.get(checker.columns[at].header, [])
-            grounds.append(f"in {unit}, the orders fit the THD")
+            reasons = checker.state.reasons.get(checker.columns[at].header, [])
+            reasons.append(f"in {unit}, the orders fit the THD")
     if first.unit != unit or first.assumed:
         checker.relabel(positions, unit)
 
@@ -249,7 +253,7 @@ def _check_raw_harmonics(
         checker.rescale(thds, 1 / factor, "the harmonics")
     if _POSSIBLE_THD_PCT[0] < (total_pct if trusts_thd else thd_pct) < _POSSIBLE_THD_PCT[1]:
         headers = (checker.columns[at].header for at in (*higher, *thds))
-        checker.reading.other_scales |= dict.fromkeys(headers, 1 / factor if trusts_thd else factor)
+        checker.state.other_scales |= dict.fromkeys(headers, 1 / factor if trusts_thd else factor)
 
 
 def _check_current_harmonics(checker: _Checker) -> None:
@@ -282,7 +286,7 @@ def _check_current_harmonics(checker: _Checker) -> None:
 
 
 def _check_power(checker: _Checker) -> None:
-    """Hold the apparent power, or else the active power, against U × I."""
+    """Correct the powers by 1000 if the apparent or active power only then agrees with U × I."""
     powers = checker.index.powers
     expected: dict[Phase | None, NDArray[np.float64]] = {
         phase: volts * amperes
@@ -303,5 +307,5 @@ def _check_power(checker: _Checker) -> None:
                     checker.rescale(powers, factor, "voltage times current")
                     checker.relabel(powers)
                     for header in (checker.columns[at].header for at in powers):
-                        checker.reading.grounds.get(header, []).append("fits U × I")
+                        checker.state.reasons.get(header, []).append("fits U × I")
                     return

@@ -13,8 +13,14 @@ from pqparsers.model.export import Event, EventKind
 from pqparsers.model.site_period import NO_RATIOS, Ratios
 from pqparsers.normalise.ratios import are_primary, scale_events
 from pqparsers.table import labels
-from pqparsers.table.file_state import Reading, Table
-from pqparsers.table.numbers import MISSING, marks_shown, parse_number, settle_mark, split_number
+from pqparsers.table.file_state import FileState, Table
+from pqparsers.table.numbers import (
+    MISSING,
+    choose_decimal_mark,
+    find_decimal_marks,
+    parse_number,
+    split_number,
+)
 from pqparsers.table.time.utc_times import Times
 
 _KINDS: dict[EventKind, str] = {
@@ -29,20 +35,20 @@ _PHASE_AFTER_KIND = re.compile(r"\b[UV]?(?:L[123](?:-?L?[123N])?|(?<=[UV])[123]{
 _OTHER_KINDS = "transient|impuls|rapid|rvc|current|frequency|harmonic|thd|flicker|unbalance|signal"
 
 
-def read_events(table: Table, times: Times, reading: Reading) -> tuple[Event, ...]:
+def read_events(table: Table, times: Times, state: FileState) -> tuple[Event, ...]:
     """Return one event for each listed row and phase, with the table's own ratio applied."""
-    ratios = Ratios(voltage=labels.ratio(table, "voltage_ratio", reading))
-    cells = _Cells(table, reading)
+    ratios = Ratios(voltage=labels.read_ratio(table, "voltage_ratio", state))
+    cells = _Cells(table, state)
     events = tuple(_read_rows(cells, times))
     if ratios == NO_RATIOS:
         return events
-    reading.own_ratios.append(ratios)
+    state.own_ratios.append(ratios)
     # One primary value shows that all are primary, however low the voltage of a deep dip is.
     return events if are_primary(cells.magnitudes()) else scale_events(events, ratios)
 
 
 def _read_rows(cells: "_Cells", times: Times) -> Iterator[Event]:
-    table, reading = cells.table, cells.reading
+    table, state = cells.table, cells.state
     rows = [row for row, kept in enumerate(times.kept) if kept]
     others: list[str] = []
     for row, start_ms in zip(rows, times.utc_ms.tolist(), strict=True):
@@ -54,32 +60,33 @@ def _read_rows(cells: "_Cells", times: Times) -> Iterator[Event]:
         duration_s = cells.duration_s(row)
         voltages = cells.voltages(row)
         if not kind and not any(voltages.values()):
-            raise reading.error(
+            raise state.error(
                 "the event has neither a voltage nor a kind. Give it one, or remove the row.",
                 table.place(row),
             )
         for phase, found in voltages.items():
             yield Event(start_ms, duration_s, kind, phase, found.get("V"), found.get("%"))
     if others:
-        reading.note(
+        state.note(
             f"Skipped {count_of(len(others), 'event')} other than dips, swells and interruptions, "
             f"such as {quoted(others[0])}."
         )
 
 
 class _Cells:
-    def __init__(self, table: Table, reading: Reading) -> None:
-        self.table, self.reading = table, reading
+    def __init__(self, table: Table, state: FileState) -> None:
+        self.table, self.state = table, state
         self.fields = table.layout.events
         numeric = [field for field in self.fields if field.role in ("duration", "voltage")]
         columns = {field: table.texts[field.position].tolist() for field in numeric}
         # Only volts and milliseconds run into thousands.
         own = {
-            f: marks_shown(cells, f.unit in ("v", "volts", "ms")) for f, cells in columns.items()
+            f: find_decimal_marks(cells, f.unit in ("v", "volts", "ms"))
+            for f, cells in columns.items()
         }
         shown = set().union(*own.values())
         self.marks = {
-            field: settle_mark(cells, own[field] or shown, reading, table.place)
+            field: choose_decimal_mark(cells, own[field] or shown, state, table.place)
             for field, cells in columns.items()
         }
 
@@ -103,7 +110,7 @@ class _Cells:
             value, unit = self._quantity(field, row)
             if unit == "s" and value is not None and value <= MAX_SPAN_DAYS * 86_400:
                 return value
-        raise self.reading.error(
+        raise self.state.error(
             f"the duration {quoted(self.text('duration', row))} is not a number of seconds or "
             "milliseconds. Correct it, or state its unit in the header, as in 'duration [ms]'.",
             self.table.place(row),
@@ -119,7 +126,7 @@ class _Cells:
                 continue
             value, unit = self._quantity(field, row, "v" if field.phase else "")
             if value is None or unit[:1] not in ("V", "%"):
-                raise self.reading.error(
+                raise self.state.error(
                     f"the magnitude {quoted(text)} is not a number of volts or percent. Correct "
                     "it, or state its unit in the header, as in 'voltage [V]'.",
                     self.table.place(row),

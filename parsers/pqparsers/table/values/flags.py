@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pqparsers.common.phrases import count_of, quoted
 from pqparsers.formats.cells import Texts
 from pqparsers.headers.patterns import simplify
-from pqparsers.table.file_state import Reading, Table
+from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.numbers import is_no_value
 
 _NO = re.compile(
@@ -23,40 +23,40 @@ _UNREADABLE = re.compile(
 _FINE = re.compile("ok|good|valid|normal|gut|gultig|valido|valide")
 
 
-def flagged_rows(table: Table, reading: Reading) -> NDArray[np.bool_] | None:
-    """None where the table has no flags."""
+def read_flags(table: Table, state: FileState) -> NDArray[np.bool_] | None:
+    """Return which rows are flagged, or None if the table has no flags."""
     layout, keys = table.layout, table.layout.profile.keys
     cells = {
-        at: _readable(table, at, reading) for at in (*layout.flags, *layout.valid, *layout.marks)
+        at: _readable(table, at, state) for at in (*layout.flags, *layout.valid, *layout.marks)
     }
     found = [_marked(cells[at], keys.flag_bits) for at in layout.flags]
     found += [_not_valid(cells[at]) for at in layout.valid]
     for at, kind in layout.marks.items():
         header, marked = layout.headers[at], _guessed(cells[at], kind, layout.headers[at])
         if marked is None:
-            reading.ignore(header, "its codes are not understood")
-            reading.note(
+            state.ignore(header, "its codes are not understood")
+            state.note(
                 f"{quoted(header)} may flag intervals, but its codes are not understood, so it "
                 "left none out. A profile can name it under `flag` or `valid`."
             )
         else:
-            reading.grounds[header] = [f"it flags {marked.sum():,} of {len(marked):,} rows"]
+            state.reasons[header] = [f"it flags {marked.sum():,} of {len(marked):,} rows"]
             found.append(marked)
     return np.logical_or.reduce(found) if found else None
 
 
-def _readable(table: Table, at: int, reading: Reading) -> Texts:
+def _readable(table: Table, at: int, state: FileState) -> Texts:
     """A flag can take a breach out of the count, so a cell that cannot be read counts as empty."""
     cells = table.texts[at]
     marks = set(cells[cells != ""].tolist())
-    unread = [mark for mark in marks if _UNREADABLE.fullmatch(mark)]
-    if unread:
-        rows = np.flatnonzero(np.isin(cells, unread))
-        reading.note(
+    unreadable = [mark for mark in marks if _UNREADABLE.fullmatch(mark)]
+    if unreadable:
+        rows = np.flatnonzero(np.isin(cells, unreadable))
+        state.note(
             f"{count_of(len(rows), 'cell')} under {quoted(table.layout.headers[at])} could not be "
             f"read and flagged nothing, such as {quoted(cells[rows[0]])} ({table.place(rows[0])})."
         )
-    blank = [*unread, *filter(is_no_value, marks)]
+    blank = [*unreadable, *filter(is_no_value, marks)]
     return np.where(np.isin(cells, blank), "", cells) if blank else cells
 
 

@@ -12,9 +12,9 @@ from pqparsers.model.doubt import UNREADABLE, Doubt
 from pqparsers.model.export import Block, Column
 from pqparsers.table.file_state import LostRow
 from pqparsers.table.time.stamps import Integers
-from pqparsers.table.values.doubts import doubt
+from pqparsers.table.values.doubts import doubt_cells
 
-_MOST_SLOTS = 10_000
+_MOST_INTERVALS = 10_000
 _PLT_PERIOD_S = 7200
 
 
@@ -28,8 +28,11 @@ class Span(NamedTuple):
     """How many were lost before a table's first stamp (negative), or after its last."""
 
 
-def lost_spans(lost: Sequence[LostRow], stamp_ms: Integers) -> tuple[Span, ...]:
-    """`lost` counts in the rows of `stamp_ms`, which are in the file's order."""
+def find_lost_spans(lost: Sequence[LostRow], stamp_ms: Integers) -> tuple[Span, ...]:
+    """Return the stamps between which rows were lost.
+
+    `lost` counts in the rows of `stamp_ms`, which are in the file's order.
+    """
     if not lost:
         return ()
     gaps = np.sign(np.diff(stamp_ms))
@@ -47,10 +50,10 @@ def lost_spans(lost: Sequence[LostRow], stamp_ms: Integers) -> tuple[Span, ...]:
     return tuple(spans)
 
 
-def of_lost_rows(
+def doubt_lost_rows(
     spans: Sequence[Span], stamps_end: bool, columns: Sequence[Column], block: Block
 ) -> Iterator[Doubt[Block]]:
-    """Of `columns`, in the slots of `block` that lie open within the spans."""
+    """Yield a doubt about `columns`, for the intervals within the spans that have no values."""
     step_s = block.step_s
     own = {column.key for column in columns}
     rows = [at for at, c in enumerate(block.columns) if c.key in own]
@@ -61,17 +64,17 @@ def of_lost_rows(
         first_s, last_s = (int(on_grid_s(np.array([ms]), step_s)[0]) for ms in ends_ms)
         first_s += (min(span.beyond, 0) - stamps_end) * step_s
         last_s += (max(span.beyond, 0) - stamps_end) * step_s
-        last_s = min(last_s, first_s + (len(filled_s) + _MOST_SLOTS) * step_s)
-        if len(open_s := np.setdiff1d(np.arange(first_s, last_s + 1, step_s), filled_s)):
-            found.append(open_s)
+        last_s = min(last_s, first_s + (len(filled_s) + _MOST_INTERVALS) * step_s)
+        if len(missing_s := np.setdiff1d(np.arange(first_s, last_s + 1, step_s), filled_s)):
+            found.append(missing_s)
             places.append(span.place)
     if found:
-        start_s = np.unique(np.concatenate(found))[:_MOST_SLOTS]
+        start_s = np.unique(np.concatenate(found))[:_MOST_INTERVALS]
         values = np.array(
             [np.where(_is_due(block, row, start_s), UNREADABLE, np.nan) for row in rows]
         )
         others = f" and {len(places) - 1:,} more" if places[1:] else ""
-        yield from doubt(
+        yield from doubt_cells(
             f"damaged rows were skipped ({places[0]}{others})",
             "correct those rows, or export the file again",
             Block(step_s, start_s, tuple(block.columns[row] for row in rows), values),

@@ -1,4 +1,4 @@
-"""Tables of one step on one grid: one row for each interval, and its rivals."""
+"""Puts the tables of one step on one grid, with one value for each interval."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,10 +12,10 @@ from pqparsers.common.phrases import count_of, quoted
 from pqparsers.common.usual_steps import HARMLESS_SHIFT_S, on_grid_s
 from pqparsers.merge.two_values import Overruled, fill_series
 from pqparsers.model.export import Block, Column
-from pqparsers.table.file_state import Reading
+from pqparsers.table.file_state import FileState
 from pqparsers.table.time.stamps import Integers
-from pqparsers.table.time.utc_times import shown
-from pqparsers.table.values.lost_rows import Span, of_lost_rows
+from pqparsers.table.time.utc_times import format_time
+from pqparsers.table.values.lost_rows import Span, doubt_lost_rows
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Samples:
     lost: tuple[Span, ...] = ()
 
     def take(self, rows: NDArray[np.bool_], columns: Sequence[int], step_s: int) -> "Samples":
+        """Return the chosen rows and columns, with the given step."""
         return Samples(
             self.stamp_ms[rows],
             self.stamps_end,
@@ -43,56 +44,68 @@ class Samples:
 
 
 class Gridded(NamedTuple):
+    """A block with one value for each interval, and the other values that rows gave for some."""
+
     block: Block
-    slots: Integers = np.empty(0, np.int64)
-    """Those for which rows disagree."""
-    rivals: tuple[NDArray[np.float64], ...] = ()
+    intervals: Integers = np.empty(0, np.int64)
+    """The positions in the block of the intervals for which rows disagree."""
+    alternatives: tuple[NDArray[np.float64], ...] = ()
     """The lowest and the highest values that were written for them."""
 
-    def with_rivals(self) -> Block:
-        """The block with the rival rows after its own, and so out of order."""
-        if not self.rivals:
+    def with_alternatives(self) -> Block:
+        """Return the block with the alternative values added after its own, out of time order."""
+        if not self.alternatives:
             return self.block
-        start_s = [self.block.start_s, *[self.block.start_s[self.slots]] * len(self.rivals)]
-        values = np.hstack([self.block.values, *self.rivals])
+        start_s = [
+            self.block.start_s,
+            *[self.block.start_s[self.intervals]] * len(self.alternatives),
+        ]
+        values = np.hstack([self.block.values, *self.alternatives])
         return replace(self.block, start_s=np.concatenate(start_s), values=values)
 
-    def parted(self, whole: Block) -> list[Block]:
-        """What `with_rivals` joined: the block, and then the cells in which each rival differs."""
-        if not self.rivals:
+    def separate(self, whole: Block) -> list[Block]:
+        """Return the block that `with_alternatives` made in its parts again.
+
+        The block's own values come first. Each later block has the alternative values that differ.
+        """
+        if not self.alternatives:
             return [whole]
         count, start_s = len(self.block.start_s), self.block.start_s
-        own, *rivals = np.split(whole.values, [count, count + len(self.slots)], axis=1)
-        differing = (np.where(rival == own[:, self.slots], np.nan, rival) for rival in rivals)
+        own, *alternatives = np.split(whole.values, [count, count + len(self.intervals)], axis=1)
+        differing = (
+            np.where(alternative == own[:, self.intervals], np.nan, alternative)
+            for alternative in alternatives
+        )
         return [
             replace(whole, start_s=start_s, values=own.copy()),
-            *(Block(whole.step_s, start_s[self.slots], whole.columns, v) for v in differing),
+            *(Block(whole.step_s, start_s[self.intervals], whole.columns, v) for v in differing),
         ]
 
 
-def on_one_grid(tables: Sequence[Samples], reading: Reading) -> Gridded:
-    grid = _joined(tables, reading)
+def put_on_one_grid(tables: Sequence[Samples], state: FileState) -> Gridded:
+    """Return tables of one step as one block, and add doubts for their lost rows."""
+    grid = _joined(tables, state)
     for table in (table for table in tables if table.lost):
-        reading.doubts += of_lost_rows(table.lost, table.stamps_end, table.columns, grid.block)
+        state.doubts += doubt_lost_rows(table.lost, table.stamps_end, table.columns, grid.block)
     return grid
 
 
-def _snapped(table: Samples, reading: Reading) -> tuple[Integers, Integers]:
+def _snapped(table: Samples, state: FileState) -> tuple[Integers, Integers]:
     """Each row's start on the grid, and how far its stamp is from there."""
     stamp_s = on_grid_s(table.stamp_ms, table.step_s)
     shift_ms = np.abs(table.stamp_ms - stamp_s * 1000)
     if (moved := shift_ms > HARMLESS_SHIFT_S * 1000).any():
-        reading.note(
+        state.note(
             f"Moved {count_of(int(moved.sum()), 'row')} by up to {shift_ms.max() / 1000:.0f} s "
             f"onto the clock's {table.step_s} s grid, the first at "
-            f"{shown(table.stamp_ms[moved].min())} UTC."
+            f"{format_time(table.stamp_ms[moved].min())} UTC."
         )
     return stamp_s - table.stamps_end * table.step_s, shift_ms
 
 
-def _joined(tables: Sequence[Samples], reading: Reading) -> Gridded:
-    tables = [_without_doubled_columns(table, reading) for table in tables]
-    snapped = [_snapped(table, reading) for table in tables]
+def _joined(tables: Sequence[Samples], state: FileState) -> Gridded:
+    tables = [_without_doubled_columns(table, state) for table in tables]
+    snapped = [_snapped(table, state) for table in tables]
     first, start_s = tables[0], snapped[0][0]
     if len(tables) == 1 and (np.diff(start_s) > 0).all():
         return Gridded(Block(first.step_s, start_s, first.columns, first.values, first.flagged))
@@ -100,10 +113,10 @@ def _joined(tables: Sequence[Samples], reading: Reading) -> Gridded:
     columns: dict[tuple[object, ...], Column] = {}
     for column in (column for table in tables for column in table.columns):
         columns.setdefault(column.key, column)
-    slots = [np.searchsorted(start_s, starts) for starts, _ in snapped]
+    intervals = [np.searchsorted(start_s, starts) for starts, _ in snapped]
     written: dict[tuple[object, ...], list[tuple[Integers, Integers, NDArray[np.float64]]]] = {}
     flagged = np.zeros(len(start_s), np.bool_)
-    for table, own, (_, shift_ms) in zip(tables, slots, snapped, strict=True):
+    for table, own, (_, shift_ms) in zip(tables, intervals, snapped, strict=True):
         for column, series in zip(table.columns, table.values, strict=True):
             written.setdefault(column.key, []).append((own, shift_ms, series))
         if table.flagged is not None:
@@ -119,42 +132,42 @@ def _joined(tables: Sequence[Samples], reading: Reading) -> Gridded:
     clashes = np.unique(np.concatenate([where for where, _ in others]))
     if not len(clashes):
         return Gridded(block)
-    _report_clashes(start_s, clashes, reading)
+    _report_clashes(start_s, clashes, state)
     lowest = np.where(np.isinf(values[:, clashes]), np.nan, values[:, clashes])
     highest = lowest.copy()
-    for row, (where, rivals) in enumerate(others):
-        np.minimum.at(lowest[row], np.searchsorted(clashes, where), rivals)
-        np.maximum.at(highest[row], np.searchsorted(clashes, where), rivals)
+    for row, (where, alternatives) in enumerate(others):
+        np.minimum.at(lowest[row], np.searchsorted(clashes, where), alternatives)
+        np.maximum.at(highest[row], np.searchsorted(clashes, where), alternatives)
     return Gridded(block, clashes, (lowest, highest))
 
 
 def _fill(
     series: NDArray[np.float64],
     column: Column,
-    slots: Integers,
+    intervals: Integers,
     shift_ms: Integers,
     written: NDArray[np.float64],
 ) -> Overruled:
     """Fill one column. The row stamped closest to its interval is preferred, then the later row."""
-    if np.bincount(slots).max(initial=0) < 2:
-        series[slots] = written
-        return Overruled(slots[:0], written[:0])
+    if np.bincount(intervals).max(initial=0) < 2:
+        series[intervals] = written
+        return Overruled(intervals[:0], written[:0])
     order = np.argsort(-(shift_ms // 1000), kind="stable")[::-1]
-    return fill_series(series, column.channel.definition, slots[order], written[order])
+    return fill_series(series, column.channel.definition, intervals[order], written[order])
 
 
-def _report_clashes(start_s: Integers, clashes: Integers, reading: Reading) -> None:
+def _report_clashes(start_s: Integers, clashes: Integers, state: FileState) -> None:
     count = len(clashes)
     what = (
         f"{count_of(count, 'interval')} with differing values on two rows, the first at "
-        f"{shown(start_s[clashes][0] * 1000)} UTC"
+        f"{format_time(start_s[clashes][0] * 1000)} UTC"
     )
     if count > max(12, len(start_s) // 10):
-        raise reading.error(
+        raise state.error(
             f"it has {what}. The file may mix two meters, or a spreadsheet may have cut the "
             "seconds off its times. Export each meter's recording again."
         )
-    reading.note(f"The file has {what}. The row nearer the grid, or else the later one, was kept.")
+    state.note(f"The file has {what}. The row nearer the grid, or else the later one, was kept.")
 
 
 @lru_cache(maxsize=64)
@@ -165,17 +178,17 @@ def _twins(columns: tuple[Column, ...]) -> dict[int, int]:
     return {at: twin for at, twin in twins.items() if twin != at}
 
 
-def _without_doubled_columns(table: Samples, reading: Reading) -> Samples:
+def _without_doubled_columns(table: Samples, state: FileState) -> Samples:
     if not (twins := _twins(table.columns)):
         return table
     for at, twin in twins.items():
         column = table.columns[at]
         kept = quoted(table.columns[twin].header)
         if not np.array_equal(table.values[at], table.values[twin], equal_nan=True):
-            raise reading.error(
+            raise state.error(
                 f"{kept} and {quoted(column.header)} are the same channel with different values. "
                 "Remove one, or name it under [ignore] in a profile."
             )
-        reading.ignore(column.header, f"a copy of {kept}")
+        state.ignore(column.header, f"a copy of {kept}")
     others = [at for at in range(len(table.columns)) if at not in twins]
     return table.take(np.ones(len(table.stamp_ms), np.bool_), others, table.step_s)

@@ -6,15 +6,15 @@ from pqparsers.common.decimals import rescale
 from pqparsers.model.export import Block
 from pqparsers.model.site_period import NO_RATIOS, Ratios
 from pqparsers.normalise.ratios import are_primary, scale_block
-from pqparsers.table.file_state import Reading
+from pqparsers.table.file_state import FileState
 from pqparsers.table.numbers import typical
 
 
-def apply_own_ratios(blocks: list[Block], ratios: Ratios, reading: Reading) -> list[Block]:
+def apply_own_ratios(blocks: list[Block], ratios: Ratios, state: FileState) -> list[Block]:
     """Return the blocks in primary values, which they may be in already."""
     if ratios == NO_RATIOS:
         return blocks
-    reading.own_ratios.append(ratios)
+    state.own_ratios.append(ratios)
     stated = f"The meter's ratios ({ratios.voltage:g} for voltage, {ratios.current:g} for current)"
     if are_primary(
         typical(series)
@@ -22,9 +22,9 @@ def apply_own_ratios(blocks: list[Block], ratios: Ratios, reading: Reading) -> l
         for column, series in zip(block.columns, block.values, strict=True)
         if column.channel.quantity == "voltage" and column.unit == "V"
     ):
-        reading.note(f"{stated} were not applied: the voltages are already primary values.")
+        state.note(f"{stated} were not applied: the voltages are already primary values.")
         return blocks
-    reading.note(f"{stated} were applied.")
+    state.note(f"{stated} were applied.")
     scaled = [scale_block(block, ratios, rescale) for block in blocks]
     # Only the voltage level can show that the values were secondary ones.
     return scaled if ratios.voltage != 1 else [_mark_as_assumed(each, ratios) for each in scaled]

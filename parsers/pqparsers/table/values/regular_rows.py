@@ -9,29 +9,29 @@ from numpy.typing import NDArray
 
 from pqparsers.common.usual_steps import JITTER, USUAL_STEPS_S, as_steps_s
 from pqparsers.model.value_grid import INTERVAL_S
-from pqparsers.table.file_state import Reading
+from pqparsers.table.file_state import FileState
 from pqparsers.table.time.stamps import Integers
-from pqparsers.table.values.one_grid import Gridded, Samples, on_one_grid
+from pqparsers.table.values.one_grid import Gridded, Samples, put_on_one_grid
 
 _LONGEST_STEP_S = 86_400
 _SHORTEST_RUN = 12
 
 
-def to_blocks(tables: Sequence[Samples], reading: Reading) -> list[Gridded]:
-    """One block for each step, finest first."""
+def put_on_grids(tables: Sequence[Samples], state: FileState) -> list[Gridded]:
+    """Return one block for each step, the finest first."""
     by_step: dict[int, list[Samples]] = defaultdict(list)
     for table in tables:
         even_s = _even_step_s(table.stamp_ms)
-        for rate in _by_rate(table, even_s or _table_step_s(table, reading)):
+        for rate in _by_rate(table, even_s or _table_step_s(table, state)):
             for part in [rate] if rate.step_s == even_s else _by_period(rate):
                 sparse = _as_sparse_flicker(part)
                 by_step[sparse.step_s].append(sparse)
     if odd := [step for step in by_step if not 1 <= step <= _LONGEST_STEP_S]:
         cause = "less than a second" if odd[0] < 1 else "more than a day"
         if len(odd) == len(by_step):
-            raise reading.error(f"the rows are {cause} apart. Export the 10-minute values.")
-        reading.note(f"Skipped the values that are {cause} apart.")
-    return [on_one_grid(by_step[step], reading) for step in sorted(by_step) if step not in odd]
+            raise state.error(f"the rows are {cause} apart. Export the 10-minute values.")
+        state.note(f"Skipped the values that are {cause} apart.")
+    return [put_on_one_grid(by_step[step], state) for step in sorted(by_step) if step not in odd]
 
 
 def _even_step_s(stamp_ms: Integers) -> int | None:
@@ -80,17 +80,17 @@ def _by_rate(table: Samples, step_s: int) -> Iterator[Samples]:
             yield table.take(np.asarray(~np.isnan(table.values[group]).all(axis=0)), group, own_s)
 
 
-def _table_step_s(table: Samples, reading: Reading) -> int:
+def _table_step_s(table: Samples, state: FileState) -> int:
     step_s, count, total = _step_s(table.stamp_ms) or (0, 0, 0)
     if total >= 20 and count < 0.3 * total and not _is_on_a_grid(table.stamp_ms, step_s):
-        raise reading.error(
+        raise state.error(
             "the rows come at uneven times, as when a value is logged only as it changes. Export "
             "means over regular intervals, best of 10 minutes."
         )
     if count < 3 and table.step_s:
         return table.step_s
     if count == 0 or (count == 1 and step_s % INTERVAL_S == 0 and step_s > INTERVAL_S):
-        reading.note("Too few rows show the interval, so 10 minutes was assumed.")
+        state.note("Too few rows show the interval, so 10 minutes was assumed.")
         return INTERVAL_S
     return step_s
 

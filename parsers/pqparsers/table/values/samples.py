@@ -10,43 +10,46 @@ from pqparsers.common.decimals import rescale
 from pqparsers.model.doubt import UNREADABLE
 from pqparsers.model.no_value import describe_marks, find_marks, rows_to_search
 from pqparsers.table import labels
-from pqparsers.table.file_state import LostRow, Reading, Table
-from pqparsers.table.numbers import note_unread
+from pqparsers.table.file_state import FileState, LostRow, Table
+from pqparsers.table.numbers import note_unreadable
 from pqparsers.table.time.utc_times import Times
-from pqparsers.table.values.flags import flagged_rows
-from pqparsers.table.values.lost_rows import lost_spans
+from pqparsers.table.values.flags import read_flags
+from pqparsers.table.values.lost_rows import find_lost_spans
 from pqparsers.table.values.one_grid import Samples
 
 _OVERLOAD = 9.9e37
 """As SCPI instruments write it."""
 
 
-def samples_of(table: Table, times: Times, reading: Reading) -> Samples:
+def read_samples(table: Table, times: Times, state: FileState) -> Samples:
+    """Return a table's rows with their times and flags, scaled, and without empty columns."""
     layout = table.layout
     values = table.values if times.kept.all() else table.values[:, times.kept]
     columns = layout.columns
-    _read_marks(values, table, times, reading)
+    _read_marks(values, table, times, state)
     highest = np.fmax.reduce(values, axis=1)
     if counts := layout.profile.keys.over_range:
         for at in np.flatnonzero(_is_full_scale(highest, counts)):
             values[at, values[at] == highest[at]] = UNREADABLE
-            note_unread(f"{highest[at]:.10g}", layout.measured[at], "the meter's overflow", reading)
+            note_unreadable(
+                f"{highest[at]:.10g}", layout.measured[at], "the meter's overflow", state
+            )
     if layout.profile.keys.evidence != "real file":
-        reading.unitless.update(m.column.header for m in layout.measured if not m.has_unit)
+        state.unitless.update(m.column.header for m in layout.measured if not m.has_unit)
     for scale, rows in layout.scaled.items():
         unscaled = values[rows]
         with np.errstate(invalid="ignore", divide="ignore"):
             values[rows] = np.where(np.isinf(unscaled), UNREADABLE, rescale(unscaled, scale))
-    flagged = flagged_rows(table, reading)
+    flagged = read_flags(table, state)
     flagged = None if flagged is None else flagged[times.kept]
-    step_s = labels.interval_s(table, reading) or 0
-    lost = lost_spans(_lost_rows(table, times), times.utc_ms)
+    step_s = labels.read_interval_s(table, state) or 0
+    lost = find_lost_spans(_lost_rows(table, times), times.utc_ms)
     samples = Samples(times.utc_ms, layout.stamps_end, columns, values, flagged, step_s, lost)
     is_empty = np.isnan(highest)
     if not is_empty.any():
         return samples
     for at in np.flatnonzero(is_empty):
-        reading.ignore(columns[at].header, "empty")
+        state.ignore(columns[at].header, "empty")
     return samples.take(times.kept[times.kept], np.flatnonzero(~is_empty).tolist(), step_s)
 
 
@@ -56,7 +59,7 @@ def _is_full_scale(highest: NDArray[np.float64], counts: int) -> NDArray[np.bool
     return np.isclose(np.multiply(resolutions, counts), highest, rtol=1e-9) & (highest > 0)
 
 
-def _read_marks(values: NDArray[np.float64], table: Table, times: Times, reading: Reading) -> None:
+def _read_marks(values: NDArray[np.float64], table: Table, times: Times, state: FileState) -> None:
     """Turn marks for no value into gaps, and marks for "over range" into unreadable cells.
 
     It changes `values`. It comes before any scaling, which would disguise the marks.
@@ -70,7 +73,7 @@ def _read_marks(values: NDArray[np.float64], table: Table, times: Times, reading
         if is_over.any():
             first = int(is_over.argmax())
             place = table.place(int(np.flatnonzero(times.kept)[first]))
-            note_unread(str(series[first]), measured[at], place, reading)
+            note_unreadable(str(series[first]), measured[at], place, state)
         is_mark = find_marks(series, is_signed=is_signed[at]) & ~is_over
         if is_mark.any():
             n_marks += int(is_mark.sum())
@@ -78,11 +81,11 @@ def _read_marks(values: NDArray[np.float64], table: Table, times: Times, reading
         series[is_mark] = np.nan
         series[is_over] = UNREADABLE
     if n_marks:
-        reading.note(describe_marks(n_marks, *examples[0]))
+        state.note(describe_marks(n_marks, *examples[0]))
 
 
 def _lost_rows(table: Table, times: Times) -> Sequence[LostRow]:
-    """Those that the table lacks and those without a valid time, counted in the rows kept."""
+    """Return the damaged rows and the rows without a valid time, placed among the rows kept."""
     if times.kept.all():
         return table.lost
     n_before = np.append(0, np.cumsum(times.kept))

@@ -42,7 +42,7 @@ def inspect(folder: Path, /, file: Path, output_format: str, **settings: Any) ->
             if columns := inspection.columns_for_people(download):
                 screen.print()
                 print_table(pa.Table.from_pylist(columns), output_format)
-            grounds = inspection.grounds_for_people(download)
+            grounds = inspection.reasons_for_people(download)
             screen.print("", *grounds, *inspection.ignored_for_people(download), sep="\n")
     else:
         records = [record for d in downloads for record in inspection.column_records(d)]

@@ -22,11 +22,16 @@ UNCERTAIN = ("assumed", "approximate")
 
 
 class StoredFile(NamedTuple):
+    """A Parquet file of the store, and the CRC-32 that the ledger has for it."""
+
     path: Path
     checksum: int
 
     def read(self, columns: list[str] | None = None, labels: list[str] | None = None) -> pa.Table:
-        """The checksum comes first, so that a damaged value never reaches a verdict."""
+        """Return the file's table, with the columns in `labels` as dictionaries.
+
+        The checksum is tested first, so that a damaged value never reaches a verdict.
+        """
         try:
             data = patiently(self.path.read_bytes)
         except PermissionError as error:
@@ -40,7 +45,7 @@ class StoredFile(NamedTuple):
 def stored_files(
     root: Path, table: Table, site: str, partitions: Iterable[Partition]
 ) -> list[StoredFile]:
-    """A partition without rows in `table` has no file."""
+    """Return the files of one table. A partition without rows in that table has no file."""
     return [
         StoredFile(root / partition_path(table, site, one["start_s"]), one["checksums"][table])
         for one in partitions
@@ -49,6 +54,8 @@ def stored_files(
 
 
 class Matrix(NamedTuple):
+    """The values of one step in one partition."""
+
     step_s: int
     first_s: int
     channels: list[str]
@@ -59,9 +66,11 @@ class Matrix(NamedTuple):
 
     @property
     def end_s(self) -> int:
+        """The end of the last interval, in seconds since 1970."""
         return self.first_s + self.step_s * int(self.values.shape[1])
 
     def only(self, quantity: str) -> "Matrix":
+        """Return the matrix with only the channels of one quantity."""
         rows = [r for r, name in enumerate(self.channels) if channel_of(name).quantity == quantity]
         return self._replace(
             channels=[self.channels[row] for row in rows],
@@ -70,13 +79,14 @@ class Matrix(NamedTuple):
         )
 
     def columns_from(self, start_s: int, end_s: int) -> slice:
-        """The intervals that start within a period."""
+        """Return the columns of the intervals that start within a period."""
         return slice(
             *(len(range(self.first_s, edge_s, self.step_s)) for edge_s in (start_s, end_s))
         )
 
 
 def read_matrices(file: StoredFile) -> list[Matrix]:
+    """Return a matrix for each step in a file of measurements or details."""
     table = file.read(["time", "channel", "value", "step_s", "origin"], ["channel", "origin"])
     (rows,) = table.combine_chunks().to_batches()
     steps_s = _numbers(rows["step_s"])

@@ -19,7 +19,7 @@ _WEEKS = "????-??-??.parquet"
 def parquet_source(
     database: duckdb.DuckDBPyConnection, store: Store, table: Table, sites: Iterable[str]
 ) -> str | None:
-    """SQL for the sites' rows with a column `site`, or None where there are no rows."""
+    """Return SQL for the sites' rows with a column `site`, or None where there are no rows."""
     patterns = []
     for site in sites:
         folder = store.root / site_folder(table, site)

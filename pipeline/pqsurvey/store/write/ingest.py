@@ -16,9 +16,9 @@ from pqsurvey.store.inbox import (
     INBOX_FOLDER,
     Arrival,
     Seen,
-    let_settle,
     named_arrivals,
     read_seen,
+    wait_for_copies,
     walk,
     write_seen,
 )
@@ -52,6 +52,7 @@ class Updater:
         """Why a site could not take in its new files."""
 
     def ledger(self, site: str) -> Ledger:
+        """Return a site's ledger. It is read again only after the site has changed."""
         if site not in self._ledgers:
             try:
                 self._ledgers[site] = patiently(lambda: read_ledger(self._store.root, site))
@@ -60,7 +61,7 @@ class Updater:
         return self._ledgers[site]
 
     def ingest_inbox(self, site: str | None = None) -> list[Outcome]:
-        """Ingest what is new or was refused in `inbox/<site>/`. Files seen before have no row."""
+        """Ingest the new and the refused files of `inbox/<site>/`, and return their outcomes."""
         only = site and self._register.find(site).site
         before = read_seen(self._store.root)
         seen: dict[str, Seen] = {}
@@ -85,7 +86,7 @@ class Updater:
                 seen |= {relative: known} if known else {}
             else:
                 arrivals[name_of_site].append(Arrival(self._inbox / relative, name, stamp, False))
-        let_settle(arrival for waiting in arrivals.values() for arrival in waiting)
+        wait_for_copies(arrival for waiting in arrivals.values() for arrival in waiting)
         outcomes += self._ingest(arrivals)
         for one in outcomes:
             if one.stamp and one.status != "waiting":
@@ -97,6 +98,7 @@ class Updater:
         return outcomes
 
     def ingest_paths(self, paths: Iterable[Path], site: str | None) -> list[Outcome]:
+        """Ingest the named files and folders, and return the outcome for each file."""
         arrivals: dict[str, list[Arrival]] = defaultdict(list)
         for arrival in list(named_arrivals(paths)):
             owner = self._register.find(site) if site else self._owner_of(arrival.path)
@@ -104,7 +106,10 @@ class Updater:
         return self._ingest(arrivals)
 
     def withdraw(self, site: Site, files: Iterable[str]) -> list[FileEntry]:
-        """Take files, given by name or by the start of their hash, out of a site's data."""
+        """Take files out of a site's data, and return their entries.
+
+        A file is given by its name or by the start of its hash.
+        """
         entries = [_find_file(self.ledger(site.site), wanted) for wanted in files]
         hashes = tuple(entry["sha256"] for entry in entries)
         self._run([replace(self._task(site), withdraw=hashes)], "Withdrawing")
@@ -112,6 +117,7 @@ class Updater:
         return entries
 
     def rebuild(self, sites: Iterable[Site]) -> None:
+        """Make the sites' Parquet files again from their originals."""
         tasks = [self._task(site) for site in sites if self.ledger(site.site)["files"]]
         self._run([replace(task, rebuild=True) for task in tasks], "Rebuilding")
         self._raise_errors(task.site for task in tasks)
@@ -193,7 +199,7 @@ class Updater:
         return sorted(outcomes, key=lambda outcome: (outcome.site, outcome.path))
 
     def _postpone(self, task: SiteTask, reason: str) -> list[Outcome]:
-        """New files can wait. Data that were to be read again cannot be assessed meanwhile."""
+        """Return the new files as waiting. A site that was to be rebuilt gets an error."""
         if task.arrivals:
             self.postponed[task.site] = f"The site's new files wait. {reason}"
         else:

@@ -14,7 +14,7 @@ _DEMAND_S = 1800
 
 
 def voltage_levels(grids: Sequence[Grid]) -> dict[Phase, Level]:
-    """For each phase with any channel of the voltage. Outages and dead phases are left out."""
+    """Return the live voltages of each phase that has any channel of the voltage."""
     channels = {channel for grid in grids for channel, _ in grid.keys}
     recorded = {one.phase for one in channels if one.definition.measured_on == "voltage"}
     levels: dict[Phase, Level] = {}
@@ -34,7 +34,7 @@ def _volts(grid: Grid, phases: Sequence[Phase]) -> Floats:
 
 
 def highest_demand_a(grids: Sequence[Grid]) -> float | None:
-    """The highest half-hour mean of any phase's current."""
+    """Return the highest half-hour mean of any phase's current in amperes, or None."""
     highest_a = 0.0
     for grid in grids:
         _, half_hours = np.unique(grid.start_s // _DEMAND_S, return_inverse=True)

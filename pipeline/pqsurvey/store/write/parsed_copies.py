@@ -57,7 +57,7 @@ def recall(change: Change, ledger: Ledger, entry: FileEntry) -> list[Export] | N
 
 
 def keep(change: Change, ledger: Ledger, read: Mapping[str, list[Export]]) -> None:
-    """`read` has files by their hash. The copies of all other files go."""
+    """Stage a copy of each export in `read`, which has files by their hash. Remove all others."""
     wanted = {_path(ledger, e): read[e["sha256"]] for e in ledger["files"] if e["sha256"] in read}
     folder = store_paths.site_folder("parsed", ledger["site"])
     present = {f"{folder}/{path.name}" for path in (change.root / folder).glob("*.npz")}

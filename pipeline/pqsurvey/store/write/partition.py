@@ -1,4 +1,4 @@
-"""Makes one week's Parquet files from the downloads that reach into that week."""
+"""Makes one week's Parquet files from the exports that reach into that week."""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pqparsers.merge.alternatives import alternatives
+from pqparsers.merge.alternatives import find_alternatives
 from pqparsers.merge.combine import Combined, by_end, combine
 from pqparsers.merge.tables import alternative_table, event_table, measurement_table
 from pqparsers.model.export import Export
@@ -17,11 +17,13 @@ from pqsurvey.common.times import WEEK_S, Period, joined, overlap_s
 from pqsurvey.store.change import Change
 from pqsurvey.store.ledger import SOURCE_DIGITS, Disagreement, Partition, RatioWarning
 from pqsurvey.store.store_paths import Table, partition_path
-from pqsurvey.store.stuck_values import partition_stretches
+from pqsurvey.store.stuck_values import find_stuck_in_partition
 from pqsurvey.store.write.levels import highest_demand_a, voltage_levels
 
 
 class Source(NamedTuple):
+    """An export, and the hash of the file that it came from."""
+
     sha256: str
     export: Export
 
@@ -29,13 +31,16 @@ class Source(NamedTuple):
 def stage_partition(
     change: Change, site: str, start_s: int, sources: Sequence[Source], nominal_v: float | None
 ) -> Partition:
-    """The result depends on the sources alone, never on their order or on what was stored."""
+    """Stage one week's Parquet files, and return their entry for the ledger.
+
+    The result depends on the sources alone, never on their order or on what was stored.
+    """
     ranked = sorted(sources, key=lambda source: (by_end(source.export), source.sha256))
     exports = [source.export for source in ranked]
     labels = [source.sha256[:SOURCE_DIGITS] for source in ranked]
     period = (start_s, start_s + WEEK_S)
     combined = combine(exports, nominal_v, period)
-    others = list(alternatives(exports, combined, nominal_v, period))
+    others = list(find_alternatives(exports, combined, nominal_v, period))
     tables: dict[Table, pa.Table] = {
         "measurements": measurement_table(combined.grids, labels),
         "events": event_table(exports, labels, period),
@@ -50,7 +55,7 @@ def stage_partition(
             checksums[name] = zlib.crc32(data)
         else:
             change.remove(partition_path(name, site, start_s))
-    # An interval whose every cell is unread was recorded all the same.
+    # An interval whose every cell is unreadable was recorded all the same.
     in_doubt = (doubt.alternatives for doubt in others)
     grids = [*combined.grids, *(grid for grid in in_doubt if grid.step_s >= INTERVAL_S)]
     channels = (channel for grid in combined.grids for channel, _ in grid.keys)
@@ -59,8 +64,8 @@ def stage_partition(
         checksums=checksums,
         spans=joined([span for grid in grids for span in _spans(grid)]),
         stretches=sorted(
-            (one for grid in combined.grids for one in partition_stretches(grid)),
-            key=lambda stretch: stretch["period"],
+            (one for grid in combined.grids for one in find_stuck_in_partition(grid)),
+            key=lambda stuck: stuck["period"],
         ),
         levels=voltage_levels(combined.grids),
         has_unbalance=any(channel.quantity == "unbalance" for channel in channels),
@@ -72,7 +77,7 @@ def stage_partition(
 
 
 def _parquet(table: pa.Table, *, is_dense: bool) -> memoryview:
-    """A dictionary of the values, or statistics, doubles the time. It pays only for details."""
+    """Return the file's bytes. A dictionary of values doubles the time, so only details get it."""
     labels = ["channel", "origin", "source", "cause", "remedy"]
     sink = pa.BufferOutputStream()
     pq.write_table(
@@ -89,11 +94,11 @@ def _parquet(table: pa.Table, *, is_dense: bool) -> memoryview:
 
 
 def _spans(grid: Grid) -> list[Period]:
-    """The unbroken stretches of intervals that hold a measured value."""
+    """Return the unbroken periods in which some channel has a measured value."""
     measured = [channel.quantity != "flag" for channel, _ in grid.keys]
     start_s = grid.start_s[~np.isnan(grid.values)[measured].all(axis=0)]
-    stretches = np.split(start_s, np.flatnonzero(np.diff(start_s) > grid.step_s) + 1)
-    return [(int(s[0]), int(s[-1]) + grid.step_s) for s in stretches if len(s)]
+    runs = np.split(start_s, np.flatnonzero(np.diff(start_s) > grid.step_s) + 1)
+    return [(int(s[0]), int(s[-1]) + grid.step_s) for s in runs if len(s)]
 
 
 def _disagreements(combined: Combined, exports: Sequence[Export]) -> list[Disagreement]:

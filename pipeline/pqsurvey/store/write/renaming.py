@@ -8,7 +8,7 @@ from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.register import Register
 from pqsurvey.inputs.site_names import folded
 from pqsurvey.store import store_paths
-from pqsurvey.store.announced import renamed_in_lists
+from pqsurvey.store.announced import rename_in_lists
 from pqsurvey.store.change import Change
 from pqsurvey.store.ledger import Ledger, read_ledger
 from pqsurvey.store.transaction import Store
@@ -17,9 +17,12 @@ log = logging.getLogger(__name__)
 
 
 def stage_renaming(change: Change, old: str, new: str) -> None:
-    """Where both names have data, the files are pooled, and the next command reads them again."""
+    """Add the renaming of a site to `change`.
+
+    Where both names have data, the files are pooled, and the next command reads them again.
+    """
     root = change.root
-    for name, text in renamed_in_lists(root, old, new):
+    for name, text in rename_in_lists(root, old, new):
         change.write(name, text.encode())
     ledger = read_ledger(root, old)
     ledger["site"] = new
@@ -36,7 +39,7 @@ def stage_renaming(change: Change, old: str, new: str) -> None:
 
 
 def follow_spelling(store: Store, register: Register) -> Register:
-    """Bring the stored names to the letter case that the register has now.
+    """Bring the stored names to the letter case of the register, and return the register.
 
     Where the store cannot be changed, the register that is returned has the stored spelling.
     """
@@ -57,6 +60,7 @@ def follow_spelling(store: Store, register: Register) -> Register:
 
 
 def is_another(target: Path, source: Path) -> bool:
+    """Return whether `target` exists and is not merely `source` in another letter case."""
     return target.exists() and not (source.exists() and target.samefile(source))
 
 

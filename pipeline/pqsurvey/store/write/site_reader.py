@@ -29,6 +29,7 @@ class Reader:
 
     @classmethod
     def for_site(cls, site: Site, survey_folder: Path, *, assume_utc: bool) -> "Reader":
+        """Return the reader for a site's row in the register."""
         meter = site.meter
         if meter and meter.lower().endswith(".toml"):
             meter = str(survey_folder / meter)
@@ -46,6 +47,7 @@ class Reader:
         return cls(options, SitePeriod(site.nominal_voltage, ratios, site.meter, site.wiring))
 
     def read(self, data: bytes, name: str) -> list[Export]:
+        """Return a file's exports in primary values, or raise `ReadError`."""
         try:
             return [apply_site(one, self.period) for one in parse(data, name, self.options)]
         except (ArithmeticError, LookupError, TypeError, ValueError) as error:
@@ -91,6 +93,7 @@ class Reader:
 
 
 def describe_part(export: Export) -> Part:
+    """Return the ledger's entry for an export in primary values."""
     hertz = np.concatenate([[], *(block.series(Channel("frequency")) for block in export.blocks)])
     frequency = _deciles(hertz[hertz > 0])
     to_neutral_v, line_to_line_v = (

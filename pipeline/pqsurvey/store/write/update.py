@@ -41,6 +41,8 @@ _MOST_VALUES_HELD = 8_000_000
 
 @dataclass(frozen=True)
 class SiteTask:
+    """The work for one site, which a worker can do alone."""
+
     root: Path
     site: str
     reader: Reader
@@ -51,6 +53,8 @@ class SiteTask:
 
 
 class Outcome(NamedTuple):
+    """What became of one file that was to be ingested."""
+
     site: str
     path: Path
     name: str
@@ -62,6 +66,8 @@ class Outcome(NamedTuple):
 
 @dataclass
 class SiteResult:
+    """The staged change for one site, and what the user should be told."""
+
     site: str
     change: Change
     outcomes: list[Outcome] = field(default_factory=list)
@@ -73,7 +79,7 @@ class SiteResult:
 
 
 def update_site(task: SiteTask) -> SiteResult:
-    """Stage the site's new state. It touches nothing that a reader sees."""
+    """Stage the site's new state and return it. Nothing changes that a reader can see."""
     if not task.root.is_dir():
         raise SurveyError(f"A worker cannot see {task.root}. Mount it at that path on each one.")
     try:
