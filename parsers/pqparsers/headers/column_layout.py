@@ -141,9 +141,7 @@ class Layout:
 @lru_cache(maxsize=1024)
 def lay_out(headers: tuple[str, ...], profile: Profile) -> Layout | None:
     """Return what `profile` makes of a row of headers, or None if it finds no time column."""
-    names, clock_names = header_names(headers)
-    events = _event_layout(profile, headers, names, clock_names)
-    return events or _trend_layout(profile, headers, names, clock_names)
+    return _event_layout(profile, headers) or _trend_layout(profile, headers)
 
 
 @lru_cache(maxsize=256)
@@ -180,12 +178,8 @@ def _stamp(keys: Keys, time: int | None, clock_names: Sequence[str]) -> tuple[in
     return tuple(dict.fromkeys(at for at in (date, time) if at is not None))
 
 
-def _trend_layout(
-    profile: Profile,
-    headers: tuple[str, ...],
-    names: Sequence[tuple[str, str]],
-    clock_names: Sequence[str],
-) -> Layout | None:
+def _trend_layout(profile: Profile, headers: tuple[str, ...]) -> Layout | None:
+    names, clock_names = header_names(headers)
     keys = profile.keys
     start, end = _find(keys.clock.start, clock_names), _find(keys.clock.end, clock_names)
     stamp = _stamp(keys, end if start is None else start, clock_names)
@@ -277,12 +271,8 @@ def apply_rule(
     return Measured(at, column, factor * rule.scale, bool(stated or rule.unit or rule.scale != 1))
 
 
-def _event_layout(
-    profile: Profile,
-    headers: tuple[str, ...],
-    names: Sequence[tuple[str, str]],
-    clock_names: Sequence[str],
-) -> Layout | None:
+def _event_layout(profile: Profile, headers: tuple[str, ...]) -> Layout | None:
+    names, clock_names = header_names(headers)
     keys = profile.keys
     if not keys.events:
         return None
@@ -310,7 +300,7 @@ def _event_layout(
                 layout.ignored[headers[at]] = NOT_IN_PROFILE
     roles = {event.role for event in layout.events}
     # Knowing more of the other columns as measurements makes it a trend with a duration column.
-    trend = _trend_layout(profile, headers, names, clock_names) if "duration" in roles else None
+    trend = _trend_layout(profile, headers) if "duration" in roles else None
     if not {"duration", "voltage"} <= roles or (trend and len(trend.measured) > len(layout.events)):
         return None
     layout.known_count = len(layout.events) + len(layout.labels)

@@ -20,8 +20,9 @@ def extract_details(grid: Grid) -> Iterator[Grid]:
     for quantity, step_s in FINEST_STEP_S.items():
         rows = [
             row
-            for row, (channel, _) in enumerate(grid.keys)
-            if channel.quantity == quantity and channel.statistic == "mean"
+            for row, (channel, unit) in enumerate(grid.keys)
+            if (channel.quantity, channel.statistic, unit)
+            == (quantity, "mean", channel.stored_unit)
         ]
         if rows and step_s % grid.step_s == 0:
             yield aggregate(grid.rows(rows), step_s)[0]
