@@ -41,7 +41,7 @@ class Channel(NamedTuple):
         """The unit of its values in the store."""
         if self.order == 1 and self.quantity == "voltage_harmonic":
             return "V"
-        return self.definition.stored_unit
+        return QUANTITIES[self.quantity].stored_unit
 
     @property
     def name(self) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -55,6 +55,18 @@ class Column(NamedTuple):
         return self.channel, self.unit
 
 
+# The files of one meter share their columns, so each of these is worked out once.
+@lru_cache(maxsize=64)
+def _rows_by_key(columns: tuple[Column, ...]) -> dict[Key, int]:
+    return {column.key: row for row, column in enumerate(columns)}
+
+
+@lru_cache(maxsize=64)
+def are_signed(columns: tuple[Column, ...]) -> tuple[bool, ...]:
+    """Return for each column whether its quantity can be negative."""
+    return tuple(column.channel.definition.is_signed for column in columns)
+
+
 @dataclass(frozen=True)
 class Block:
     """Columns that share one time axis. No two have the same channel and unit."""
@@ -86,7 +98,7 @@ class Block:
 
     @cached_property
     def _row_of(self) -> dict[Key, int]:
-        return {column.key: row for row, column in enumerate(self.columns)}
+        return _rows_by_key(self.columns)
 
 
 class Event(NamedTuple):

@@ -1,6 +1,7 @@
 """The numbers that meters write to say that they have no value. Each is a gap, not a doubt."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ def find_marks(series: NDArray[np.float64], *, is_signed: bool) -> NDArray[np.bo
     return (np.abs(series) > LARGEST_VALUE) | np.isin(series, marks)
 
 
-def rows_to_search(values: NDArray[np.float64], is_signed: list[bool]) -> list[int]:
+def rows_to_search(values: NDArray[np.float64], is_signed: Sequence[bool]) -> list[int]:
     """Return the rows of `values` that may hold a mark or a negative magnitude. Few rows do."""
     lowest, highest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     is_low = np.where(is_signed, lowest <= max(_ALWAYS_MARKS), lowest < 0)

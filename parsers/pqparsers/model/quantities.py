@@ -6,6 +6,7 @@ To add a quantity with a limit, add its row here, name it in a meter's profile, 
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 Unit = Literal["V", "A", "Hz", "W", "var", "VA", "", "%", "%nominal", "%rms"]
@@ -63,7 +64,7 @@ class Quantity:
     is_essential: bool = False
     """A survey needs it. A column that may hold it is a doubt if it cannot be read."""
 
-    @property
+    @cached_property
     def stored_unit(self) -> Unit:
         """The unit of its values in the store."""
         return self.units[0]

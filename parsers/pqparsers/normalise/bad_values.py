@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pqparsers.model.channels import Channel
 from pqparsers.model.doubt import UNREADABLE, Doubt
-from pqparsers.model.export import Block
+from pqparsers.model.export import Block, are_signed
 from pqparsers.model.impossible import possible_range
 from pqparsers.model.no_value import describe_marks, find_marks, rows_to_search
 from pqparsers.model.nominal import DEFAULT_NOMINAL_V, readings
@@ -17,7 +17,7 @@ from pqparsers.normalise.live_voltages import LIVE_V
 
 def remove_marks(block: Block) -> tuple[Block, list[str]]:
     """Return the block with a gap for each of the meter's marks for no value, and any note."""
-    is_signed = [column.channel.definition.is_signed for column in block.columns]
+    is_signed = are_signed(block.columns)
     is_mark = np.zeros(block.values.shape, np.bool_)
     for row in rows_to_search(block.values, is_signed):
         is_mark[row] = find_marks(block.values[row], is_signed=is_signed[row])
@@ -30,7 +30,7 @@ def remove_marks(block: Block) -> tuple[Block, list[str]]:
 def remove_negative_magnitudes(block: Block) -> tuple[Block, list[Doubt[Block]]]:
     """Return the block without the negative values of unsigned quantities, and any doubt."""
     is_negative = block.values < 0
-    is_negative[[column.channel.definition.is_signed for column in block.columns]] = False
+    is_negative[list(are_signed(block.columns))] = False
     return _move_to_doubt(block, is_negative)
 
 

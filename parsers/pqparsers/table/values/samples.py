@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pqparsers.common.decimals import rescale
 from pqparsers.model.doubt import UNREADABLE
+from pqparsers.model.export import are_signed
 from pqparsers.model.no_value import describe_marks, find_marks, rows_to_search
 from pqparsers.table import labels
 from pqparsers.table.file_state import FileState, LostRow, Table
@@ -65,7 +66,10 @@ def _read_marks(values: NDArray[np.float64], table: Table, times: Times, state: 
     It changes `values`. It comes before any scaling, which would disguise the marks.
     """
     measured = table.layout.measured
-    is_signed = [each.column.channel.definition.is_signed or each.scale < 0 for each in measured]
+    is_signed = list(are_signed(table.layout.columns))
+    for scale, rows in table.layout.scaled.items():
+        for row in rows if scale < 0 else ():
+            is_signed[row] = True
     n_marks, examples = 0, []
     for at in rows_to_search(values, is_signed):
         series = values[at]
