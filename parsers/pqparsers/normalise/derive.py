@@ -12,6 +12,7 @@ from pqparsers.model.value_grid import Floats, Grid, Origin, rounded
 from pqparsers.normalise.convert import fundamental_of, root_sum_of_squares
 
 _THD_ORDERS = range(2, 41)
+_RMS_OF = {"voltage_harmonic": "voltage", "current_harmonic": "current"}
 
 
 class _Derived(NamedTuple):
@@ -22,14 +23,17 @@ class _Derived(NamedTuple):
 
 
 def derive(grid: Grid) -> list[Grid]:
-    """Grids of derived channels. None of them repeats a value that `grid` holds."""
+    """Return grids of derived channels. None of them repeats a value that `grid` holds."""
     row_of = {channel: row for row, (channel, _) in enumerate(grid.keys)}
     found = [*_unbalance(grid, row_of), *_thd(grid, row_of), *_fundamentals(grid, row_of)]
     return [_as_grid(grid, one) for one in found if not np.isnan(one.values).all()]
 
 
 def unbalance_pct(line_voltages: Floats) -> Floats:
-    """Negative-sequence unbalance from three line-to-line magnitudes, one in each row."""
+    """Return the negative-sequence unbalance in %, from three rows of line-to-line voltages.
+
+    With β = (a⁴ + b⁴ + c⁴) / (a² + b² + c²)² and r = √(3 − 6β), it is √((1 − r) / (1 + r)).
+    """
     a, b, c = squares = line_voltages**2
     total = squares.sum(axis=0)
     # 6β - 2, written so that a small unbalance does not drown in rounding.
@@ -62,9 +66,9 @@ def _thd(grid: Grid, row_of: dict[Channel, int]) -> Iterator[_Derived]:
 
 def _fundamentals(grid: Grid, row_of: dict[Channel, int]) -> Iterator[_Derived]:
     """Limits in % of nominal need the voltage's fundamental, and calibration the current's."""
-    with_harmonics = dict.fromkeys((c.quantity, c.phase) for c in row_of if c.order)
+    with_harmonics = dict.fromkeys((c.quantity, c.phase) for c in row_of if c.quantity in _RMS_OF)
     for harmonic, phase in with_harmonics:
-        rms = Channel("current" if harmonic == "current_harmonic" else "voltage", phase)
+        rms = Channel(_RMS_OF[harmonic], phase)
         channel = Channel(harmonic, phase, 1)
         missing = np.isnan(grid.series(channel))
         if rms in row_of and missing.any():

@@ -1,4 +1,4 @@
-"""What the steps of the engine hand to one another."""
+"""What the steps of reading a table hand to one another."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,24 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.errors import ReadError
-from pqparsers.common.phrases import count_of
 from pqparsers.common.size_limits import MAX_COLUMNS
-from pqparsers.meters.column_layout import Layout
-from pqparsers.meters.profile import METER_OPTION, Profile
-from pqparsers.meters.recognition import most_knowing, named_in, recognise
-from pqparsers.model.export import Doubt, ReadOptions
+from pqparsers.formats.cells import Texts
+from pqparsers.formats.text.encoding import ENCODING_OPTION
+from pqparsers.headers.column_layout import Layout, LeftOut
+from pqparsers.headers.profile import METER_OPTION, Profile
+from pqparsers.headers.recognition import find_best_layout, find_named_profiles, recognise
+from pqparsers.model.doubt import Doubt
+from pqparsers.model.export import Block, ReadOptions
+from pqparsers.model.site_period import Ratios
 
-Cell = str | float
-Texts = NDArray[np.str_]
-
-ENCODING_OPTION = "--encoding (encoding in sites.csv or survey.toml)"
 ROWS_ABOVE_HEADER = 200
-LONGEST_TEXT = 80
-
-
-class Row(NamedTuple):
-    number: int
-    cells: Sequence[Cell]
 
 
 class LostRow(NamedTuple):
@@ -39,13 +32,15 @@ class LostRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    """One table of a file: its layout, and its columns as texts or numbers."""
+
     layout: Layout
     above: Sequence[str]
     """The cells that precede the header, in reading order."""
     texts: dict[int, Texts]
     """The columns at the layout's text positions."""
     values: NDArray[np.float64]
-    """One row for each of the layout's measured columns, as written. Unread cells are infinite."""
+    """One row for each of the layout's measured columns, as written. Infinity is unreadable."""
     place: Callable[[int], str]
     """Where a row is, for people: "line 12"."""
     lost: Sequence[LostRow] = ()
@@ -61,52 +56,66 @@ class UnknownFormatError(ReadError):
 
 
 @dataclass
-class Reading:
-    """One file on its way through the engine."""
+class FileState:
+    """What is known of one file so far. Each step of reading adds to it."""
 
     name: str
     options: ReadOptions
     profiles: tuple[Profile, ...]
     notes: list[str] = field(default_factory=list)
-    ignored: dict[str, str] = field(default_factory=dict)
-    doubts: list[Doubt] = field(default_factory=list)
-    unread: dict[str, str] = field(default_factory=dict)
+    ignored: dict[str, LeftOut] = field(default_factory=dict)
+    doubts: list[Doubt[Block]] = field(default_factory=list)
+    unreadable: dict[str, str] = field(default_factory=dict)
     """By header, the first cell that holds no number, and where it is."""
     unitless: set[str] = field(default_factory=set)
     """The headers whose unit neither they nor their profile state."""
     of_one_unit: set[str] = field(default_factory=set)
-    """The headers of guessed units whose rival the data rule out."""
+    """The headers whose unit is guessed, and for which the data rule out the other unit."""
     other_scales: dict[str, float] = field(default_factory=dict)
     """By header, a factor that would fit the data too."""
-    grounds: dict[str, list[str]] = field(default_factory=dict)
-    """By each header that was inferred, what the data say for it."""
+    reasons: dict[str, list[str]] = field(default_factory=dict)
+    """For each header that was inferred, what its values show of its meaning."""
+    own_ratios: list[Ratios] = field(default_factory=list)
+    """The transformer ratios that the file states."""
+    may_be_secondary: bool = False
+    """Voltages were taken as kilovolts, and they would be a transformer's volts just as well."""
     only: str | None = None
     """Which of several meters in one table to read."""
     is_named_by_file: bool = False
     """The file's name had to complete its headers."""
     guessed_code_page: str | None = None
     counts_from_1904: bool = False
+    is_three_wire: bool = False
+    """The meter's three voltage inputs are line to line, whatever the headers call them."""
     date_order: str | None = None
     """What an earlier table of the file showed."""
     recognised: set[Profile] = field(default_factory=set)
 
     @property
     def stem(self) -> str:
+        """The file's name without its folder and suffix."""
         return PureWindowsPath(self.name).stem
 
     @property
     def may_infer(self) -> bool:
-        """Not where the user has named a profile."""
+        """Whether headers may be guessed, which they may not if the user has named a profile."""
         return not (self.options.meter and self.profiles)
 
     def note(self, sentence: str) -> None:
+        """Add a sentence for the user, unless it is there already."""
         if sentence not in self.notes:
             self.notes.append(sentence)
 
+    def ignore(self, header: str, reason: str) -> None:
+        """Record that a column is not used, with a phrase that says why."""
+        self.ignored[header] = LeftOut(reason)
+
     def error(self, message: str, place: str = "") -> ReadError:
+        """Return an error whose message starts with the file's name and the place."""
         return ReadError(f"{self.name}{', ' if place else ''}{place}: {message}")
 
     def recognise(self, headers: Sequence[str], above: Sequence[str]) -> Layout | None:
+        """Return the layout of the profile that knows a row of headers, or None."""
         if len(headers) > MAX_COLUMNS:
             raise self.error(
                 f"{len(headers):,} columns are more than the limit of {MAX_COLUMNS:,}. "
@@ -115,12 +124,13 @@ class Reading:
         if len(headers) - headers.count("") < 2:
             return None
         forced = self.options.meter is not None
-        named = self.recognised | named_in(above, self.profiles)
+        named = self.recognised | find_named_profiles(above, self.profiles)
         if layout := recognise(tuple(headers), self.profiles, named, forced):
             self.recognised.add(layout.profile)
         return layout
 
     def unknown(self, rows: Sequence[Sequence[str]]) -> UnknownFormatError:
+        """Return the error for a file with no known table. `rows` are its first rows."""
         hint = "" if self.options.meter else self._hint(rows)
         if page := self.guessed_code_page:
             hint += (
@@ -143,7 +153,7 @@ class Reading:
 
     def _hint(self, rows: Sequence[Sequence[str]]) -> str:
         for row in rows:
-            layout = most_knowing(tuple(row), self.profiles)
+            layout = find_best_layout(tuple(row), self.profiles)
             if layout and layout.known_count * 3 >= len(row):
                 name = layout.profile.name
                 return (
@@ -151,27 +161,3 @@ class Reading:
                     f"meter's, give {METER_OPTION} as {name}. "
                 )
         return ""
-
-
-def as_texts(cells: Sequence[str]) -> Texts:
-    """Cells as a trimmed array. Every item takes the room of the longest, so that is capped."""
-    if max(map(len, cells), default=0) > LONGEST_TEXT:
-        # The ellipsis keeps what is left of a cell from passing for a whole one.
-        trimmed = map(str.strip, cells)
-        cells = [c if len(c) <= LONGEST_TEXT else f"{c[:LONGEST_TEXT]}…" for c in trimmed]
-    return np.strings.strip(np.array(cells, dtype=np.str_))
-
-
-def as_text(cell: Cell) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def quoted(text: str) -> str:
-    """A piece of the user's file, short and printable enough for a message."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60]).strip()
-    return f"'{shown}{'...' if len(text) > 60 else ''}'"
-
-
-def some_of(headers: Sequence[str]) -> str:
-    others = f" and {count_of(len(headers) - 1, 'more column')}" if headers[1:] else ""
-    return quoted(headers[0]) + others

@@ -1,11 +1,13 @@
 """A site's ledger: its files, and what each Parquet partition holds. Stored as JSON."""
 
+import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, NotRequired, TypedDict
 
+from pqparsers.common.phrases import first_few
 from pqparsers.model.channels import Phase
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.times import Period, describe, joined
@@ -36,6 +38,8 @@ class Part(TypedDict):
 
 
 class FileEntry(TypedDict):
+    """One file that was ingested."""
+
     sha256: str
     name: str
     size: int
@@ -45,7 +49,7 @@ class FileEntry(TypedDict):
     """What reading assumed, or why the file is unreadable."""
 
 
-class Stretch(TypedDict):
+class StuckValue(TypedDict):
     """A time over which a channel kept one value. A dead phase's voltage counts as 0."""
 
     channel: str
@@ -63,26 +67,42 @@ class Level(TypedDict):
 
 
 class Disagreement(TypedDict):
+    """The values on which two files disagree. `kept` and `overruled` are the files' names."""
+
     kept: str
     overruled: str
     n_values: int
     period: Period
 
 
+class RatioWarning(TypedDict):
+    """A file whose own transformer ratio was multiplied by the site's ratio."""
+
+    file: str
+    message: str
+    period: Period
+
+
 class Partition(TypedDict):
+    """What one week's Parquet files hold. The week starts on Monday at 00:00 UTC."""
+
     start_s: int
     checksums: dict[str, int]
     """The CRC-32 of each table's file. A table without rows has no file."""
     spans: list[Period]
-    stretches: list[Stretch]
+    stretches: list[StuckValue]
     levels: dict[Phase, Level]
     has_unbalance: bool
     demand_a: float | None
     disagreements: list[Disagreement]
+    ratio_warnings: NotRequired[list[RatioWarning]]
+    """Absent where release 1.1.0 or an earlier one wrote the partition."""
     notes: list[str]
 
 
 class Ledger(TypedDict):
+    """All that the store knows of one site without reading its measurements."""
+
     site: str
     format: NotRequired[int]
     """Absent in format 1. An older ledger lacks keys, so its site is rebuilt first."""
@@ -95,7 +115,7 @@ class Ledger(TypedDict):
 
 
 def read_ledger(root: Path, site: str) -> Ledger:
-    """The site's ledger, which is empty where nothing was ingested."""
+    """Return the site's ledger, which is empty where nothing was ingested."""
     path = root / ledger_path(site)
     try:
         ledger: Ledger = json.loads(path.read_bytes())
@@ -110,10 +130,12 @@ def read_ledger(root: Path, site: str) -> Ledger:
 
 
 def is_outdated(ledger: Ledger) -> bool:
+    """Return whether the ledger has an older format, so that its site must be rebuilt."""
     return ledger.get("format", 1) < FORMAT
 
 
 def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
+    """Yield each recording that has values or events and is in use, with its file and period."""
     for entry in ledger["files"]:
         for part in entry["parts"] if entry["state"] == "in use" else ():
             if period := part["period"]:
@@ -121,7 +143,10 @@ def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
 
 
 def meters_of(ledger: Ledger) -> dict[str, str]:
-    """A file's name for each meter that gave measurements, by its make and any serial number."""
+    """Return the name of one file for each meter that gave measurements.
+
+    A meter is named by its make, and by its serial number if it has one.
+    """
     parts = [
         (entry["name"], part["meter"], part["serial"])
         for entry, part, _ in parts_in_use(ledger)
@@ -136,19 +161,48 @@ def meters_of(ledger: Ledger) -> dict[str, str]:
 
 
 def recorded_spans(ledger: Ledger) -> list[Period]:
+    """Return the periods that have measurements, in order, without the gaps between them."""
     return joined([(a, b) for partition in ledger["partitions"] for a, b in partition["spans"]])
 
 
 def disagreements(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period]]:
-    """A message for each pair of files that disagree, with the period."""
+    """Yield a warning and its period wherever files disagree with each other or with the site."""
+    partitions = list(partitions)
+    yield from _between_files(partitions)
+    yield from _on_ratios(partitions)
+
+
+def _on_ratios(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period]]:
+    by_message: dict[str, list[RatioWarning]] = defaultdict(list)
+    for one in (one for partition in partitions for one in partition.get("ratio_warnings", ())):
+        by_message[one["message"]].append(one)
+    for message, found in by_message.items():
+        files = first_few((one["file"] for one in found), 2)
+        yield f"In {files}, {message}", _whole_period(found)
+
+
+def _whole_period(found: Sequence[Disagreement | RatioWarning]) -> Period:
+    return min(one["period"][0] for one in found), max(one["period"][1] for one in found)
+
+
+def _between_files(partitions: Iterable[Partition]) -> Iterator[tuple[str, Period]]:
     by_pair: dict[tuple[str, str], list[Disagreement]] = defaultdict(list)
     for one in (one for partition in partitions for one in partition["disagreements"]):
         by_pair[one["kept"], one["overruled"]].append(one)
     for (kept, overruled), found in by_pair.items():
-        period = min(one["period"][0] for one in found), max(one["period"][1] for one in found)
+        period = _whole_period(found)
         message = (
             f"{kept} and {overruled} disagree on {sum(one['n_values'] for one in found):,} values "
             f"{describe(period)}. Those of {kept} are stored, and both are assessed. "
             "Withdraw the file that is wrong."
         )
         yield message, period
+
+
+def is_intact(original: Path, entry: FileEntry) -> bool:
+    """Return whether the kept copy of a file exists and has the right hash."""
+    try:
+        with original.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest() == entry["sha256"]
+    except FileNotFoundError:
+        return False

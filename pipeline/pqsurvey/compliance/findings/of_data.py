@@ -12,7 +12,7 @@ from pqsurvey.compliance.screening.data_problems import DataProblem
 from pqsurvey.compliance.supply.supply import Supply
 from pqsurvey.inputs.register import Site
 from pqsurvey.store.ledger import Ledger, disagreements, parts_in_use
-from pqsurvey.store.stuck_values import is_dead, site_stretches
+from pqsurvey.store.stuck_values import find_stuck_values, is_dead
 
 _SHARED = Doubt(
     "the meter was at another site too",
@@ -85,24 +85,24 @@ def _dead_and_stuck_channels(supply: Supply, ledger: Ledger) -> Iterator[Finding
             )
             yield Finding("warning", message, period)
     stuck: dict[int, list[DataProblem]] = defaultdict(list)
-    for stretch in site_stretches(ledger):
-        channel, period = channel_of(stretch["channel"]), stretch["period"]
+    for run in find_stuck_values(ledger):
+        channel, period = channel_of(run["channel"]), run["period"]
         used = supply.phases + supply.other_phases
         if channel.definition.measured_on == "current":
             used = supply.current_phases
-        elif is_dead(stretch) and len(supply.phases) < 3:
+        elif is_dead(run) and len(supply.phases) < 3:
             # The meter's other inputs are free.
             used = (*supply.phases, "L12") if supply.wiring == "split-phase" else supply.phases
         if channel.phase and channel.phase not in used:
             continue
-        if is_dead(stretch):
+        if is_dead(run):
             remedy = "check the lead and its fuse, or set wiring for a single-phase site"
             doubt = Doubt(f"the voltage on {channel.phase} is dead", remedy, None)
             message = f"The voltage on {channel.phase} is dead {describe(period)}. C{remedy[1:]}."
             yield Finding("warning", message, period, DataProblem("dead", doubt, period, channel))
         else:
             doubt = Doubt(
-                f"{channel.key} is stuck at {stretch['value']:g}", "check the meter", None
+                f"{channel.key} is stuck at {run['value']:g}", "check the meter", None
             )
             stuck[period[0] // WEEK_S].append(DataProblem("stuck", doubt, period, channel))
     for problems in stuck.values():
