@@ -1,4 +1,4 @@
-"""Times the jobs that recur, beside release 1.0.0 and two scripts, and prints a Markdown table.
+"""Times the jobs that recur, beside release 1.1.0 and two scripts, and prints a Markdown table.
 
 All of it takes about half an hour and 15 GB in the temporary folder.
 """
@@ -106,6 +106,8 @@ def rivals(bench: Bench) -> Iterator[Row]:
     before, ours, *theirs = _medians(runs)
     name = f"`ingest` and `assess`, {bench.n_sites * N_WEEKS} site-weeks"
     yield _row(name, "{:.1f} s", [before, ours])
+    cpu_s = [median(costs[place].cpu_s for costs in runs) for place in range(len(bench.trees))]
+    yield _row("The same: CPU", "{:.1f} s", cpu_s)
     for name, seconds in zip(scripts, theirs, strict=True):
         yield f"The {name}", "", f"{seconds:.1f} s, {seconds / ours:.2f} times ours"
 
@@ -205,7 +207,7 @@ def main(parts: tuple[str, ...], repeats: int, sites: int, exports: Path) -> Non
     """Run the named parts of the benchmark, or all. Real files are timed if EXPORTS holds them."""
     libraries = ", ".join(f"{n} {version(n)}" for n in ("duckdb", "pyarrow", "pandas", "polars"))
     click.echo(f"{usable_cores()} cores, Python {platform.python_version()}, {libraries}\n")
-    click.echo("| Job | Release 1.0.0 | Now (share of the release's) |\n|---|---|---|")
+    click.echo("| Job | Release 1.1.0 | Now (share of the release's) |\n|---|---|---|")
     with tempfile.TemporaryDirectory(prefix="pqsurvey-bench-") as scratch:
         trees = release_and_now(Path(scratch))
         bench = Bench(trees, Path(scratch, "data"), exports, repeats, sites)

@@ -1,4 +1,4 @@
-"""The two programs that are compared: this checkout, and release 1.0.0 as git has it."""
+"""The two programs that are compared: this checkout, and release 1.1.0 as git has it."""
 
 import compileall
 import os
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from processes import Cost, measure
 
-RELEASE_COMMIT = "60c46fb"
+RELEASE_COMMIT = "406fbb0"
 _SOURCE_ROOTS = ("parsers", "pipeline")
 
 
@@ -35,7 +35,7 @@ def release_and_now(scratch: Path) -> tuple[Tree, Tree]:
     archive = scratch / "release.zip"
     export = ["git", "archive", "--output", archive, RELEASE_COMMIT, *_SOURCE_ROOTS]
     if subprocess.run(export, cwd=now.root, check=False).returncode:
-        raise SystemExit(f"Release 1.0.0 is commit {RELEASE_COMMIT}. Clone the whole history.")
+        raise SystemExit(f"Release 1.1.0 is commit {RELEASE_COMMIT}. Clone the whole history.")
     with zipfile.ZipFile(archive) as files:
         files.extractall(release.root)
     # An installed wheel is compiled, and a checkout may not be.

@@ -101,9 +101,7 @@ def _dead_and_stuck_channels(supply: Supply, ledger: Ledger) -> Iterator[Finding
             message = f"The voltage on {channel.phase} is dead {describe(period)}. C{remedy[1:]}."
             yield Finding("warning", message, period, DataProblem("dead", doubt, period, channel))
         else:
-            doubt = Doubt(
-                f"{channel.key} is stuck at {run['value']:g}", "check the meter", None
-            )
+            doubt = Doubt(f"{channel.key} is stuck at {run['value']:g}", "check the meter", None)
             stuck[period[0] // WEEK_S].append(DataProblem("stuck", doubt, period, channel))
     for problems in stuck.values():
         causes = first_few(dict.fromkeys(problem.doubt.cause for problem in problems), 3)

@@ -60,7 +60,7 @@ class Timeline:
 
     def take_from(self, other: "Timeline", values: NDArray[Any], missing: float) -> NDArray[Any]:
         """Return `values`, which lie on the `other` timeline, at the starts of these intervals."""
-        if other == self:
+        if other is self or other == self:
             return values
         places = (self.starts_s - other.first_s) // other.length_s
         taken = values.take(places, axis=-1, mode="clip")

@@ -27,8 +27,8 @@ def find_cases(
 
     An unknown value has no best case. The two-case method is this project's choice.
     """
-    may_count = states < State.FLAGGED
-    if not doubts and not (may_count & (states != State.VALID)).any():
+    may_count = states < State.FLAGGED.value
+    if not doubts and not np.count_nonzero(states[may_count]):
         return Cases(values, values, [])
     limit, best, worst = site_limit.strictest, values, values
     exceeds = limit.is_exceeded_by(values)

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
 from pqparsers.model.value_grid import FLAG
-from pqsurvey.common.arrays import Floats
+from pqsurvey.common.arrays import Floats, Indices
 from pqsurvey.compliance.screening.site_week import SiteWeek
 from pqsurvey.compliance.screening.states import State
 from pqsurvey.compliance.series.assessed_series import AssessedSeries, ValueState
 from pqsurvey.compliance.series.building import build_series
 from pqsurvey.compliance.series.choice import Chosen
-from pqsurvey.compliance.series.rows import lay_out_rows, states_of_rows
+from pqsurvey.compliance.series.rows import Rows, kind_of_states, lay_out_rows, states_of_rows
 from pqsurvey.compliance.series.sources import Source, plt_from_pst, stored_source
 from pqsurvey.compliance.supply.limits import SiteLimit, without_limit
 from pqsurvey.standards.clauses import CLAUSES, clause_of
@@ -51,13 +51,28 @@ class Histogram(NamedTuple):
     counts: NDArray[np.int64]
 
 
+class _Layout(NamedTuple):
+    rows: Rows
+    valid: Indices
+    """The intervals of the timeline that hold the valid rows' values."""
+
+
 def list_channel_weeks(week: SiteWeek) -> Iterator[ChannelWeek]:
     """Yield every stored channel that has values in the week, and each Plt derived from Pst."""
     found = [(one, stored_source(week, one)) for one in week.channels.series if one != FLAG]
     for phase in (*TO_NEUTRAL, *LINE_TO_LINE):
         if plt := plt_from_pst(week, phase, sliding=False):
             found.append((Channel("plt", phase), plt))
-    yield from filter(None, (_channel_week(week, channel, source) for channel, source in found))
+    # Nearly all channels have values in the same intervals, so their rows are laid out once.
+    layouts: dict[object, _Layout] = {}
+    for channel, source in found:
+        series = source.series
+        spans_s = None if source.spans_s is None else source.spans_s.tobytes()
+        key = series.is_recorded.tobytes(), id(series.steps_s), spans_s, kind_of_states(channel)
+        if key not in layouts:
+            layouts[key] = _lay_out(week, channel, source)
+        if len(layouts[key].rows.time_s) or series.stuck:
+            yield _channel_week(channel, source, layouts[key])
 
 
 def count_levels(week: SiteWeek, assessed: Sequence[AssessedSeries]) -> Iterator[Histogram]:
@@ -72,25 +87,31 @@ def count_levels(week: SiteWeek, assessed: Sequence[AssessedSeries]) -> Iterator
             yield _histogram(clause.name, sound, levels_a_unit=10 if clause.is_band else 100)
 
 
-def _channel_week(week: SiteWeek, channel: Channel, source: Source) -> ChannelWeek | None:
-    chosen, series = Chosen.of(source), source.series
+def _lay_out(week: SiteWeek, channel: Channel, source: Source) -> _Layout:
+    chosen = Chosen.of(source)
     rows = lay_out_rows(chosen, week.period)
-    n_rows = len(rows.time_s)
-    if not n_rows and not series.stuck:
-        return None
     is_valid = states_of_rows(week, channel, chosen, rows) == State.VALID
-    values = series.values[rows.places][is_valid]
-    cause = series.stuck.cause if series.stuck else None
-    n_excluded = n_rows - len(values)
-    for doubt in reversed(series.doubts):
-        values = values[~np.isnan(values)]
-        n_in_doubt = np.count_nonzero(~np.isnan(doubt.alternatives[rows.places][is_valid]))
-        if n_in_doubt > _SHARE_ABOVE_CP95 * n_rows:
-            cause = doubt.cause
-    is_voltage = channel == Channel("voltage", channel.phase) and channel.phase != "N"
-    rows_a_step = max(rows.steps_s[0] / rows.row_s, 1)
+    return _Layout(rows, np.arange(source.timeline.n)[rows.places][is_valid])
+
+
+def _channel_week(channel: Channel, source: Source, layout: _Layout) -> ChannelWeek:
+    series, (rows, valid) = source.series, layout
+    values, n_rows = series.values.take(valid), len(rows.time_s)
+    causes = [
+        doubt.cause
+        for doubt in series.doubts
+        if np.count_nonzero(~np.isnan(doubt.alternatives[valid])) > _SHARE_ABOVE_CP95 * n_rows
+    ]
+    if series.stuck:
+        causes.append(series.stuck.cause)
     return ChannelWeek(
-        source.name, values, n_excluded, rows.n_expected, rows_a_step, is_voltage, cause
+        channel=source.name,
+        values=values[~np.isnan(values)] if series.doubts else values,
+        n_excluded=n_rows - len(valid),
+        n_expected=rows.n_expected,
+        rows_a_step=max(rows.steps_s[0] / rows.row_s, 1),
+        has_spread=kind_of_states(channel) == "voltage" and channel.phase != "N",
+        doubt=causes[0] if causes else None,
     )
 
 

@@ -63,7 +63,7 @@ class Chosen:
         if self.spans_s is not None:
             is_covered, places = self.stands_for()
             values = np.where(is_covered, values[places], np.nan)
-        return not np.isnan(values[self.timeline.starting_in(week)]).any()
+        return not np.count_nonzero(np.isnan(values[self.timeline.starting_in(week)]))
 
 
 def choose_values(week: SiteWeek, limit: SiteLimit) -> dict[Phase | None, Chosen | None]:
@@ -221,7 +221,7 @@ def _with_note(chosen: Chosen, note: str) -> Chosen:
 
 
 def _has_values(series: Series, timeline: Timeline, week: Period) -> bool:
-    return bool(series.is_recorded[timeline.starting_in(week)].any())
+    return bool(np.count_nonzero(series.is_recorded[timeline.starting_in(week)]))
 
 
 def _on_one_timeline(first: Chosen, second: Chosen) -> tuple[Chosen, Chosen]:

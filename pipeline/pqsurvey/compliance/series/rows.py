@@ -1,7 +1,7 @@
 """Lays the chosen values of a week out as rows that all stand for the same length of time."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def lay_out_rows(chosen: Chosen, week: Period) -> Rows:
     timeline, series = chosen.timeline, chosen.series
     part, starts_s = timeline.starting_in(week), timeline.starts_s
     n_intervals, is_row = part.stop - part.start, series.is_recorded[part]
-    is_whole = bool(is_row.all())
+    is_whole = np.count_nonzero(is_row) == n_intervals
     places: Indices | slice = part if is_whole else part.start + np.flatnonzero(is_row)
     steps_s = distinct_steps_s(series.steps_s[places]) or [int(series.steps_s.min())]
     row_s = math.gcd(*steps_s)
@@ -60,13 +60,20 @@ def lay_out_rows(chosen: Chosen, week: Period) -> Rows:
     return Rows(places, starts_s[rows], row_s, steps_s, n_expected)
 
 
+def kind_of_states(channel: Channel) -> Literal["voltage", "plt", "others"]:
+    """Return which of a week's three arrays of states holds for a channel."""
+    if channel.quantity == "voltage" and channel.statistic == "mean":
+        return "voltage"
+    return "plt" if channel.quantity == "plt" else "others"
+
+
 def states_of_rows(week: SiteWeek, channel: Channel, chosen: Chosen, rows: Rows) -> States:
     """Return each row's `State`. A value is left out if any of its intervals is left out."""
     intervals, timeline = week.intervals, chosen.timeline
-    if channel.quantity == "voltage" and channel.statistic == "mean":
-        states = intervals.of_voltage
-    else:
-        states = intervals.of_plt if channel.quantity == "plt" else intervals.of_others
+    kind = kind_of_states(channel)
+    states = intervals.of_voltage if kind == "voltage" else intervals.of_others
+    if kind == "plt":
+        states = intervals.of_plt
     if timeline.length_s > intervals.timeline.length_s:
         states = highest_in_each_value(states, intervals.timeline, timeline.length_s)
     states = timeline.take_from(intervals.timeline, states, State.VALID)

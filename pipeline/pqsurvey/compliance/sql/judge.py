@@ -17,7 +17,7 @@ from pqsurvey.compliance.sql.arrow_rows import describe_check, repeat_ids, table
 
 RESULT_TABLES = ("weeks", "verdicts", "yearly_counts", "cp95", "effects")
 
-_ROWS_IN_A_PORTION = 2_000_000
+_ROWS_IN_A_PORTION = 4_000_000
 """The values are counted a portion at a time, which keeps the memory small."""
 _local = threading.local()
 
