@@ -3,6 +3,7 @@ from pqsurvey.common.tuning import tune_process
 
 
 def start() -> None:
+    """Run the command line in a process of its own."""
     tune_process()
     main()
 

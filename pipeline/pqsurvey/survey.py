@@ -91,21 +91,21 @@ class Survey:
         standard: str | None = None,
         weeks: str | None = None,
     ) -> pd.DataFrame:
-        """One row for each site, week, clause and phase."""
+        """Return one row for each site, week, clause and phase."""
         with self._open(standard, weeks) as workspace:
             return _verdicts(workspace, select(sites, start, end))
 
     def events(
         self, *, show: str = "counts", sites: Sites = None, start: Day = None, end: Day = None
     ) -> pd.DataFrame:
-        """The "counts" of the standard's tables, each site's "severity", or the events' "list"."""
+        """Return the standard's "counts", each site's "severity", or the "list" of events."""
         with self._open() as workspace, workspace.database(select(sites, start, end)) as database:
             return event_table(workspace, database, show)
 
     def diagnose(
         self, *, show: str = "findings", sites: Sites = None, start: Day = None, end: Day = None
     ) -> pd.DataFrame:
-        """The "findings", the shared "events", the fleet's "weeks", or the sites that "drift"."""
+        """Return the "findings", shared "events", fleet's "weeks", or sites that "drift"."""
         with self._open() as workspace:
             return _frame(diagnosis_table(workspace, select(sites, start, end), show))
 
@@ -160,7 +160,7 @@ class Survey:
         start: Day = None,
         end: Day = None,
     ) -> pd.DataFrame:
-        """The survey's "levels", "groups", "worst" groups, "events" or "durations"."""
+        """Return the survey's "levels", "groups", "worst" groups, "events" or "durations"."""
         with self._open() as workspace:
             return summary_table(workspace, select(sites, start, end), by, show)
 
@@ -173,7 +173,7 @@ class Survey:
         start: Day = None,
         end: Day = None,
     ) -> pd.DataFrame:
-        """The unified index of the "weeks", the ranking of the "sites", or the "sensitive"."""
+        """Return the unified index of the "weeks", the ranked "sites", or the "sensitive" ones."""
         with self._open() as workspace:
             return upqi_table(workspace, select(sites, start, end), method, show, {})
 
@@ -186,7 +186,7 @@ class Survey:
         start: Day = None,
         end: Day = None,
     ) -> pd.DataFrame:
-        """The harmonic current "ratios" of each load type, or the summation "exponents"."""
+        """Return the harmonic current "ratios" of each load type, or the summation "exponents"."""
         # Imported here, as SciPy takes longer to load than most other calls take.
         from pqsurvey.calibration.fitting.currents import calibrate_survey
 
@@ -199,7 +199,7 @@ class Survey:
     def validate(
         self, *, show: str = "conclusions", sites: Sites = None, start: Day = None, end: Day = None
     ) -> pd.DataFrame:
-        """The "conclusions", or another table that `pqsurvey validate --help` lists."""
+        """Return the "conclusions", or another table that `pqsurvey validate --help` lists."""
         from pqsurvey.calibration.validation import validation_table
 
         with self._open() as workspace:
@@ -219,7 +219,7 @@ class Survey:
         end: Day = None,
         wide: bool = False,
     ) -> pd.DataFrame:
-        """A whole table. `wide` gives each channel of the measurements a column."""
+        """Return a whole table. `wide` gives each channel of the measurements a column."""
         selection = select(sites, start, end)
         with self._open() as space, querying.rows_of(space, table, selection, wide=wide) as rows:
             return _frame(rows.read_all())

@@ -37,7 +37,7 @@ def summary_table(
     by: str = "customer_group",
     show: str = "levels",
 ) -> pd.DataFrame:
-    """One of `summary_tables`, after logging what its reader should know."""
+    """Return one of the `summary_tables`, and log what its reader should know."""
     if show not in TABLES:
         raise SurveyError(f"Cannot show '{show}'. Choose one of {', '.join(TABLES)}.")
     with workspace.database(selection) as database:
@@ -49,7 +49,7 @@ def summary_table(
 def summary_tables(
     workspace: Workspace, database: Connection, by: str = "customer_group"
 ) -> dict[str, pd.DataFrame]:
-    """The tables of `tables_by_standard`, with each rule set's rows below the last one's."""
+    """Return the tables of `tables_by_standard`, with the rows of all rule sets stacked."""
     parts = tables_by_standard(workspace, database, by).values()
     return {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in TABLES}
 
@@ -57,15 +57,9 @@ def summary_tables(
 def tables_by_standard(
     workspace: Workspace, database: Connection, by: str = "customer_group"
 ) -> dict[str, dict[str, pd.DataFrame]]:
-    """For each rule set's title, its tables by name. `group` holds the register's column `by`.
+    """Return the summary's tables by name, for the title of each rule set.
 
-    - levels: for each voltage level and clause, the range of the weekly values and maxima
-      against the limit, and the value that 95 % of the sites stay under.
-    - groups: the sites and weeks of each group.
-    - worst: `levels` for each group, where `rank` 1 has the clause's highest value.
-    - events: each group's events in a week, by kind and phase, over the weeks with an event list.
-      The phase "any" counts an event once, however many phases it touched.
-    - durations: the share of all 10-minute values that are at or below each level.
+    The column `group` holds the register's column `by`.
     """
     if workspace.settings.weeks == "sliding":
         log.warning("Sliding weeks overlap, so the summary counts a day in up to seven weeks.")
@@ -101,7 +95,10 @@ def _tables(database: Connection, standard: Standard) -> dict[str, pd.DataFrame]
 
 
 def duration_points(durations: pd.DataFrame) -> pd.DataFrame:
-    """A row for each duration curve, with its levels at a few cumulated shares, by nearest rank."""
+    """Return a row for each duration curve, with its level at a few shares of the time.
+
+    The levels are taken by nearest rank.
+    """
     rows = []
     for _, curve in durations.groupby(["voltage_level", "clause"], sort=False, dropna=False):
         counts, levels = curve["n_values"].cumsum(), curve["level"].to_numpy()

@@ -25,7 +25,7 @@ _MOST_DAYS_TOUCHED = 8
 
 
 def line_voltages(database: Connection) -> dict[str, float]:
-    """The nominal line-to-line voltage of each site that has data."""
+    """Return the nominal line-to-line voltage of each site that has data."""
     sites = frame(database, "SELECT site, nominal_v, phases FROM site_verdicts WHERE nominal_v > 0")
     return {
         site: volts if phases.split()[0] in LINE_TO_LINE else volts * math.sqrt(3)
@@ -34,7 +34,10 @@ def line_voltages(database: Connection) -> dict[str, float]:
 
 
 def standard_limits(workspace: Workspace, database: Connection, weeks: pd.DataFrame) -> Floats:
-    """A row of limits for each week. EN 50160's stand in where the standard has none, else NaN."""
+    """Return a row of limits for each week.
+
+    Where the site's rule set has no limit, EN 50160's limit stands in, or else NaN.
+    """
     fallback, line_v = load_standard(_FALLBACK, workspace.folder), line_voltages(database)
     sites, at = np.unique(weeks["site"].to_numpy(str), return_inverse=True)
     limits = np.full((len(sites), len(PHENOMENA)), np.nan)
@@ -51,7 +54,7 @@ def standard_limits(workspace: Workspace, database: Connection, weeks: pd.DataFr
 
 
 def limits_at(workspace: Workspace, line_v: Floats) -> Floats:
-    """A row of the survey's limits for each voltage, with the same stand-in."""
+    """Return a row of the survey's limits for each voltage, with EN 50160's standing in."""
     standards = workspace.rules.standard, load_standard(_FALLBACK, workspace.folder)
     volts, at = np.unique(line_v, return_inverse=True)
     return np.array([_limits(*standards, one)[0] for one in volts])[at]
@@ -68,11 +71,7 @@ def _limits(standard: Standard, fallback: Standard, line_v: float) -> tuple[list
 
 
 def weekly_thresholds(workspace: Workspace, weeks: pd.DataFrame, limits: Floats) -> Floats:
-    """The lowest threshold in force on any day of each week.
-
-    On a day, a site's own line goes before one for all sites, then a dated line before an undated
-    one, then the lower threshold.
-    """
+    """Return for each week the lowest threshold that was in force on any of its days."""
     if not workspace.settings.thresholds:
         return limits
     path = workspace.folder / workspace.settings.thresholds

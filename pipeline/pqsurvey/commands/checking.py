@@ -33,7 +33,10 @@ def checked(
     report_file: Path | None,
     profiles_parent: Path = Path(),
 ) -> Iterator[Workspace]:
-    """`site_options` are columns of the register, with None for those not given."""
+    """Yield a temporary survey that holds the files as one site, and then write any report.
+
+    `site_options` are columns of the register, with None for those that were not given.
+    """
     if not paths:
         raise SurveyError("There is no file to check. Name at least one.")
     if report_file:

@@ -62,6 +62,8 @@ _DOUBTS = """
 
 @dataclass(frozen=True)
 class Run:
+    """What one scheduled run did and found."""
+
     summary: dict[str, Any]
     outcomes: pa.Table
     report: Path
@@ -71,15 +73,19 @@ class Run:
 
     @property
     def is_breached(self) -> bool:
+        """Whether a breach is new, or a site is still in breach."""
         return bool(self.summary["new_breaches"] or self.summary["sites_in_breach"])
 
     def to_remember(self, told: set[BreachKey]) -> set[BreachKey]:
-        """The breaches of a site that could not be assessed are not new when it returns."""
+        """Return the breaches that count as announced after this run.
+
+        The breaches of a site that could not be assessed stay, so they are not new when it returns.
+        """
         waiting = {key for key in told if key[0] not in self.assessed}
         return waiting | set(map(breach_key, self.breaches))
 
     def alerts(self) -> pa.Table:
-        """The summary's lists as one table."""
+        """Return the summary's lists as one table."""
         rows = [r | {"kind": kind} for key, kind in _ALERT_KINDS.items() for r in self.summary[key]]
         return pa.Table.from_pylist(rows, _ALERTS)
 
@@ -134,11 +140,15 @@ def _by_standard(sites: list[Row]) -> dict[str, dict[str, int]]:
 
 
 def breach_key(breach: Row) -> tuple[str, ...]:
+    """Return what identifies a breach from one run to the next."""
     return breach["site"], breach["week_start"], breach["clause"], breach["phase"] or ""
 
 
 def new_breaches(breaches: list[Row], announced: set[tuple[str, ...]]) -> list[Row]:
-    """A corrected time zone moves a week by some hours, and makes no breach new."""
+    """Return the breaches that were not announced before.
+
+    A corrected time zone moves a week by some hours, and that makes no breach new.
+    """
     starts: dict[tuple[str, ...], list[datetime]] = defaultdict(list)
     for site, start, clause, phase in announced - set(map(breach_key, breaches)):
         starts[site, clause, phase].append(datetime.fromisoformat(start))

@@ -10,9 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from pqparsers.model.event_thresholds import DIP_BELOW_PCT, SWELL_ABOVE_PCT
 
-DIP_THRESHOLD_PCT = float(DIP_BELOW_PCT)
-SWELL_THRESHOLD_PCT = float(SWELL_ABOVE_PCT)
-
 # From the mildest to the worst, as the tables print them.
 DIP_MAGNITUDES = ("80-90 %", "70-80 %", "40-70 %", "5-40 %", "under 5 %")
 DIP_DURATIONS = (
@@ -33,14 +30,14 @@ Labels = NDArray[np.object_]
 def dip_magnitude_class(residual_pct: ArrayLike) -> Labels:
     """Return the dip table's row for each residual voltage in % of nominal, or None from 90 %."""
     values = _rounded(residual_pct)
-    edges_passed = np.digitize(values, [5, 40, 70, 80, DIP_THRESHOLD_PCT])
+    edges_passed = np.digitize(values, [5, 40, 70, 80, DIP_BELOW_PCT])
     return _label(values, edges_passed, (*reversed(DIP_MAGNITUDES), None))
 
 
 def swell_magnitude_class(peak_pct: ArrayLike) -> Labels:
     """Return the swell table's row for each voltage in % of nominal, or None up to 110 %."""
     values = _rounded(peak_pct)
-    edges_passed = np.add(values > SWELL_THRESHOLD_PCT, values >= 120, dtype=np.intp)
+    edges_passed = np.add(values > SWELL_ABOVE_PCT, values >= 120, dtype=np.intp)
     return _label(values, edges_passed, (None, *SWELL_MAGNITUDES))
 
 

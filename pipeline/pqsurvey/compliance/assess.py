@@ -10,6 +10,9 @@ A verdict is given for each site, week, clause and phase. Most clauses say that 
    (`series/assessed_series.py`), which users see as the SQL table `assessed_values`.
 4. `sql/` lets DuckDB count the values beyond the limit (`sql/counts.sql`), and turn those counts
    into a verdict (`sql/rule.sql`). The 95 % rule itself is in these two files.
+
+A doubt is a value, or a choice between values, that the data leave uncertain. Each value therefore
+has a best case and a worst case, and a pass must hold in the worst case.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -48,10 +51,13 @@ def assess_batch(batch: Sequence[StoredWeeks]) -> BatchResult:
             series = build_week(week, limits)  # 3
             week_id = judge.add_week(series, list_channel_weeks(week))  # 4
             other_tables.add_week(week_id, week, series)
+            # The report says for each exclusion whether it changed a verdict.
             for exclusion, week_without in week.without_each_exclusion():
                 judge.add_what_if(week_id, exclusion, build_week(week_without, limits))
     weeks = [(stored.site, week) for stored in batch for week in stored.weeks]
-    return BatchResult(weeks, judge.finish() | other_tables.finish() if weeks else {}, events)
+    if not weeks:
+        return BatchResult([], {}, events)
+    return BatchResult(weeks, judge.finish() | other_tables.finish(), events)
 
 
 def read_assessed_series(stored: StoredWeeks, clauses: Collection[str]) -> Iterator[AssessedSeries]:

@@ -29,6 +29,8 @@ _NUMBERS = ("nominal_frequency", "overdue_days")
 
 
 class Site(SiteSettings):
+    """One row of `sites.csv`, with the survey's defaults for its empty cells."""
+
     site: str
     customer_group: str | None = None
     load_type: str | None = None
@@ -39,6 +41,7 @@ class Site(SiteSettings):
     """The register's other columns, as text."""
 
     def columns(self) -> dict[str, Any]:
+        """Return the site's value in each column, including the columns that set nothing."""
         known = {name: getattr(self, name) for name in COLUMNS}
         return known | self.extra
 
@@ -64,7 +67,7 @@ class Register(Mapping[str, Site]):
         return len(self._by_name)
 
     def find(self, name: str) -> Site:
-        """The site that a user means by `name`, in any letter case."""
+        """Return the site that a user means by `name`, in any letter case."""
         if site := self._by_folded_name.get(folded(name)):
             return site
         if _TOTAL.fullmatch(folded(name)):
@@ -77,7 +80,7 @@ class Register(Mapping[str, Site]):
         raise SurveyError(f"{self.path} has no site '{name}'. {hint} a row for it.")
 
     def owner_of(self, folder: str) -> Site:
-        """The site whose downloads a folder of the inbox holds."""
+        """Return the site whose downloads a folder of the inbox holds."""
         if folded(folder) in self._by_folded_name or not (names := sites_of_folder(folder, self)):
             return self.find(folder)
         if len(names) > 1:
@@ -88,21 +91,25 @@ class Register(Mapping[str, Site]):
         return self[names[0]]
 
     def respelt(self, spellings: Mapping[str, str]) -> "Register":
+        """Return the register with some site names in another spelling."""
         sites = (s.model_copy(update={"site": spellings.get(n, n)}) for n, s in self.items())
         return Register(sites, self.path)
 
     def about(self, site: str, message: str) -> str:
-        """The message, with the site's name where there is more than one."""
+        """Return the message, with the site's name in front if there is more than one site."""
         return f"{site}: {message}" if len(self) > 1 else message
 
     def select(self, names: Iterable[str] | None) -> list[Site]:
-        """The named sites, or all of them where none is named."""
+        """Return the named sites, or all sites if none is named."""
         chosen = {self.find(n).site for n in ([names] if isinstance(names, str) else names or ())}
         return [site for name, site in self._by_name.items() if name in chosen or not chosen]
 
 
 def read_register(folder: Path, settings: Settings, with_data: Iterable[str] = ()) -> Register:
-    """A last row such as Total is a spreadsheet's sum, unless it is among the names `with_data`."""
+    """Read `sites.csv`.
+
+    A last row such as Total is taken for a spreadsheet's sum, unless that name is in `with_data`.
+    """
     path = folder / REGISTER_FILE
     rows = read_rows(path, ["site"], settings.encoding)
     last = folded(rows[-1].text("site") or "") if rows else ""

@@ -108,6 +108,8 @@ SITE_PARTICULARS = tuple(
 
 
 class Settings(SiteSettings):
+    """The content of `survey.toml`."""
+
     format: int = FORMAT
     title: str = "Power-quality survey"
     standard: str = "en50160-2022"
@@ -123,10 +125,12 @@ class Settings(SiteSettings):
     report: Particulars = Field(default_factory=Particulars)
 
     def site_defaults(self) -> dict[str, Any]:
+        """Return the settings that a site takes where its row gives none."""
         return {name: getattr(self, name) for name in SiteSettings.model_fields}
 
 
 def read_settings(folder: Path) -> Settings:
+    """Read a survey's `survey.toml`, or raise an error that says how to mend it."""
     path = folder / SETTINGS_FILE
     if not path.is_file():
         raise SurveyError(

@@ -36,7 +36,10 @@ class _SiteTask:
 def draw_folder(
     workspace: Workspace, selection: Selection, folder: Folder, stale: Mapping[str, str | None]
 ) -> None:
-    """`stale` has each group's new fingerprint, or None to remove it."""
+    """Draw the stale pages into the report's folder.
+
+    `stale` has the new fingerprint of each group of files, or None to remove the group.
+    """
     chosen = workspace.register.select(selection.sites)
     sites = [site for site in chosen if site_page_name(site.site) in stale]
     wanted = {group: made_of for group, made_of in stale.items() if made_of}
@@ -65,6 +68,7 @@ def draw_folder(
 
 
 def draw_single_file(workspace: Workspace, selection: Selection, *, is_to_sign: bool) -> str:
+    """Return the HTML of a report in one file."""
     sites = workspace.register.select(selection.sites)
     pages = _survey_pages(workspace, selection) if len(sites) != 1 else []
     frame = _frame(workspace, selection if pages else replace(selection, sites=None), pages)

@@ -54,6 +54,7 @@ def make_report(workspace: Workspace, selection: Selection, output: Path | None 
 
 
 def write_report(workspace: Workspace, selection: Selection, folder: Path) -> Path:
+    """Bring the report's folder up to date, and return the path of its first page."""
     # The pages must show one state of the store, and two runs must not share the folder.
     with workspace.store.writing():
         wanted = _fingerprints(workspace, selection)
@@ -76,7 +77,7 @@ def require_single_file(path: Path) -> None:
 
 
 def write_single_file(workspace: Workspace, selection: Selection, path: Path) -> Path:
-    """All pages in one. Of a single site, there is only its own page."""
+    """Write all pages to one HTML or PDF file. For a single site, write only that site's page."""
     from pqsurvey.report.assembly import draw_single_file
 
     require_single_file(path)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from pqparsers.common.tomlfile import StrictModel, read_toml, validate
+from pqparsers.model.event_thresholds import DIP_BELOW_PCT
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.inputs.settings import Positive
 from pqsurvey.standards.clauses import CLAUSES, ORDERS, POSITION, clause_of
@@ -37,7 +38,7 @@ class _Heading(StrictModel):
     title: str | None = None
     extends: str | None = None
     source: str | None = None
-    interruption_below_pct: Annotated[float, Field(gt=0, lt=90)] = 5.0
+    interruption_below_pct: Annotated[float, Field(gt=0, lt=DIP_BELOW_PCT)] = 5.0
     harmonics_relative_to: Literal["fundamental", "nominal"] = "fundamental"
     distortion_to_neutral: bool = False
     thd_to_order: Literal[40, 50] = 40

@@ -92,7 +92,7 @@ def site_cases(
             near[site, clause, phase].append((peer, start_s))
 
     def peer_weeks(peer: str, start_s: int, own_start_s: float) -> StoredWeeks:
-        """The peer's compared week, and its weeks beside it that the case's week reaches into."""
+        """Return the peer's compared week, and its other weeks that overlap the case's week."""
         chosen = [
             week.period
             for week in workspace.plan_of(peer).weeks

@@ -20,6 +20,8 @@ _FEWEST_OTHERS = 3
 
 
 class Weekly(NamedTuple):
+    """One site's weekly values of one clause."""
+
     weeks: Indices
     """Their numbers, in order. Some may be missing."""
     pcts: Floats
@@ -27,17 +29,23 @@ class Weekly(NamedTuple):
 
 
 class Drift(NamedTuple):
+    """A steady rise of a clause toward its limit."""
+
     trend: Literal["drift", "drift or season"]
     level_pct: float
     rise_pct_a_year: float
 
     @property
     def weeks_to_limit(self) -> float:
+        """The number of weeks until the limit is reached, if the rise goes on."""
         return max(0.0, _YEAR * (100 - self.level_pct) / self.rise_pct_a_year)
 
 
 def drift_of(own: Weekly, others: Iterable[Weekly] = ()) -> Drift | None:
-    """Only the same weeks of the year before can rule out a season."""
+    """Return the drift in a site's weekly values, or None if there is none.
+
+    Only the same weeks of the year before can rule out a season.
+    """
     recent = own.weeks > own.weeks[-1] - _YEAR
     _, now, before = np.intersect1d(own.weeks - _YEAR, own.weeks, return_indices=True)
     yearly = (own.pcts[now] - own.pcts[before])[recent[now]]

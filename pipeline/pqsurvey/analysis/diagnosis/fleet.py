@@ -19,13 +19,19 @@ _DRIFTS = pa.schema(
 
 
 def weekly_compliance(database: Connection) -> pa.Table:
-    """A site without a pass or a fail counts on neither side of the share."""
+    """Return for each week the share of the sites that passed.
+
+    A site that neither passed nor failed does not count in that share.
+    """
     database.execute(sql_text("fleet"))
     return database.sql("FROM fleet_compliance").to_arrow_table()
 
 
 def drifting_sites(database: Connection, sites: Collection[str]) -> pa.Table:
-    """Those of `sites`, the soonest first. All in `database` serve to show the season."""
+    """Return those of `sites` that drift toward a limit, the soonest first.
+
+    All sites in `database` are used to tell a drift from a season.
+    """
     database.execute(sql_text("fleet"))
     fleets: dict[tuple[str, str], dict[str, Weekly]] = defaultdict(dict)
     for row in rows_of(database, "FROM fleet_levels"):

@@ -20,20 +20,25 @@ _LEAST_SPREAD = 0.1
 
 @dataclass(frozen=True)
 class Link:
+    """How the quick changes of two series agree, day by day."""
+
     correlations: Floats
     """Of the changes, one for each day."""
     slopes: Floats
 
     @property
     def is_tested(self) -> bool:
+        """Whether there are enough days to tell."""
         return len(self.correlations) >= _FEWEST_DAYS
 
     @property
     def correlation(self) -> float:
+        """The median of the daily correlations, or 0 with too few days."""
         return float(np.median(self.correlations)) if self.is_tested else 0.0
 
     @property
     def slope(self) -> float:
+        """The median of the daily slopes, or 0 with too few days."""
         return float(np.median(self.slopes)) if self.is_tested else 0.0
 
     @property
@@ -54,10 +59,9 @@ def link_between(
     *,
     beyond_rhythm: bool = True,
 ) -> Link:
-    """On the days with most of `is_top`. A slope is the effect's change per unit of `through`.
+    """Compare the changes of two series on the days that have most of `is_top`.
 
-    Only that part of `through` counts which moves with `cause`, as in a regression with an
-    instrumental variable. So `through` may itself depend on the effect.
+    A slope is the change of the effect for one unit of `through`.
     """
     values = np.array([effect, cause, cause if through is None else through])
     known = ~np.isnan(values).any(axis=0)
@@ -68,9 +72,9 @@ def link_between(
     if len(days) < _FEWEST_DAYS:
         return Link(np.empty(0), np.empty(0))
     chosen = np.isin(times // DAY_S, days)
-    slots, slot = np.unique(times[chosen] % DAY_S, return_inverse=True)
-    grid = np.full((3, len(days), len(slots)), np.nan)
-    grid[:, days.searchsorted(times[chosen] // DAY_S), slot] = changes[:, chosen]
+    times_of_day, column = np.unique(times[chosen] % DAY_S, return_inverse=True)
+    grid = np.full((3, len(days), len(times_of_day)), np.nan)
+    grid[:, days.searchsorted(times[chosen] // DAY_S), column] = changes[:, chosen]
     if beyond_rhythm:
         grid -= _median_day(grid)
     of_effect, of_cause, of_through = np.nan_to_num(grid)

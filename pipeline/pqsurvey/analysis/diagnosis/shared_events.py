@@ -33,7 +33,10 @@ _WITH_A_NEIGHBOUR = f"""
 
 
 def shared_events(database: Connection, sites: Collection[str]) -> pa.Table:
-    """Those that one of `sites` took part in. Kind, size and length are the worst site's."""
+    """Return the events that several sites saw, if one of `sites` is among them.
+
+    The kind, the size and the length are those of the worst site.
+    """
     rows = []
     for group in _simultaneous(rows_of(database, _WITH_A_NEIGHBOUR)):
         names = sorted({event["site"] for event in group})

@@ -20,6 +20,8 @@ _MOST_SPANS = 2
 
 @dataclass(frozen=True)
 class Timing:
+    """When a trouble began, and at which hours and on which weekdays it comes."""
+
     onset: int | None
     """The interval with which the trouble set in, if that was after the recording began."""
     n_quiet_days: int
@@ -34,6 +36,7 @@ class Timing:
 
 
 def timing_of(local_s: Seconds, is_valid: Mask, is_high: Mask) -> Timing:
+    """Find the onset of the high intervals, and the hours and weekdays that hold most of them."""
     day = local_s // DAY_S
     onset = _onset(day, is_valid, is_high)
     since = is_valid & (np.arange(len(day)) >= (onset or 0))

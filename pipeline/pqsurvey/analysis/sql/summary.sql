@@ -5,12 +5,12 @@ CREATE OR REPLACE TEMP TABLE summary_members AS
 SELECT site, "group", voltage_level, phases, verdict, n_weeks, n_weeks_failed
 FROM summary_sites JOIN site_verdicts USING (site);
 
--- A bit for each week's start counts weeks in far less memory than DISTINCT does. The slots are
--- half days, as sliding weeks start only 23 hours apart at a clock change.
+-- A bit for each week's start counts weeks in far less memory than DISTINCT does. There is a bit for
+-- each half day, as sliding weeks start only 23 hours apart at a clock change.
 SET VARIABLE first_start = (SELECT min(week_start) FROM weeks);
-CREATE OR REPLACE TEMP MACRO slot_of(time) AS
+CREATE OR REPLACE TEMP MACRO bit_of(time) AS
     ((epoch_ms(time) - epoch_ms(getvariable('first_start')::TIMESTAMPTZ)) // 43200000)::INTEGER;
-SET VARIABLE last_slot = (SELECT coalesce(slot_of(max(week_start)), 0) FROM weeks);
+SET VARIABLE last_bit = (SELECT coalesce(bit_of(max(week_start)), 0) FROM weeks);
 
 -- The one pass over all weeks and phases: a row for each site and clause.
 CREATE OR REPLACE TEMP TABLE summary_clauses AS
@@ -34,11 +34,11 @@ suggested AS (
 SELECT
     site, clause, unit, percentile, limit_above AS "limit", limit_below, note,
     bool_or(failed) AS failed,
-    coalesce(bit_count(bitstring_agg(slot, 0, getvariable('last_slot')) FILTER (is_fit)), 0) AS n_weeks,
-    bit_count(bitstring_agg(slot, 0, getvariable('last_slot'))) - n_weeks AS n_weeks_left_out,
+    coalesce(bit_count(bitstring_agg(week_bit, 0, getvariable('last_bit')) FILTER (is_fit)), 0) AS n_weeks,
+    bit_count(bitstring_agg(week_bit, 0, getvariable('last_bit'))) - n_weeks AS n_weeks_left_out,
     min(value) FILTER (is_fit) AS value_min, max(value) FILTER (is_fit) AS value_max,
     min(maximum) FILTER (is_fit) AS maximum_min, max(maximum) FILTER (is_fit) AS maximum_max
-FROM (SELECT *, slot_of(week_start) AS slot FROM (FROM judged UNION ALL BY NAME FROM suggested))
+FROM (SELECT *, bit_of(week_start) AS week_bit FROM (FROM judged UNION ALL BY NAME FROM suggested))
 GROUP BY site, clause, unit, percentile, limit_above, limit_below, note;
 
 -- "group" is NULL in the rows of the whole survey. A site counts with its worst week and phase.

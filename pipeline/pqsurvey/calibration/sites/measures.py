@@ -53,6 +53,7 @@ _WEEKLY = f"""
     FROM {_OWN_PHASES} AND quantity IN {_QUANTITIES}
     GROUP BY site, week_start, week_end, quantity
     HAVING bool_and(covered AND doubt IS NULL)
+    ORDER BY site, week_start, quantity
 """
 _HARMONICS = f"""
     SELECT site, harmonic_order AS "order", avg(cp95) AS measured_pct

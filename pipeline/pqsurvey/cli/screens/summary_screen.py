@@ -22,7 +22,7 @@ _SHORT_NAMES = {"voltage_extreme": "voltage extr.", "zero_unbalance": "zero sequ
 def print_summary(
     by_standard: Mapping[str, Mapping[str, pd.DataFrame]], by: str, show: str | None
 ) -> None:
-    """Each rule set on its own, as their limits differ."""
+    """Print the summary of each rule set on its own, because their limits differ."""
     for place, (standard, tables) in enumerate(by_standard.items()):
         if place:
             print()

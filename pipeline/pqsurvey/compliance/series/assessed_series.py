@@ -20,12 +20,15 @@ class ValueState(IntEnum):
     """What a value does in its verdict. The names, in lower case, are those of the SQL tables."""
 
     COUNTED = 0
-    """It counts in the best case and in the worst case."""
+    """A valid value. A verdict's `n_valid` is the number of these."""
     UNCERTAIN = 1
-    """It counts only in the worst case, because the value or its interval is in doubt."""
+    """The value is unknown, such as an unreadable cell, or it is in doubt whether it counts."""
     FLAGGED = 2
+    """A dip or a swell in its interval leaves it out."""
     EXCLUDED = 3
+    """A period in the user's `exclusions.csv` leaves it out."""
     INTERRUPTED = 4
+    """The supply was off, so it is left out."""
 
 
 STATE_NAMES = tuple(state.name.lower() for state in ValueState)
@@ -49,7 +52,7 @@ class AssessedSeries:
     time_s: Seconds
     """The start of the interval. A Plt value stands on the last interval of its two hours."""
     values: Floats
-    """The best case, in the unit of the limit. It is NaN if the value is unknown."""
+    """The best case, in the unit of the limit. An unknown value is NaN, and NULL in SQL."""
     worst_values: Floats
     """The worst case that the doubts allow. It is infinite if the value could be anything."""
     states: NDArray[np.int8]
@@ -60,16 +63,21 @@ class AssessedSeries:
     """It is empty if the meter recorded nothing that can answer the clause."""
 
     row_s: int
-    """The time that each row stands for."""
+    """The time that each row stands for: usually 600 s, but 7,200 s for a two-hourly Plt."""
     step_s: int
-    """The finest step among the values. The verdict reports its counts in such steps."""
+    """The finest step at which the values were stored.
+
+    If 10-minute and 15-minute values are mixed, this is 600 s, and `row_s` is 300 s.
+    """
     n_expected: int
     """The number of rows in a whole week."""
 
     n_unproven: int = 0
     """The rows that comply but cannot prove it, such as sums that lack some orders."""
     cannot_pass: bool = False
+    """The verdict is at best "indicative", as with 15-minute values for a 10-minute clause."""
     cannot_fail: bool = False
+    """The values are in % of a demand current that is only an estimate."""
     lacks_values: bool = False
     """A doubt took values away, so it is the reason if too few values are left."""
     doubts: tuple[Doubt[Any], ...] = ()
@@ -95,7 +103,7 @@ class AssessedSeries:
 
     @cached_property
     def exceeds(self) -> Mask:
-        """The counted rows that lie beyond the limit."""
+        """The counted rows beyond the limit. The SQL counts with the same `lower` and `upper`."""
         return self.is_counted & self.limit.loosest.is_exceeded_by(self.values)
 
     def detached(self) -> "AssessedSeries":
@@ -113,5 +121,6 @@ class AssessedSeries:
     @property
     def periods_s(self) -> tuple[Seconds, Seconds]:
         """The start and the end of the time that each row stands for."""
+        # A two-hourly Plt ends with the interval on which it is stored, and starts before it.
         ends_s = self.time_s + min(self.step_s, self.row_s)
         return ends_s - self.row_s, ends_s

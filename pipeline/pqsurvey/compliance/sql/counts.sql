@@ -1,10 +1,12 @@
 -- CP95 and the counts of each check. A check is one clause on one phase in one week.
+-- A value complies from `lower` to `upper`, and a value equal to a limit complies. Only voltage and
+-- frequency can go below `lower`. `upper_at_worst` is stricter if the limit itself is in doubt.
 
 INSERT INTO counts BY NAME
 SELECT
     check_id,
     count(*) AS n_recorded,
-    -- The best case takes only the values that are sure to count.
+    -- In the best case, only the values that are sure to count can exceed.
     count_if(state = 'counted') AS n_valid,
     count_if(state = 'counted' AND value NOT BETWEEN lower AND upper) AS n_exceeding,
     -- The worst case also takes the uncertain values, and gives each value its worst alternative.
@@ -23,10 +25,12 @@ GROUP BY check_id;
 INSERT INTO left_out_counts BY NAME
 SELECT
     check_id,
+    -- These two are parts of n_uncertain.
     count(*) FILTER (state = 'uncertain' AND value IS NULL) AS n_unknown,
     count(*) FILTER (state = 'uncertain' AND coalesce(value BETWEEN lower AND upper, true))
         AS n_uncertain_complying,
-    -- The rest only tell whether the flags decided the verdict.
+    -- The rest tell whether the flags decided the verdict. They count what would be added if the
+    -- flagged and the uncertain values were let in.
     count(*) FILTER (state = 'flagged') AS n_flagged,
     count(value) AS n_more_with_flagged,
     count(*) FILTER (value NOT BETWEEN lower AND upper) AS n_more_exceeding_with_flagged

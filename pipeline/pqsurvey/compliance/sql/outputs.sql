@@ -14,7 +14,7 @@ SELECT
     ]) * row_s,
     details.n_above * row_s AS n_above, details_at_worst.n_above * row_s AS n_above_at_worst,
     details.n_below * row_s AS n_below, details_at_worst.n_below * row_s AS n_below_at_worst
-FROM counted SEMI JOIN weeks USING (week_id)
+FROM check_counts SEMI JOIN weeks USING (week_id)
 WHERE is_yearly;
 
 CREATE OR REPLACE VIEW result_cp95 AS

@@ -5,7 +5,7 @@
 CREATE OR REPLACE TEMP MACRO in_steps(n_rows, rows_a_step) AS round(n_rows / rows_a_step)::BIGINT;
 CREATE OR REPLACE TEMP MACRO in_started_steps(n_rows, rows_a_step) AS ceil(n_rows / rows_a_step)::BIGINT;
 
-CREATE OR REPLACE TABLE counted AS
+CREATE OR REPLACE TABLE check_counts AS
 SELECT
     checks.*, cp95, lowest, highest, details, details_at_worst, details_with_flagged,
     coalesce(COLUMNS([
@@ -32,7 +32,7 @@ WITH judged AS (
         if(is_yearly, 'insufficient', verdict) AS verdict,
         doubt_decides AND NOT is_yearly AS doubt_decides
     )
-    FROM judge('counted')
+    FROM judge('check_counts')
 ),
 explained AS (
     SELECT
@@ -43,7 +43,7 @@ explained AS (
             AS n_reported,
         if(verdict = 'fail', loosest_limit, strictest_limit) AS limit_above,
         breaks_clause(
-            form, percentile, n_judged(n_valid + n_more_with_flagged, n_recorded - n_unknown, n_expected),
+            form, percentile, allowance_base(n_valid + n_more_with_flagged, n_recorded - n_unknown, n_expected),
             n_exceeding + n_more_exceeding_with_flagged, details_with_flagged
         ) AS fails_with_flagged,
         n_flagged > 0 AND fails_with_flagged <> must_fail

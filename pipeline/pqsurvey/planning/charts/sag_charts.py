@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pqsurvey.common.event_classes import DIP_DURATIONS, DIP_MAGNITUDES, DIP_THRESHOLD_PCT
+from pqparsers.model.event_thresholds import DIP_BELOW_PCT
+from pqsurvey.common.event_classes import DIP_DURATIONS, DIP_MAGNITUDES
 from pqsurvey.planning.charts.distance_profile import (
     draw_limit,
     draw_profile,
@@ -49,7 +50,7 @@ def sag_chart(network: RadialNetwork, sag: pd.DataFrame, fault_node: int) -> Fig
         )
         draw_profile(lower, network, jump_deg, where, color=colour)
     name_point(upper, network, residual_pct, fault_node)
-    draw_limit(upper, DIP_THRESHOLD_PCT, "Dip")
+    draw_limit(upper, DIP_BELOW_PCT, "Dip")
     upper.set_title(
         f"Sag from a fault at {shorten_label(network.nodes[fault_node])}, "
         f"section {rows['section'].iloc[0]} of {sag['section'].max()}"

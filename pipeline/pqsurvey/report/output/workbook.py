@@ -25,7 +25,10 @@ _CREATED = datetime(2000, 1, 1)
 
 
 def to_workbook(pages: Sequence[Page], frame: Frame) -> bytes:
-    """The first sheet says what the pages say in words, and lists the other sheets."""
+    """Return the tables of the pages as the bytes of an Excel workbook.
+
+    The first sheet says what the pages say in words, and lists the other sheets.
+    """
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as workbook:
         workbook.set_properties({"comments": GENERATOR, "created": _CREATED})

@@ -15,6 +15,7 @@ _MOST_ROWS = 12
 
 
 def fleet_section(database: Connection) -> Section:
+    """Return the overview's section on all sites together."""
     sites = {row["site"] for row in rows_of(database, "SELECT site FROM sites")}
     weeks = weekly_compliance(database).to_pylist()
     groups = (list(rows) for _, rows in groupby(weeks, lambda week: week["standard"]))

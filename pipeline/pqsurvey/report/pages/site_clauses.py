@@ -17,6 +17,7 @@ _MOST_VERDICTS = 1000
 
 
 def clause_section(facts: SiteFacts) -> Section:
+    """Return the section with each clause's worst week against its limit."""
     verdicts, clauses = facts.rows["verdicts"], list(_clauses(facts))
     columns = {"week_start": "Week from", "clause": "Clause", "phase": "Phase"} | VERDICT_COLUMNS
     every = verdicts if len(verdicts) <= _MOST_VERDICTS else []

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from pqparsers.common.phrases import count_of
+from pqparsers.model.event_thresholds import DIP_BELOW_PCT, SWELL_ABOVE_PCT
 from pqsurvey.analysis.events import cell_counts
 from pqsurvey.analysis.severity import SARFI, YEAR_DAYS
-from pqsurvey.common import event_classes as classes
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.result_charts import event_chart
@@ -25,6 +25,7 @@ _COLUMNS = {
 
 
 def event_section(facts: SiteFacts) -> Section:
+    """Return the section on a site's dips, swells and interruptions."""
     events, weeks = facts.rows["events"], facts.rows["weeks"]
     n_listed = sum(week["has_event_list"] for week in weeks)
     if not n_listed and not events:
@@ -72,7 +73,7 @@ def _gravity(event: Row) -> tuple[bool, float, float]:
 
 def _beside_threshold(event: Row) -> Row:
     """A dip to 89.99 % must not read as 90."""
-    thresholds = {"dip": classes.DIP_THRESHOLD_PCT, "swell": classes.SWELL_THRESHOLD_PCT}
+    thresholds = {"dip": DIP_BELOW_PCT, "swell": SWELL_ABOVE_PCT}
     return event | {"magnitude_pct_limit": thresholds.get(event["kind"])}
 
 

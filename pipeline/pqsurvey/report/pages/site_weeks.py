@@ -18,6 +18,7 @@ _FEWEST_WEEKS_DRAWN = 6
 
 
 def week_section(facts: SiteFacts) -> Section:
+    """Return the section with the verdict of each week."""
     by_week = _by_week(facts.rows["verdicts"])
     is_long = len(by_week.rows) >= _FEWEST_WEEKS_DRAWN
     weekly = weekly_chart(by_week.rows, facts.clock) if is_long else None

@@ -65,7 +65,7 @@ _MARKS = {"limit unconfirmed": " †", "suggested limit": " ‡"}
 
 
 def summary_page(workspace: Workspace, database: Connection) -> Page | None:
-    """Each rule set has sections of its own, as their limits and values cannot be compared."""
+    """Return the summary page. Each rule set has its own sections, because their limits differ."""
     found = {
         title: {name: Table.of(name, frame).rows for name, frame in frames.items()}
         for title, frames in tables_by_standard(workspace, database).items()

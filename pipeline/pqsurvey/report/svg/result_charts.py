@@ -6,6 +6,7 @@ from datetime import tzinfo
 
 import numpy as np
 
+from pqparsers.model.event_thresholds import DIP_BELOW_PCT, SWELL_ABOVE_PCT
 from pqsurvey.analysis.severity import ITIC_LOWER, ITIC_UPPER
 from pqsurvey.common.times import WEEK_S
 from pqsurvey.report.cells import SIGNS, against_limit, capital, clause_label, verdict_word
@@ -41,7 +42,7 @@ _EVENT_MARKS = {
 
 
 def clause_chart(clauses: Sequence[Row]) -> Chart:
-    """A bar for each clause's worst week and phase. A row without a value has a `note` for it."""
+    """Draw a bar for each clause's worst week and phase. A row without a value shows its `note`."""
     shares = [100 * row["share_of_limit"] for row in clauses if row.get("value") is not None]
     names = [row.get("label") or clause_label(row) for row in clauses]
     plot = _row_plot(names, max(shares, default=0), 212, "Worst week and phase")
@@ -77,7 +78,7 @@ def clause_chart(clauses: Sequence[Row]) -> Chart:
 
 
 def range_chart(levels: Sequence[Row], voltage_level: str) -> Chart:
-    """The summary's `levels`, of those clauses that have a limit."""
+    """Draw the summary's `levels` for the clauses that have a limit."""
     highest = max(100 * row["value_max"] / row["limit"] for row in levels)
     plot = _row_plot([clause_label(row) for row in levels], highest, 100, f"{voltage_level} sites")
     for place, row in enumerate(levels):
@@ -108,7 +109,10 @@ def range_chart(levels: Sequence[Row], voltage_level: str) -> Chart:
 
 
 def weekly_chart(weeks: Sequence[Row], clock: tzinfo) -> Chart | None:
-    """Each row has a `week_start`, and for some clauses `<clause>` and `<clause>_limit`."""
+    """Draw each week's values in % of their limits.
+
+    Each row has a `week_start`, and for some clauses the keys `<clause>` and `<clause>_limit`.
+    """
     lines: dict[str, dict[float, float]] = {name: {} for name in _WEEKLY_LINES}
     for week in weeks:
         middle_s = week["week_start"].timestamp() + WEEK_S / 2
@@ -139,7 +143,10 @@ def weekly_chart(weeks: Sequence[Row], clock: tzinfo) -> Chart | None:
 
 
 def spectrum_chart(verdicts: Sequence[Row], quantity: str) -> Chart | None:
-    """Each order's highest weekly value on each phase, from weeks with a verdict if it has any."""
+    """Draw each order's highest weekly value on each phase.
+
+    If the order has weeks with a verdict, only those weeks are used.
+    """
     highest: dict[tuple[int, str], tuple[bool, float]] = {}
     limits = {}
     failed = {row["clause"] for row in verdicts if row["verdict"] == "fail"}
@@ -180,7 +187,10 @@ def spectrum_chart(verdicts: Sequence[Row], quantity: str) -> Chart | None:
 def duration_chart(
     quantity: str, counts: Mapping[float, int], limit: Row | None, place: str = ""
 ) -> Chart:
-    """`counts` has the number of values at each level. `limit` is a row of verdicts or levels."""
+    """Draw a duration curve from the number of values at each level.
+
+    `limit` is a row of the verdicts or of the levels.
+    """
     levels = np.array(sorted(counts, reverse=True))
     reached = 100 * np.cumsum([0, *(counts[level] for level in levels)]) / sum(counts.values())
     lines = [limit["limit_above"]] if limit else []
@@ -199,6 +209,7 @@ def duration_chart(
 
 
 def event_chart(events: Sequence[Row]) -> Chart | None:
+    """Draw each event's voltage against its duration. Return None if no event can be drawn."""
     events = [
         event | {"magnitude_pct": event["magnitude_pct"] or 0}
         if event["kind"] == "interruption"
@@ -220,8 +231,8 @@ def event_chart(events: Sequence[Row]) -> Chart | None:
         (FULL, 230),
         (36, 64),
     )
-    plot.level(110, "swell: 110 %", "guide")
-    plot.level(90, "dip: 90 %", "guide")
+    plot.level(SWELL_ABOVE_PCT, f"swell: {SWELL_ABOVE_PCT} %", "guide")
+    plot.level(DIP_BELOW_PCT, f"dip: {DIP_BELOW_PCT} %", "guide")
     for corners in (ITIC_LOWER, ITIC_UPPER):
         seconds, levels = zip(*corners, (10.0 ** (last + 1), corners[-1][1]), strict=True)
         plot.line(np.log10(seconds), levels, "tolerance")
