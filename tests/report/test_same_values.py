@@ -100,3 +100,7 @@ def test_the_plot_draws_each_limit_over_the_values_that_it_judged(
     limits = [row for group in contents.groups for row in group.limits]
     assert limit in {row["level"] for row in limits if row["channel"] == channel}
     assert (contents.series.channels[channel] > limit).sum() == n_intervals
+
+
+def test_a_voltage_that_was_scaled_from_the_lines_says_so(folder, html):
+    assert "up to 262.3 V (partly scaled from" in html(folder / "report/sites/swap.html").text

@@ -52,12 +52,13 @@ def excursion(row: Row) -> str:
         ("below", -row["limit_below"], row["n_below"], "down to", row["lowest"]),
         ("above", row["limit_above"], row["n_above"], "up to", row["highest"]),
     )
-    return ", and ".join(
+    text = ", and ".join(
         f"{side} {level_text(row, limit)} for {_time_of(count, row)}, "
         f"{reach} {level_text(row, extreme, limit)}"
         for side, limit, count, reach, extreme in sides
         if count
     )
+    return f"{text} (partly scaled from the voltages that stand in)" if row["is_rescaled"] else text
 
 
 def excursion_sentences(failed: Iterable[Row]) -> Iterator[str]:

@@ -80,6 +80,8 @@ class AssessedSeries:
     """The values are in % of a demand current that is only an estimate."""
     lacks_values: bool = False
     """A doubt took values away, so it is the reason if too few values are left."""
+    is_rescaled: bool = False
+    """Some values come from a phase with another nominal voltage, such as L12 for L1."""
     doubts: tuple[Doubt[Any], ...] = ()
     """The doubts that could change the verdict, the weightiest first."""
     notes: tuple[str, ...] = ()

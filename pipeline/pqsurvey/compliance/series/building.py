@@ -91,6 +91,7 @@ def _measured(
         cannot_pass=is_estimate or _is_at_other_steps(week, limit, chosen, rows),
         cannot_fail=is_estimate,
         lacks_values=stuck is not None or (is_estimate and not supply.demand_a),
+        is_rescaled=any(source.is_rescaled for source in chosen.sources),
         doubts=tuple(all_doubts),
         notes=write_notes(chosen, rows, source_ids, limit, supply),
     )

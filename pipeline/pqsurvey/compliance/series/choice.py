@@ -86,7 +86,8 @@ def choose_values(week: SiteWeek, limit: SiteLimit) -> dict[Phase | None, Chosen
         for other in [others[place]] if len(phases) == 3 else others:
             if stand_in := stand_ins[other]:
                 siblings = [one for p, one in own.items() if one and p != phase]
-                stand_in = _as_stand_in(stand_in, other)
+                is_rescaled = week.supply.nominal_of(other) != week.supply.nominal_of(phase)
+                stand_in = _as_stand_in(stand_in, other, is_rescaled=is_rescaled)
                 filled[phase] = _add_stand_in(week, limit, filled[phase], stand_in, siblings)
     return filled
 
@@ -208,15 +209,13 @@ def _only_beyond_limit(like: Chosen, values: Floats, doubt: Doubt[Any], limit: S
 
 def _as_only_phases(chosen: Chosen, phase: Phase | None) -> Chosen:
     kind = "line-to-line" if phase in LINE_TO_LINE else "phase-to-neutral"
-    return _with_note(chosen, f"only {kind} was recorded")
+    sources = (replace(one, phase_note=f"only {kind} was recorded") for one in chosen.sources)
+    return replace(chosen, sources=tuple(sources))
 
 
-def _as_stand_in(chosen: Chosen, phase: Phase | None) -> Chosen:
-    return _with_note(chosen, f"{phase} stands in")
-
-
-def _with_note(chosen: Chosen, note: str) -> Chosen:
-    sources = (replace(one, phase_note=note) for one in chosen.sources)
+def _as_stand_in(chosen: Chosen, phase: Phase | None, *, is_rescaled: bool) -> Chosen:
+    note = f"{phase} stands in"
+    sources = (replace(one, phase_note=note, is_rescaled=is_rescaled) for one in chosen.sources)
     return replace(chosen, sources=tuple(sources))
 
 

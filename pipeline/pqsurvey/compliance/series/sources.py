@@ -36,6 +36,8 @@ class Source:
     """For the verdict, if this source gives any of its values."""
     phase_note: str | None = None
     """For the verdict, if this source was recorded on another phase than the assessed one."""
+    is_rescaled: bool = False
+    """It stands in for a phase that has another nominal voltage."""
     is_lower_bound: bool = False
     """If the series is approximate, that is because it is a sum that lacks orders."""
     is_unproven: bool = False

@@ -44,6 +44,7 @@ class Check(NamedTuple):
     unit: str
     nominal: float | None
     is_of_nominal: bool
+    is_rescaled: bool
     unconfirmed: bool
     channel: str | None
     doubt: str | None
@@ -85,6 +86,7 @@ def describe_check(series: AssessedSeries, check_id: int, week_id: int) -> Check
         unit=clause.unit,
         nominal=series.nominal,
         is_of_nominal=limit.is_of_nominal,
+        is_rescaled=series.is_rescaled,
         unconfirmed=terms.unconfirmed,
         channel=series.main_source,
         doubt=listed((one.cause for one in doubts), _MOST_DOUBTS_NAMED) if doubts else None,

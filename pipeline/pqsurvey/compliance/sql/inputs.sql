@@ -11,7 +11,7 @@ CREATE TABLE checks (
     n_expected BIGINT, n_unproven BIGINT, row_s INTEGER, step_s INTEGER,
     cannot_pass BOOLEAN, cannot_fail BOOLEAN, lacks_values BOOLEAN,
     strictest_limit DOUBLE, loosest_limit DOUBLE, limit_below DOUBLE, unit VARCHAR, nominal DOUBLE,
-    is_of_nominal BOOLEAN, unconfirmed BOOLEAN,
+    is_of_nominal BOOLEAN, is_rescaled BOOLEAN, unconfirmed BOOLEAN,
     channel VARCHAR, doubt VARCHAR, remedy VARCHAR, methods VARCHAR[]
 );
 

@@ -77,7 +77,8 @@ SELECT
         if(unconfirmed, 'limit unconfirmed', NULL)
     ), '') AS note,
     methods, channel, percentile, limit_above, if(is_band, limit_below, NULL) AS limit_below, nominal,
-    is_of_nominal, unconfirmed, is_yearly, lowest, cp95 AS p95, highest, is_below, step_s,
+    is_of_nominal, is_rescaled, unconfirmed, is_yearly,
+    lowest, cp95 AS p95, highest, is_below, step_s,
     in_started_steps(if(is_band, coalesce(details.n_above, 0), n_reported), rows_a_step) AS n_above,
     in_started_steps(coalesce(details.n_below, 0), rows_a_step) AS n_below
 FROM explained

@@ -13,7 +13,7 @@ import numpy as np
 
 from pqparsers.common.phrases import first_few
 from pqparsers.common.zones import zone
-from pqparsers.model.channels import PHASE_IN_NAME
+from pqparsers.model.channels import PHASE_IN_NAME, Phase
 from pqsurvey.analysis.site_series import SiteSeries, files_within, read_series
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.times import Period, joined
@@ -101,37 +101,44 @@ def _add_assessed_values(series: SiteSeries, limits: list[Row], stored: StoredWe
     for name in sorted({row["clause"] for row in limits}, key=POSITION.__getitem__):
         first_clauses.setdefault(clause_of(name).base, name)
     assessed = join_weeks(read_assessed_series(stored, set(first_clauses.values())))
-    channels: dict[tuple[str, str | None], str] = {}
+    channels = {base: _channels_for(assessed[name], series) for base, name in first_clauses.items()}
     for row in limits:
         clause = clause_of(row["clause"])
-        key = clause.base, row["phase"]
-        if key not in channels:
-            channels[key] = _channel_for(assessed[first_clauses[clause.base]][row["phase"]], series)
-        row |= {
-            "channel": channels[key],
-            "level": as_measured(row["level"], clause, row["nominal"]),
-        }
+        row["channel"] = channels[clause.base][row["phase"]]
+        row["level"] = as_measured(row["level"], clause, row["nominal"])
 
 
-def _channel_for(assessed: JoinedWeeks, series: SiteSeries) -> str:
-    week, sources = assessed.latest, set(assessed.sources)
-    every_row = np.ones(len(assessed.values), np.bool_)
-    _, worst = assessed.on_intervals(series.time_s, series.step_s, every_row)
-    values = as_measured(worst, week.clause, week.nominal)
-    name = f"assessed_{week.clause.channel(week.phase).key}"
-    if week.clause.stem == "tdd":
-        name = f"{name.removesuffix('_a')}_pct"
-    elif len(sources) == 1 and (source := str(*sources)) not in series.channels:
-        name = source  # A Plt that was derived from Pst keeps its own name.
-    elif len(sources) == 1:
-        places = series.time_s.searchsorted(assessed.time_s).clip(max=len(series.time_s) - 1)
-        in_view = series.time_s[places] >= assessed.time_s
-        in_view &= assessed.time_s >= series.time_s[0]
-        stored = series.channels[source][places]
-        if np.allclose(stored[in_view], assessed.measured_values[in_view], equal_nan=True):
-            return source
-    series.channels[name] = values
-    return name
+def _channels_for(
+    phases: dict[Phase | None, JoinedWeeks], series: SiteSeries
+) -> dict[Phase | None, str]:
+    """Name a channel for each phase of one quantity. The phases must share a panel."""
+    sources = {phase: set(one.sources) for phase, one in phases.items()}
+    if all(len(names) == 1 for names in sources.values()):
+        stored = {phase: str(*found) for phase, found in sources.items()}
+        if all(_is_stored_as(name, phases[phase], series) for phase, name in stored.items()):
+            return stored
+    names = {phase: _name_of_assessed(one, sources[phase]) for phase, one in phases.items()}
+    for phase, one in phases.items():
+        every_row = np.ones(len(one.values), np.bool_)
+        _, worst = one.on_intervals(series.time_s, series.step_s, every_row)
+        series.channels[names[phase]] = as_measured(worst, one.latest.clause, one.latest.nominal)
+    return names
+
+
+def _is_stored_as(name: str, assessed: JoinedWeeks, series: SiteSeries) -> bool:
+    """Return whether a stored channel equals the assessed values, wherever it was read."""
+    is_read = (assessed.time_s >= series.time_s[0]) & (assessed.time_s <= series.time_s[-1])
+    stored = series.get(name)[series.time_s.searchsorted(assessed.time_s[is_read])]
+    is_equal = np.allclose(stored, assessed.measured_values[is_read], equal_nan=True)
+    return name in series.channels and is_equal
+
+
+def _name_of_assessed(assessed: JoinedWeeks, sources: set[str]) -> str:
+    clause = assessed.latest.clause
+    key = clause.channel(assessed.latest.phase).key
+    if clause.stem == "flicker" and sources == {f"derived_{key}"}:
+        return f"derived_{key}"
+    return f"assessed_{key.removesuffix('_a')}_pct" if clause.stem == "tdd" else f"assessed_{key}"
 
 
 def _cut(series: SiteSeries, period: Period) -> SiteSeries:

@@ -31,7 +31,7 @@ SELECT
         struct_pack(
             phase, verdict, value, "limit", unit, year_note, nominal, percentile, limit_above,
             limit_below, lowest, highest, is_below, is_yearly, step_s, n_above, n_below, n_valid,
-            n_expected
+            n_expected, is_rescaled
         ),
         {badness: badness, phase: phase}
     )),

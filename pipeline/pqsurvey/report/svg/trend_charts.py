@@ -1,7 +1,7 @@
 """A site's assessed values over time against their limits, and its load over time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta, tzinfo
 from itertools import count, takewhile
 from typing import NamedTuple
@@ -160,16 +160,8 @@ def _caption(assessed: Sequence[JoinedWeeks]) -> Iterator[str]:
     if n_exceeding := sum(int(one.exceeds.sum()) for one in assessed):
         n_counted = count_of(sum(int(one.is_counted.sum()) for one in assessed), "counted value")
         yield f"Beyond the limit: {n_exceeding:,} of {n_counted}."
-    yield from _on_stand_ins(assessed)
-
-
-def _on_stand_ins(assessed: Iterable[JoinedWeeks]) -> Iterator[str]:
-    """A voltage that stands in is drawn at the same share of nominal, and not in its own volts."""
-    for one in assessed:
-        own = one.latest.clause.channel(one.latest.phase).key
-        if one.latest.clause.is_band and any(week.sources != (own,) for week in one.weeks):
-            yield "Where another phase stands in, it is drawn at the same share of nominal."
-            return
+    if any(week.is_rescaled and week.clause.is_band for week in weeks):
+        yield "Where another voltage stands in, it is drawn at the same share of nominal."
 
 
 def _plot(

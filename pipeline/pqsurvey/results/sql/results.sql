@@ -25,7 +25,7 @@ CREATE TABLE IF NOT EXISTS kept.verdicts (
     position INTEGER, channel VARCHAR, percentile DOUBLE, limit_above DOUBLE, limit_below DOUBLE,
     nominal DOUBLE, unconfirmed BOOLEAN, doubt VARCHAR, flags_decide BOOLEAN,
     remedy VARCHAR, is_yearly BOOLEAN, year_note VARCHAR, is_of_nominal BOOLEAN, covered BOOLEAN,
-    methods VARCHAR[],
+    methods VARCHAR[], is_rescaled BOOLEAN,
     -- Of the values that were assessed, in the limit's unit. A band's have a sign.
     lowest DOUBLE, p95 DOUBLE, highest DOUBLE, is_below BOOLEAN, step_s INTEGER,
     n_above BIGINT, n_below BIGINT
