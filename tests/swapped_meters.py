@@ -12,6 +12,8 @@ from surveys import LINE_TO_LINE, MONDAY, TO_NEUTRAL, write_plain, write_registe
 
 N_EXAMPLES = 100
 LIMITS = {"voltage": 10, "thd": 8, "h5": 6, "flicker": 1, "unbalance": 2}
+NORWEGIAN_ENDINGS = ("1", "5", "9")
+"""Such sites are under Norway's rules, which have these limits too but judge finer voltages."""
 
 
 class Meter(NamedTuple):
@@ -19,6 +21,8 @@ class Meter(NamedTuple):
     wiring: str
     """At a three-phase site. A single-phase site uses `input` instead."""
     input: str
+    writes_free_inputs: bool
+    """It writes 0 V for the voltages that it does not measure."""
     flicker: str
     distortion: str
     half_hours: int
@@ -30,6 +34,7 @@ METERS = st.builds(
     step_min=st.sampled_from([10, 10, 5, 15, 30]),
     wiring=st.sampled_from(["to neutral", "line to line", "both"]),
     input=st.sampled_from(TO_NEUTRAL),
+    writes_free_inputs=st.booleans(),
     flicker=st.sampled_from(["two-hourly", "sliding", "pst"]),
     distortion=st.sampled_from(["thd", "orders", "both"]),
     half_hours=st.integers(5, 140),
@@ -77,6 +82,9 @@ def record(meter, start, rng, *, is_single_phase, exceeding_share):
         if meter.flicker == "two-hourly":
             flicker = np.where(ends_a_block, flicker, np.nan)
         columns[f"{'pst' if meter.flicker == 'pst' else 'plt'}_{phase}"] = flicker
+    if meter.writes_free_inputs:
+        inputs = TO_NEUTRAL if is_single_phase else TO_NEUTRAL + LINE_TO_LINE
+        columns = {f"voltage_{phase}_v": 0.0 for phase in inputs} | columns
     return pd.DataFrame(columns, index)
 
 
@@ -91,7 +99,14 @@ def survey_of(folder, sites):
     """`sites` gives each name its frames, and whether the site is single-phase."""
     Survey.init(folder)
     wirings = {True: "single-phase", False: "four-wire"}
-    write_register(folder, {name: {"wiring": wirings[one]} for name, (_, one) in sites.items()})
+    standards = {
+        name: "norway" if name.endswith(NORWEGIAN_ENDINGS) else "en50160-2022" for name in sites
+    }
+    register = {
+        name: {"wiring": wirings[one], "standard": standards[name]}
+        for name, (_, one) in sites.items()
+    }
+    write_register(folder, register)
     survey = Survey(folder)
     for name, (frames, _) in sites.items():
         for number, frame in enumerate(frames):

@@ -73,6 +73,7 @@ def test_a_group_by_gives_the_counts_and_cp95(survey):
         ("WHERE exceeds", {"mill": 1}),
         ("WHERE site = 'nowhere'", {}),
         ("WHERE site = 'shop' OR value > 8", {"farm's": 1, "mill": 2, "shop": 1}),
+        ("WHERE state.upper() = 'FLAGGED' AND site = 'mill'", {"mill": 2}),
         ("WHERE NOT exceeds", {"farm's": 1, "mill": 2, "shop": 1}),
     ],
 )

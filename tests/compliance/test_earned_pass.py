@@ -5,7 +5,16 @@ import pandas as pd
 from hypothesis import strategies as st
 
 from surveys import MONDAY
-from swapped_meters import LIMITS, METERS, N_EXAMPLES, draw_examples, record, survey_of, take_turns
+from swapped_meters import (
+    LIMITS,
+    METERS,
+    N_EXAMPLES,
+    NORWEGIAN_ENDINGS,
+    draw_examples,
+    record,
+    survey_of,
+    take_turns,
+)
 
 SEEDS = st.integers(0, 2**32 - 1)
 # L12 stands for L1, and so on. At a single-phase site, every input stands for the one phase.
@@ -25,7 +34,7 @@ STORED = f"""
             WHEN 'derived_unbalance_pct' THEN 'unbalance'
         END AS clause
     FROM measurements JOIN (SELECT site, wiring FROM sites) USING (site)
-    WHERE clause IS NOT NULL
+    WHERE clause IS NOT NULL AND value > 0  -- 0 V is a free input, and so is its unbalance.
 """
 
 
@@ -58,7 +67,9 @@ def test_every_stored_value_is_assessed_or_has_another_in_its_place(tmp_path):
     assert found["site"].nunique() >= N_EXAMPLES
     assert found.query("n_rows == 0").head(10).to_dict("records") == []
 
+    # Norway judges the finer values, which the table `measurements` does not hold.
     own = found.dropna(subset="own_row")
+    own = own[~own["site"].str.endswith(NORWEGIAN_ENDINGS)]
     nominal_v = np.where(own["phase"].str.len() == 3, 400, 230)
     expected = own["value"].where(own["clause"] != "voltage", 100 * own["value"] / nominal_v - 100)
     # The best case of a value in doubt may be lower than the stored value, but never higher.
@@ -108,10 +119,11 @@ def test_more_files_never_hide_an_exceedance(tmp_path):
             ON joined.site = replace(alone.site, 'alone', 'joined')
             AND (joined.clause, joined.conductor) = (alone.clause, alone.conductor)
             AND floor(joined.time_s / 1800) = floor(alone.time_s / 1800)
-            AND joined.time_s >= alone.time_s
         WHERE alone.site LIKE 'alone%' AND alone.exceeds
         QUALIFY row_number() OVER (
-            PARTITION BY alone.site, alone.clause, alone.phase, alone.time ORDER BY joined.time_s
+            PARTITION BY alone.site, alone.clause, alone.phase, alone.time
+            -- The row at that time, or else that of a longer value which began before it.
+            ORDER BY joined.time_s < alone.time_s, abs(joined.time_s - alone.time_s)
         ) = 1
         """
     )
@@ -126,5 +138,5 @@ def test_more_files_never_hide_an_exceedance(tmp_path):
             and is_preferred(row.source, row.old_source, row.wiring == "single-phase")
         )
     ]
-    assert hidden[:10] == []
+    assert not hidden, pd.DataFrame(hidden).drop_duplicates(["site", "clause"]).to_string()
     assert still_exceeds.sum() > 1000

@@ -145,12 +145,15 @@ def test_a_short_circuit_current_below_the_demand_stops_no_other_site(tmp_path, 
 
 
 @pytest.mark.parametrize(("demand", "verdict"), [({}, "insufficient"), (IEEE, "fail")])
-def test_a_yearly_clause_cannot_fail_on_an_estimated_demand(assess, tmp_path, demand, verdict):
+def test_a_yearly_clause_cannot_fail_on_an_estimated_demand(tmp_path, demand, verdict):
     limits = tmp_path / "yearly.toml"
-    limits.write_text('[lv]\ntdd = { limit = 5, percentile = 99.9, window = "year" }', "utf-8")
+    limits.write_text(
+        '[lv]\nthd = 8\ntdd = { limit = 5, percentile = 99.9, window = "year" }', "utf-8"
+    )
     options = demand | {"standard": str(limits)}
-    found = assess(with_current_thd(healthy(), thd_pct=20.0), **options)
-    assert row_of(found, "tdd", "L1").verdict == verdict
+    survey = make_survey(tmp_path, {"a": with_current_thd(healthy(), thd_pct=20.0)}, {"a": options})
+    assert row_of(survey.assess(), "tdd", "L1").verdict == verdict
+    assert list(survey.sql("FROM site_verdicts")["verdict"]) == [verdict]
 
 
 @pytest.mark.parametrize("is_whole_site", [True, False])

@@ -104,3 +104,13 @@ def test_the_plot_draws_each_limit_over_the_values_that_it_judged(
 
 def test_a_voltage_that_was_scaled_from_the_lines_says_so(folder, html):
     assert "up to 262.3 V (partly scaled from" in html(folder / "report/sites/swap.html").text
+
+
+def test_sliding_weeks_list_no_time_twice_when_the_phases_change_their_names(tmp_path, sheets):
+    survey = make_survey(tmp_path, {"a": healthy(n=144)})
+    (tmp_path / "survey.toml").write_text('weeks = "sliding"', encoding="utf-8")
+    lines = healthy("2026-01-06", n=WEEK + 144, volts=400, phases=LINE_TO_LINE)
+    lines.loc["2026-01-08 00:00":"2026-01-08 11:50", "thd_l12_pct"] += 7
+    survey.ingest(write_plain(lines, tmp_path / "downloads/lines.csv"), site="a")
+    survey.report()
+    assert len(sheets(tmp_path / "report/sites/a.xlsx")["Exceeding intervals"]) == 1 + 72

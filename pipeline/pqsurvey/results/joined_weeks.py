@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pqparsers.model.channels import Phase
 from pqsurvey.common.arrays import Floats, Indices, Mask, Seconds
+from pqsurvey.common.times import Period
 from pqsurvey.compliance.series.assessed_series import AssessedSeries
 from pqsurvey.standards.clauses import Clause
 
@@ -31,6 +32,8 @@ class JoinedWeeks:
     is_counted: Mask
     exceeds: Mask
     sources: NDArray[np.object_]
+    is_repeat: Mask
+    """An earlier sliding week has this time under another phase's name, such as L1 for L12."""
 
     @property
     def latest(self) -> AssessedSeries:
@@ -74,10 +77,13 @@ Joined = dict[str, dict[Phase | None, JoinedWeeks]]
 def join_weeks(series: Iterable[AssessedSeries]) -> Joined:
     """Join the series of one site, which must come in the order of their weeks."""
     groups: dict[str, dict[Phase | None, list[AssessedSeries]]] = defaultdict(dict)
+    new_from_s: dict[str, dict[Period, int]] = defaultdict(dict)
     for one in series:
         groups[one.clause.name].setdefault(one.phase, []).append(one)
+        earlier = new_from_s[one.clause.name]
+        earlier.setdefault(one.week, max((end_s for _, end_s in earlier), default=one.week[0]))
     return {
-        clause: {phase: _join(weeks) for phase, weeks in phases.items()}
+        clause: {phase: _join(weeks, new_from_s[clause]) for phase, weeks in phases.items()}
         for clause, phases in groups.items()
     }
 
@@ -89,7 +95,7 @@ def as_measured(value: _LevelT, clause: Clause, nominal: float | None) -> _Level
     return (nominal or np.nan) * value / 100 if clause.is_of_current and clause.order else value
 
 
-def _join(weeks: Sequence[AssessedSeries]) -> JoinedWeeks:
+def _join(weeks: Sequence[AssessedSeries], new_from_s: dict[Period, int]) -> JoinedWeeks:
     # Sliding weeks overlap, so each week adds only the rows after the end of the one before it.
     firsts = [
         0,
@@ -108,6 +114,7 @@ def _join(weeks: Sequence[AssessedSeries]) -> JoinedWeeks:
         is_counted=join(one.is_counted for one in weeks),
         exceeds=join(one.exceeds for one in weeks),
         sources=join(np.array(one.sources, object)[one.source_ids] for one in weeks),
+        is_repeat=join(one.time_s < new_from_s[one.week] for one in weeks),
     )
 
 

@@ -76,7 +76,9 @@ def _is_on_shared_columns(condition: Node, table_name: str) -> bool:
     for node in (one for one in _nodes(condition) if "class" in one):
         if node["class"] == "COLUMN_REF" and _column_of(node, table_name) not in _SHARED_COLUMNS:
             return False
-        is_stable = node["class"] == "FUNCTION" and node["function_name"] in _STABLE_FUNCTIONS
+        # In `state.upper()`, the parser takes the column for the function's schema.
+        is_plain_call = node["class"] == "FUNCTION" and not (node["schema"] or node["catalog"])
+        is_stable = is_plain_call and node["function_name"] in _STABLE_FUNCTIONS
         if not (is_stable or node["class"] in (*_PLAIN_EXPRESSIONS, "BETWEEN")):
             return False
     return True

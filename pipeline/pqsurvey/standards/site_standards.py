@@ -1,5 +1,6 @@
 """Finds the rule set that binds each site of a register."""
 
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,6 +17,12 @@ from pqsurvey.standards.standard import Standard
 
 _LEAST_LIKENESS = 0.75
 """Of a mistyped name to the real one. "norwey" has 0.83, and the unrelated "normal" 0.67."""
+_ON_RULES = re.compile(r"standard|norm|rule|regulat|limit|^std")
+_OTHER_NAMES = {
+    "norway": "norw|norsk|norge|leveringskvalitet",
+    "netherlands": "dutch|nederland|netcode|systeemcode",
+    "peru": "^peru|ntcse",
+}
 
 
 class SiteStandard(NamedTuple):
@@ -65,7 +72,9 @@ def _fall_back(text: str, default: Standard, folder: Path, file: str) -> SiteSta
 def _check_other_columns(site: Site, default: Standard, folder: Path, file: str) -> SiteStandard:
     """Look for a rule set's name under a header such as `standards`, which sets nothing."""
     for column, text in site.extra.items():
-        is_like_standard = "standard" in column or _likeness(column, "standard") >= _LEAST_LIKENESS
+        is_like_standard = (
+            _ON_RULES.search(column) or _likeness(column, "standard") >= _LEAST_LIKENESS
+        )
         if text and is_like_standard and _rule_set_meant(text, default, folder):
             cause = f"'{text}' stands in the column '{column}', which sets nothing"
             remedy = f"rename that column of {file} to 'standard'"
@@ -82,12 +91,21 @@ def _rule_set_meant(text: str, default: Standard, folder: Path) -> str | None:
         return None if load_standard(names[letters], folder) == default else names[letters]
     if _letters(default.title).startswith(letters):
         return None  # such as "EN 50160" in a survey under EN 50160:2022
+    if files := [name for name in (text, f"{text}.toml") if _is_limit_file(name, folder)]:
+        return files[0]
+    if named := [name for name, words in _OTHER_NAMES.items() if re.search(words, letters)]:
+        return named[0]
     if close := get_close_matches(letters, names, n=1, cutoff=_LEAST_LIKENESS):
         return names[close[0]]
     # A longer text may hold a name or a standard's number, as in "IEEE Std 519 (currents)".
     words = _key_words(text.lower())
     holding = [name for name in built_in_names() if words & _key_words(name.partition("-")[0])]
     return max(holding, key=lambda name: _likeness(letters, _letters(name)), default=None)
+
+
+def _is_limit_file(name: str, folder: Path) -> bool:
+    # Unlike Path.is_file, this gives False for a text that is too long to be a file's name.
+    return name.lower().endswith(".toml") and os.path.isfile(folder / name)  # noqa: PTH113
 
 
 def _key_words(text: str) -> set[str]:

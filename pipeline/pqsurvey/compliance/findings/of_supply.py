@@ -130,6 +130,8 @@ def _odd_files(fit: Fit, ledger: Ledger, interruption_below_pct: float) -> Itera
                 f"{nominal_v:.0f} V. Withdraw the file if it is from another site."
             )
             problem = None
-            if 100 * max(shares) < interruption_below_pct and points[1] >= _LOWEST_SECONDARY_V:
+            is_kilovolts = abs(1000 * points[1] / nominal_v - 1) <= FIT_STATED
+            is_live = is_kilovolts or points[1] >= _LOWEST_SECONDARY_V
+            if is_live and 100 * max(shares) < interruption_below_pct:
                 problem = DataProblem("wrong level", _MISFIT, period)
             yield Finding("error" if min(shares) > 2 else "warning", message, period, problem)

@@ -11,15 +11,17 @@ from pqparsers.model.doubt import UNREADABLE, Doubt
 from pqparsers.model.value_grid import PLT_S
 from pqparsers.normalise.convert import root_sum_of_squares
 from pqsurvey.common.arrays import Floats, Mask
+from pqsurvey.common.times import HOUR_S
 from pqsurvey.compliance.screening.loading import Channels
 from pqsurvey.compliance.screening.plt import sliding_plt
-from pqsurvey.compliance.screening.timeline import shift
+from pqsurvey.compliance.screening.timeline import in_runs_of, shift
 
 _FAR_FACTOR, _FAR_MARGIN = 1.25, 0.3
 _PARTIAL_SUM_FACTOR = 2.4
 _OFTEN = 0.05
 _FRACTION_PCT = 0.2
 """No network has so little distortion, so a lower value may be a fraction: 0.2 is 20 %."""
+_FRACTIONS_FOR_S = 8 * HOUR_S
 _REVERSED_PCT = 50
 _CHECK_EXPORT = "check the export's units and columns against the meter's own program"
 
@@ -54,6 +56,16 @@ def _share(where: Mask, first: Floats, second: Floats, may_count: Mask) -> float
     return float((where & compared).sum() / max(compared.sum(), 1))
 
 
+def _if_persistent(where: Mask, compared: Floats, may_count: Mask, channels: Channels) -> Mask:
+    """Return `where` if it holds often in the week, and else only its runs of an hour or more.
+
+    The runs keep a doubt alive when other files add many values that agree.
+    """
+    if not where.any() or _share(where, compared, compared, may_count) > _OFTEN:
+        return where
+    return in_runs_of(max(HOUR_S // channels.timeline.length_s, 2), where & may_count)
+
+
 def _add_doubt(
     channels: Channels, channel: Channel, doubt: Doubt[None], alternatives: Floats, where: Mask
 ) -> None:
@@ -83,8 +95,8 @@ def _check_rotation(channels: Channels) -> None:
 def _check_unbalance(channels: Channels, may_count: Mask) -> None:
     pair = Channel("unbalance"), Channel("derived_unbalance")
     own, implied = channels.values(pair)
-    differs = _far_apart(own, implied)
-    if _share(differs, own, implied, may_count) > _OFTEN:
+    differs = _if_persistent(_far_apart(own, implied), own + implied, may_count, channels)
+    if differs.any():
         doubt = Doubt("the meter's unbalance disagrees with its line voltages", _CHECK_EXPORT, None)
         _add_doubt(channels, pair[0], doubt, implied, differs)
         _add_doubt(channels, pair[1], doubt, own, differs)
@@ -104,8 +116,8 @@ def _check_distortion(
     if thd in channels.series or has_fifth:
         _check_fractions(channels, [thd, derived_thd, *orders], np.fmax(own, summed), may_count)
 
-    too_low = _far_above(summed, own)
-    if _share(too_low, own, summed, may_count) > _OFTEN:
+    too_low = _if_persistent(_far_above(summed, own), own + summed, may_count, channels)
+    if too_low.any():
         doubt = Doubt(f"the meter's THD on {phase} is below its harmonics", _CHECK_EXPORT, None)
         _add_doubt(channels, thd, doubt, summed, too_low)
         _add_doubt(channels, derived_thd, doubt, own, too_low)
@@ -118,7 +130,8 @@ def _check_distortion(
         too_high = _far_above(own, _PARTIAL_SUM_FACTOR * summed)
     else:
         too_high = has_fifth & (summed == 0) & _far_above(own, summed)
-    if _share(too_high, own, summed, may_count) > _OFTEN:
+    too_high = _if_persistent(too_high, own + summed, may_count, channels)
+    if too_high.any():
         doubt = Doubt(
             f"the harmonics on {phase} fall short of the meter's THD", _CHECK_EXPORT, None
         )
@@ -147,13 +160,18 @@ def _check_fractions(
     channels: Channels, affected: list[Channel], distortion: Floats, may_count: Mask
 ) -> None:
     seen = distortion[may_count & ~np.isnan(distortion)]
+    is_tiny = distortion < _FRACTION_PCT
     if not len(seen) or np.mean(seen >= _FRACTION_PCT) > _OFTEN:
-        return
+        # Only one of the week's meters may write fractions.
+        is_tiny = in_runs_of(_FRACTIONS_FOR_S // channels.timeline.length_s, is_tiny)
+        if not (is_tiny & may_count).any():
+            return
+        seen = distortion[is_tiny]
     cause = f"all distortion is under {_FRACTION_PCT} %, as if written in fractions"
     doubt = Doubt(cause if seen.any() else "all distortion is 0", _CHECK_EXPORT, None)
     for channel, values in zip(affected, channels.values(affected), strict=True):
         alternatives = np.where(distortion > 0, 100 * values, UNREADABLE)
-        _add_doubt(channels, channel, doubt, alternatives, distortion < _FRACTION_PCT)
+        _add_doubt(channels, channel, doubt, alternatives, is_tiny)
 
 
 def _check_plt(channels: Channels, phase: Phase, may_count: Mask) -> Doubt[Floats] | None:

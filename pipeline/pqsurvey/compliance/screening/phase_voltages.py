@@ -7,9 +7,11 @@ import numpy as np
 
 from pqparsers.model.channels import Channel, Phase, Statistic
 from pqparsers.model.event_thresholds import DIP_BELOW_PU, SWELL_ABOVE_PU
-from pqsurvey.common.arrays import Floats, Mask
+from pqsurvey.common.arrays import Floats, Mask, Seconds
 from pqsurvey.compliance.screening.loading import Channels
 from pqsurvey.compliance.supply.supply import Supply
+
+CLEARLY_LIVE_PU = 0.5
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,6 @@ class PhaseVoltages:
     lowest_mean: Floats
     """The mean of the lowest phase, per unit, or NaN."""
     highest_mean: Floats
-    is_recorded: Mask
     has_minima: Mask
     is_disturbed: Mask
     """A minimum shows a dip, or a maximum shows a swell."""
@@ -29,8 +30,8 @@ class PhaseVoltages:
     """All phases seem lost, but a doubt allows that one stayed up."""
     may_be_outside: Mask
     """A doubt allows that a mean lies beyond the threshold of a dip or swell."""
-    intervals_a_value: int
-    """How many intervals of the timeline one recorded voltage covers."""
+    steps_s: Seconds
+    """The step at which the means were recorded. In a gap it is the timeline's."""
 
     @property
     def is_outside(self) -> Mask:
@@ -51,13 +52,12 @@ def phase_voltages(channels: Channels, supply: Supply, lost_below_pu: float) -> 
     return PhaseVoltages(
         np.where(has_means, own.lowest_mean, other.lowest_mean),
         np.where(has_means, own.highest_mean, other.highest_mean),
-        own.is_recorded | other.is_recorded,
         own.has_minima | has_other_minima,
         np.where(by_other, other.is_disturbed, own.is_disturbed),
         np.where(by_other, other.is_lost, own.is_lost),
         np.where(by_other, other.may_be_lost, own.may_be_lost),
         own.may_be_outside | (other.may_be_outside & ~has_means),
-        own.intervals_a_value if has_means.any() else other.intervals_a_value,
+        np.where(has_means, own.steps_s, np.maximum(own.steps_s, other.steps_s)),
     )
 
 
@@ -79,27 +79,25 @@ def _sum_up(
     lowest = np.fmin(means, minima)
     is_under = lowest < lost_below_pu
     seems_lost = is_under.any(axis=0) & (is_under | np.isnan(lowest)).all(axis=0)
-    may_be_live, may_be_outside, is_recorded = np.zeros((3, channels.timeline.n), np.bool_)
+    may_be_live, may_be_outside = np.zeros((2, channels.timeline.n), np.bool_)
     for where in _may_be_live(channels, supply, lost_below_pu, phases) if seems_lost.any() else ():
         may_be_live |= where
-    steps_s = [0]
+    steps_s = np.full(channels.timeline.n, channels.timeline.length_s)
     for phase in phases:
         if series := channels.series.get(Channel("voltage", phase)):
-            steps_s.append(int(series.steps_s.max()))
-            is_recorded |= series.is_recorded
+            steps_s = np.maximum(steps_s, np.where(series.is_recorded, series.steps_s, 0))
             for doubt in filter(None, (*series.doubts, series.stuck)):
                 other_pu = doubt.alternatives / supply.nominal_of(phase)
                 may_be_outside |= (other_pu < DIP_BELOW_PU) | (other_pu > SWELL_ABOVE_PU)
     return PhaseVoltages(
         lowest_mean=np.fmin.reduce(means, initial=np.nan),
         highest_mean=np.fmax.reduce(means, initial=np.nan),
-        is_recorded=is_recorded,
         has_minima=np.logical_or.reduce(~np.isnan(minima)),
         is_disturbed=np.logical_or.reduce((minima < DIP_BELOW_PU) | (maxima > SWELL_ABOVE_PU)),
         is_lost=seems_lost & ~may_be_live,
         may_be_lost=seems_lost & may_be_live,
         may_be_outside=may_be_outside,
-        intervals_a_value=max(max(steps_s) // channels.timeline.length_s, 1),
+        steps_s=steps_s,
     )
 
 

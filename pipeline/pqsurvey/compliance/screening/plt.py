@@ -14,7 +14,7 @@ from pqparsers.model.value_grid import PLT_S
 from pqsurvey.common.arrays import Floats, Mask, Seconds
 from pqsurvey.compliance.screening.channel_series import Series
 from pqsurvey.compliance.screening.loading import Channels
-from pqsurvey.compliance.screening.timeline import Timeline, runs_of
+from pqsurvey.compliance.screening.timeline import RecordedValues, Timeline, runs_of
 
 _FEWEST_CHANGES = 3
 """A sliding Plt may be steady, but it does not change so often only at the ends of blocks."""
@@ -45,31 +45,36 @@ def spans_of_plt(plt: Series, timeline: Timeline) -> Seconds:
     """Return the time that each of a meter's Plt values stands for: two hours, or its own step.
 
     The span is the middle one of the two distances before a value and the distance after it. So
-    a gap, or a change to another meter, does not alter the span of the values beside it.
+    a gap, or a change to another meter, does not alter the span of the values beside it. For
+    example, the last two-hourly value before a sliding meter has 120, 120 and 10 minutes.
     """
-    spans_s = plt.steps_s.copy()
+    spans_s, has_value = plt.steps_s.copy(), plt.is_recorded | ~np.isnan(plt.values_with_stuck())
     starts_s = timeline.starts_s // plt.steps_s * plt.steps_s
-    times_s, value_of = np.unique(starts_s[plt.is_recorded], return_inverse=True)
+    times_s, value_of = np.unique(starts_s[has_value], return_inverse=True)
     distances_s = np.diff(times_s) if len(times_s) > 1 else np.array([PLT_S])
     around_s = sliding_window_view(np.pad(distances_s, (2, 1), mode="reflect"), 3)
     usual_s = np.sort(around_s, axis=1)[: len(times_s), 1]
     block_s = np.where(np.isin(usual_s, _SHORTER_BLOCKS_S), usual_s, 0)
     block_s[usual_s >= _ALMOST_TWO_HOURS_S] = PLT_S
-    spans_s[plt.is_recorded] = np.maximum(block_s[value_of], spans_s[plt.is_recorded])
+    spans_s[has_value] = np.maximum(block_s[value_of], spans_s[has_value])
     return spans_s
 
 
 def _drop_zero_filling(channels: Channels, channel: Channel) -> None:
-    """Drop the zeros if they are the rule, or if they fill the two hours before a lone value."""
-    series, n = channels.series[channel], PLT_S // channels.timeline.length_s
-    is_zero, n_positive = series.values == 0, np.count_nonzero(series.values > 0)
-    if not n_positive or not is_zero.any():
+    """Drop the zeros if they are the rule, or else those beside a lone value.
+
+    Only a part of the week may come from a meter that fills with zeros. A sliding Plt cannot rise
+    from 0 and fall back to 0 within one step.
+    """
+    series = channels.series[channel]
+    is_zero, is_positive = series.values == 0, series.values > 0
+    if not is_positive.any() or not is_zero.any():
         return
-    if is_zero.sum() <= 4 * n_positive:
-        # Only a part of the week may come from a meter that fills with zeros.
-        one_value = int(series.steps_s.max()) // channels.timeline.length_s
+    if is_zero.sum() <= 4 * is_positive.sum():
+        values = RecordedValues(channels.timeline, series.steps_s)
+        is_lone = is_positive & ~values.in_runs(is_positive, 2)
         for first, end in runs_of(is_zero):
-            is_zero[first:end] = end - first == n - one_value
+            is_zero[first:end] = is_lone[max(first - 1, 0) : end + 1].any()
     channels.series[channel] = series.without(is_zero)
 
 

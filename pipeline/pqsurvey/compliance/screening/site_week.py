@@ -20,8 +20,8 @@ from pqsurvey.compliance.screening.events import SiteEvent, join_events
 from pqsurvey.compliance.screening.interval_rules import FlagContext, find_interval_states
 from pqsurvey.compliance.screening.loading import Channels, load_week, reach_of, read_doubts
 from pqsurvey.compliance.screening.plt import keep_one_plt_for_each_block
-from pqsurvey.compliance.screening.single_phase import drop_unused_inputs, find_unused_inputs
 from pqsurvey.compliance.screening.states import Intervals, State
+from pqsurvey.compliance.screening.unused_inputs import drop_unused_inputs, find_unused_inputs
 from pqsurvey.compliance.supply.limits import SiteLimit
 from pqsurvey.compliance.supply.supply import Supply
 from pqsurvey.inputs.exclusions import Exclusion
@@ -135,15 +135,19 @@ def _screen_week(
     unused = find_unused_inputs(channels, supply)
     for one in (channels, *details.values()):
         moved = {p: one.timeline.take_from(timeline, mask, False) for p, mask in unused.items()}
-        drop_unused_inputs(one, moved)
+        drop_unused_inputs(one, moved, supply)
         data_problems.drop_stuck_values(one, problems)
         data_problems.doubt_all_channels(one, problems, "wrong level")
         data_problems.doubt_impossible_voltages(one, supply)
+        if supply.wiring == "single-phase":
+            # Its only phase is dead beside a live input, which must not pass for an interruption.
+            data_problems.doubt_dead_phases(one, problems)
     intervals = find_interval_states(channels, context)
 
     is_live = intervals.of_others != State.INTERRUPTED
     for one in (channels, *details.values()):
-        data_problems.doubt_dead_phases(one, problems)
+        if supply.wiring != "single-phase":
+            data_problems.doubt_dead_phases(one, problems)
         data_problems.doubt_all_channels(one, problems, "other site")
         is_live_there = one.timeline.take_from(timeline, is_live, True)
         data_problems.doubt_impossible_others(one, supply, is_live_there)

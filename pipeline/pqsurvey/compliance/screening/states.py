@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.value_grid import PLT_S
-from pqsurvey.common.arrays import Floats, Seconds
+from pqsurvey.common.arrays import Floats
 from pqsurvey.common.times import Period
 from pqsurvey.compliance.screening.events import SiteEvent
 from pqsurvey.compliance.screening.timeline import Timeline
@@ -100,11 +100,3 @@ class Intervals:
         least = np.where(self.timeline.mask(*periods), State.EXCLUDED, State.VALID).astype(np.int8)
         voltage, others = np.maximum(self.of_voltage, least), np.maximum(self.of_others, least)
         return replace(self, of_voltage=voltage, of_others=others)
-
-
-def highest_in_each_value(states: States, timeline: Timeline, steps_s: Seconds | int) -> States:
-    """Give all intervals of a value with a longer step the highest state among them."""
-    starts_s = timeline.starts_s // steps_s * steps_s
-    is_first = np.diff(starts_s, prepend=-1) != 0
-    highest: States = np.maximum.reduceat(states, np.flatnonzero(is_first))
-    return np.asarray(highest[is_first.cumsum() - 1])

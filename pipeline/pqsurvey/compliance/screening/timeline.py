@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pqsurvey.common.arrays import Mask, Seconds
+from pqsurvey.common.arrays import Indices, Mask, Seconds
 from pqsurvey.common.times import Period
 
 
@@ -90,3 +90,43 @@ def runs_of(mask: Mask) -> list[list[int]]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     runs: list[list[int]] = edges.reshape(-1, 2).tolist()
     return runs
+
+
+@dataclass(frozen=True)
+class RecordedValues:
+    """Which intervals of a timeline belong to one recorded value.
+
+    Rules such as "three values in a row" count with this, so that they mean the same for each
+    meter in a week that mixes steps.
+    """
+
+    timeline: Timeline
+    steps_s: Seconds
+    """The step of the value that covers each interval."""
+
+    @cached_property
+    def firsts(self) -> Indices:
+        """The first interval of each value."""
+        starts_s = self.timeline.starts_s // self.steps_s * self.steps_s
+        return np.flatnonzero(np.diff(starts_s, prepend=starts_s[0] - 1))
+
+    @cached_property
+    def value_of(self) -> Indices:
+        """For each interval, the number of its value."""
+        return np.arange(len(self.firsts)).repeat(np.diff(self.firsts, append=self.timeline.n))
+
+    def highest(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give all intervals of a value the highest element among them."""
+        return np.asarray(np.maximum.reduceat(values, self.firsts)[self.value_of])
+
+    def shift(self, values: NDArray[Any], by: int, missing: float = np.nan) -> NDArray[Any]:
+        """Return for each interval the element of the value `by` values earlier."""
+        return np.asarray(shift(np.fmax.reduceat(values, self.firsts), by, missing)[self.value_of])
+
+    def in_runs(self, mask: Mask, n_values: int, seconds: int = 0) -> Mask:
+        """Return where `mask` holds for at least so many values in a row, and for so long."""
+        long = np.zeros_like(mask)
+        for first, end in runs_of(mask):
+            has_values = self.value_of[end - 1] - self.value_of[first] + 1 >= n_values
+            long[first:end] = has_values and (end - first) * self.timeline.length_s >= seconds
+        return long

@@ -44,6 +44,11 @@ class Chosen:
         ids = np.zeros(source.timeline.n, np.int8)
         return cls(source.series, source.timeline, (source,), ids, source.spans_s)
 
+    @property
+    def is_lower_bound(self) -> bool:
+        """Whether some values are sums that lack orders."""
+        return any(one.is_lower_bound and one.series.is_approximate for one in self.sources)
+
     def stands_for(self) -> tuple[Mask, Indices]:
         """Return the intervals that a value stands for, and for each the place of that value.
 
@@ -70,7 +75,7 @@ def choose_values(week: SiteWeek, limit: SiteLimit) -> dict[Phase | None, Chosen
     """Return the values of a clause for each of its phases, or None where there are none."""
     phases, others = _phases_for(week, limit)
     own = {phase: _choose_on_phase(week, limit, phase) for phase in phases}
-    if all(chosen and chosen.is_complete(week.period) for chosen in own.values()):
+    if all(one and one.is_complete(week.period) and not one.is_lower_bound for one in own.values()):
         return own
     stand_ins = {phase: _choose_on_phase(week, limit, phase) for phase in others}
     if not any(stand_ins.values()):
@@ -81,12 +86,14 @@ def choose_values(week: SiteWeek, limit: SiteLimit) -> dict[Phase | None, Chosen
         # With nothing on the assessed phases, the rows carry the names of the other phases.
         found = {p: one and _as_only_phases(one, p) for p, one in stand_ins.items()}
         return found if len(phases) == 3 else {p: one for p, one in found.items() if one}
-    filled = dict(own)
+    filled, supply = dict(own), week.supply
     for place, phase in enumerate(phases):
         for other in [others[place]] if len(phases) == 3 else others:
             if stand_in := stand_ins[other]:
                 siblings = [one for p, one in own.items() if one and p != phase]
-                is_rescaled = week.supply.nominal_of(other) != week.supply.nominal_of(phase)
+                if supply.wiring == "split-phase" and other in TO_NEUTRAL:
+                    siblings = []  # This is the missing leg itself, on another input.
+                is_rescaled = supply.nominal_of(other) != supply.nominal_of(phase)
                 stand_in = _as_stand_in(stand_in, other, is_rescaled=is_rescaled)
                 filled[phase] = _add_stand_in(week, limit, filled[phase], stand_in, siblings)
     return filled
@@ -194,10 +201,24 @@ def _add_stand_in(
     worst = np.fmax.reduce([series.values, *(one.alternatives for one in series.doubts)])
     worst = np.where(limit.strictest.is_exceeded_by(series.values), series.values, worst)
     beyond = _only_beyond_limit(stand_in, np.where(has_sibling, worst, np.nan), doubt, limit)
+    if chosen and chosen.is_lower_bound and chosen.timeline == timeline:
+        chosen = _doubt_lower_bounds(chosen, stand_in, limit)
     for part in (replace(stand_in, series=series.only(~has_sibling)), beyond):
         if _has_values(part.series, timeline, week.period):
             chosen = _add_source(week, chosen, part)
     return chosen
+
+
+def _doubt_lower_bounds(chosen: Chosen, stand_in: Chosen, limit: SiteLimit) -> Chosen:
+    """A sum that lacks orders must not hide that the whole THD of its stand-in exceeds."""
+    is_bound = np.array([one.is_lower_bound for one in chosen.sources])[chosen.source_ids]
+    values = stand_in.series.values
+    is_hidden = is_bound & (values > chosen.series.values) & limit.strictest.is_exceeded_by(values)
+    cause = f"some orders are missing while {stand_in.sources[0].name} exceeds the limit"
+    doubt = Doubt(cause, "export the THD of the assessed phases", None)
+    return replace(
+        chosen, series=chosen.series.with_doubt(doubt, np.where(is_hidden, values, np.nan))
+    )
 
 
 def _only_beyond_limit(like: Chosen, values: Floats, doubt: Doubt[Any], limit: SiteLimit) -> Chosen:

@@ -8,9 +8,10 @@ import numpy as np
 from pqparsers.model.channels import Channel
 from pqsurvey.common.arrays import Indices, Seconds
 from pqsurvey.common.times import Period
-from pqsurvey.compliance.screening.channel_series import distinct_steps_s
+from pqsurvey.compliance.screening.channel_series import distinct_steps_s, one_step
 from pqsurvey.compliance.screening.site_week import SiteWeek
-from pqsurvey.compliance.screening.states import State, States, highest_in_each_value
+from pqsurvey.compliance.screening.states import State, States
+from pqsurvey.compliance.screening.timeline import RecordedValues
 from pqsurvey.compliance.series.choice import Chosen
 
 
@@ -75,8 +76,9 @@ def states_of_rows(week: SiteWeek, channel: Channel, chosen: Chosen, rows: Rows)
     if kind == "plt":
         states = intervals.of_plt
     if timeline.length_s > intervals.timeline.length_s:
-        states = highest_in_each_value(states, intervals.timeline, timeline.length_s)
+        longer_s = one_step(timeline.length_s, intervals.timeline)
+        states = RecordedValues(intervals.timeline, longer_s).highest(states)
     states = timeline.take_from(intervals.timeline, states, State.VALID)
     if rows.steps_s[-1] > timeline.length_s:
-        states = highest_in_each_value(states, timeline, chosen.series.steps_s)
+        states = RecordedValues(timeline, chosen.series.steps_s).highest(states)
     return states[rows.places]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pqparsers.model.channels import Channel, Phase
+from pqparsers.model.doubt import Doubt
 from pqparsers.model.quantities import QUANTITIES
 from pqparsers.model.value_grid import PLT_S, rounded
 from pqsurvey.common.arrays import Seconds
@@ -22,6 +23,11 @@ from pqsurvey.compliance.supply.limits import SiteLimit
 from pqsurvey.standards.clauses import ORDERS
 
 _STORED_THD_TO_ORDER = 40
+_THD_TOO_LOW = Doubt(
+    "the current's THD is below its harmonics",
+    "check the export's units and columns against the meter's own program",
+    None,
+)
 _DERIVED = {one.stands_in_for: one for one in QUANTITIES.values() if one.stands_in_for}
 
 
@@ -142,10 +148,20 @@ def _total_demand_distortion(week: SiteWeek, phase: Phase | None) -> Iterator[So
         partial_sum = replace(total.only(~is_complete), is_approximate=True)
     if thd := series.get(Channel("current_thd", phase)):
         name, note = f"tdd_from_thd_{on_phase}", "derived from the current's THD"
-        if fundamental := series.get(Channel("current_harmonic", phase, 1)):
-            amperes = derive(formulas.distortion_from_fundamental, thd, fundamental)
-            yield Source(name, amperes, timeline, note)
-        if rms := series.get(Channel("current", phase)):
-            yield Source(name, derive(formulas.distortion_from_rms, thd, rms), timeline, note)
+        for base, formula in (
+            (Channel("current_harmonic", phase, 1), formulas.distortion_from_fundamental),
+            (Channel("current", phase), formulas.distortion_from_rms),
+        ):
+            if base in series:
+                amperes = _at_least(derive(formula, thd, series[base]), partial_sum)
+                yield Source(name, amperes, timeline, note)
     if partial_sum:
         yield Source(f"tdd_from_some_orders_{on_phase}", partial_sum, timeline, is_lower_bound=True)
+
+
+def _at_least(from_thd: Series, partial_sum: Series | None) -> Series:
+    """Some orders cannot add up to more than all orders do. If they do, the THD is in doubt."""
+    if partial_sum is None:
+        return from_thd
+    is_higher = partial_sum.values > from_thd.values
+    return from_thd.with_doubt(_THD_TOO_LOW, np.where(is_higher, partial_sum.values, np.nan))

@@ -12,12 +12,13 @@ from pqparsers.model.event_thresholds import SWELL_ABOVE_PU
 from pqsurvey.common.times import DAY_S
 from pqsurvey.compliance.screening.channel_series import Series, derive, fill_gaps
 from pqsurvey.compliance.screening.site_week import SiteWeek
+from pqsurvey.compliance.screening.timeline import runs_of
 from pqsurvey.compliance.supply.fit import LOW_CURRENT_SHARE
 from pqsurvey.compliance.supply.limits import SiteLimit
 from pqsurvey.compliance.supply.supply import Supply
 from pqsurvey.standards.clauses import Clause
 
-_NEARLY_A_WEEK_S = 6 * DAY_S
+_LONGER_THAN_A_HOLIDAY_S = 5 * DAY_S
 _LOW_CURRENTS = Doubt(
     "the currents never reach a tenth of the demand current, so they may be the secondary "
     "currents of a transformer",
@@ -73,8 +74,8 @@ def _to_share_of_nominal(
 def _doubt_low_currents(shares: Series, week: SiteWeek) -> Series:
     """This project's choice: currents that stay under a tenth of the demand may lack their ratio.
 
-    If that is so in all of the site's data, the true values could be anything. If it is so in
-    one whole week, as after a change of meter, the worst case scales them up to the demand.
+    If that is so in all of the site's data, the true values could be anything. If it is so for
+    five days of a week, as after a change of meter, the worst case scales them up to the demand.
     """
     supply, timeline = week.supply, week.channels.timeline
     if supply.has_low_currents:
@@ -82,10 +83,19 @@ def _doubt_low_currents(shares: Series, week: SiteWeek) -> Series:
     if not supply.demand_a or supply.is_demand_estimated:
         return shares
     currents = week.channels.values([Channel("current", phase) for phase in TO_NEUTRAL])
-    amperes = np.fmax.reduce(currents[:, timeline.starting_in(week.period)])
-    recorded_s, highest_a = timeline.length_s * (~np.isnan(amperes)).sum(), np.fmax.reduce(amperes)
-    if recorded_s < _NEARLY_A_WEEK_S or highest_a >= LOW_CURRENT_SHARE * supply.demand_a:
+    amperes = np.fmax.reduce(currents)
+    is_low = ~(amperes >= LOW_CURRENT_SHARE * supply.demand_a)
+    if np.count_nonzero(is_low) * timeline.length_s < _LONGER_THAN_A_HOLIDAY_S:
         return shares
-    if highest_a == 0:
-        return shares.with_doubt(_LOW_CURRENTS, np.where(shares.is_recorded, UNREADABLE, np.nan))
-    return shares.with_doubt(_LOW_CURRENTS, (shares.values * supply.demand_a / highest_a).round(9))
+    factors = np.full(timeline.n, np.nan)
+    for first, end in runs_of(is_low):
+        recorded_a = amperes[first:end][~np.isnan(amperes[first:end])]
+        if len(recorded_a) * timeline.length_s >= _LONGER_THAN_A_HOLIDAY_S:
+            factors[first:end] = (
+                supply.demand_a / recorded_a.max() if recorded_a.any() else UNREADABLE
+            )
+    with np.errstate(invalid="ignore"):
+        scaled = np.where(
+            np.isinf(factors) & shares.is_recorded, UNREADABLE, shares.values * factors
+        )
+    return shares.with_doubt(_LOW_CURRENTS, scaled.round(9))

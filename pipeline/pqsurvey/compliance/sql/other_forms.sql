@@ -56,7 +56,8 @@ ranked AS (
         CASE
             WHEN NOT is_band THEN high
             -- With both sides together, a value outside the band is worse than any value inside
-            -- it, although one side of the band may be wider than the other.
+            -- it, although one side of the band may be wider than the other. With a band of
+            -- +10 / -15 %, a value of +11 % so ranks above a value of -14 %.
             WHEN form = 'percentile' THEN list_reverse_sort([
                 {is_outside: x NOT BETWEEN lower AND upper, size: abs(x), value: x}
                 FOR x IN [x FOR x IN highest_first IF x >= 0] || [x FOR x IN lowest_first IF x < 0]

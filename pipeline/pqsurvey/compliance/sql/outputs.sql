@@ -60,7 +60,8 @@ SELECT week_id, CASE
     ELSE 'not_measured'
 END AS own_verdict,
 own_verdict AS verdict,
-coalesce(bool_or(may_fail), false) AS may_fail,
+coalesce(bool_or(verdicts.may_fail), false) AS own_may_fail,
+own_may_fail AS may_fail,
 -- Weeks that passed or failed the same clauses and phases have the same `scope`.
 bit_xor(hash(position, phase)) FILTER (verdicts.verdict IN ('pass', 'fail')) AS scope
 FROM weeks LEFT JOIN (FROM verdicts WHERE NOT is_yearly) AS verdicts USING (week_id)

@@ -143,18 +143,15 @@ def _supplies(wiring: Wiring | None, stated_v: float, voltages: Voltages) -> Ite
 
 def _single_phase(phase: Phase, nominal: Nominal, level_v: float, voltages: Voltages) -> Supply:
     """Any other input may stand in, because the next meter may be connected in another way."""
-    supply_v, others, own_nominals_v = nominal.of(phase), [], []
-    for other in (*TO_NEUTRAL, *LINE_TO_LINE):
-        if other in voltages.points:
-            volts = voltages.typical_v(other)
-            is_used = volts > supply_v / 2  # A free input picks up a few volts.
-            if abs(volts - supply_v) < abs(volts - nominal.of(other)):
-                own_nominals_v.append((other, supply_v))
-        else:
-            is_used = other in voltages.recorded and not voltages.points
-        if is_used and other != phase:
-            others.append(other)
-    return Supply(nominal, "single-phase", (phase,), tuple(others), level_v, tuple(own_nominals_v))
+    inputs = (*TO_NEUTRAL, *LINE_TO_LINE)
+    others = tuple(one for one in inputs if one != phase and one in voltages.recorded)
+    supply_v, own_nominals_v = nominal.of(phase), []
+    for other in voltages.live(others):
+        # The supply may lie between two inputs, and L12 then has its voltage, not √3 times it.
+        volts = voltages.typical_v(other)
+        if abs(volts - supply_v) < abs(volts - nominal.of(other)):
+            own_nominals_v.append((other, supply_v))
+    return Supply(nominal, "single-phase", (phase,), others, level_v, tuple(own_nominals_v))
 
 
 def _three_phase(wiring: Wiring | None, stated_v: float, voltages: Voltages) -> Iterator[Supply]:

@@ -45,7 +45,7 @@ def exceedance_table(facts: SiteFacts) -> Table:
 def _rows(facts: SiteFacts, series: JoinedWeeks, after_s: float) -> Iterator[Row]:
     week, clock = series.latest, facts.clock
     clause, limit = week.clause, week.limit.loosest
-    chosen = series.exceeds & (series.time_s > after_s)
+    chosen = series.exceeds & ~series.is_repeat & (series.time_s > after_s)
     values = series.values[chosen]
     limits = np.where(values < 0, -limit.limit_below, limit.limit)
     unit = "% of demand" if clause.is_of_current else clause.unit

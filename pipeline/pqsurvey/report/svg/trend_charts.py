@@ -20,7 +20,7 @@ from pqsurvey.report.svg.canvas import FULL, Axis, Plot, Ticks, phase_style
 from pqsurvey.results import bands
 from pqsurvey.results.joined_weeks import JoinedWeeks
 from pqsurvey.standards.clauses import clause_of
-from pqsurvey.standards.wording import clause_name, step_name
+from pqsurvey.standards.wording import clause_name, duration, step_name
 
 _MOST_TICKS = 10
 _LEFT_OUT = ("flagged", "excluded", "interrupted")
@@ -157,9 +157,15 @@ def _caption(assessed: Sequence[JoinedWeeks]) -> Iterator[str]:
     weeks = [week for one in assessed for week in one.weeks]
     if (steps_s := sorted({week.step_s for week in weeks})) != [INTERVAL_S]:
         yield f"{' and '.join(map(step_name, steps_s))} values."
-    if n_exceeding := sum(int(one.exceeds.sum()) for one in assessed):
-        n_counted = count_of(sum(int(one.is_counted.sum()) for one in assessed), "counted value")
-        yield f"Beyond the limit: {n_exceeding:,} of {n_counted}."
+    exceeding = [(one, one.exceeds & ~one.is_repeat) for one in assessed]
+    n_exceeding = sum(int(rows.sum()) for _, rows in exceeding)
+    if n_exceeding and any(week.row_s < week.step_s for week in weeks):
+        # Such a week repeats its values in several rows, so a count would mislead.
+        seconds = sum(one.seconds_of(rows) for one, rows in exceeding)
+        yield f"Beyond the limit: {duration(seconds)}, with all phases added up."
+    elif n_exceeding:
+        n_counted = sum(int((one.is_counted & ~one.is_repeat).sum()) for one in assessed)
+        yield f"Beyond the limit: {n_exceeding:,} of {count_of(n_counted, 'counted value')}."
     if any(week.is_rescaled and week.clause.is_band for week in weeks):
         yield "Where another voltage stands in, it is drawn at the same share of nominal."
 

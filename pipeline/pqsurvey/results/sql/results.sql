@@ -16,7 +16,7 @@ CREATE TABLE IF NOT EXISTS kept.events (
 CREATE TABLE IF NOT EXISTS kept.weeks (
     site VARCHAR, week_start TIMESTAMPTZ, week_end TIMESTAMPTZ, fingerprint VARCHAR,
     recorded_pct DOUBLE, has_event_list BOOLEAN, verdict VARCHAR, own_verdict VARCHAR,
-    may_fail BOOLEAN, scope UBIGINT
+    may_fail BOOLEAN, own_may_fail BOOLEAN, scope UBIGINT
 );
 CREATE TABLE IF NOT EXISTS kept.verdicts (
     site VARCHAR, week_start TIMESTAMPTZ, clause VARCHAR, phase VARCHAR, verdict VARCHAR,

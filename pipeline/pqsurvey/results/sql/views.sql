@@ -7,7 +7,7 @@ FROM kept.weeks
 WHERE site IN (SELECT site FROM register)
     AND week_end > getvariable('period_start') AND week_start < getvariable('period_end');
 
-CREATE VIEW weeks AS SELECT * EXCLUDE (fingerprint, own_verdict, may_fail, scope) FROM all_weeks;
+CREATE VIEW weeks AS SELECT * EXCLUDE (fingerprint, own_verdict, may_fail, own_may_fail, scope) FROM all_weeks;
 
 -- Wherever one week or phase must stand for a clause, it is the one with the highest `badness`.
 -- Failures come first and undecided rows last. Among those, the value's share of its limit decides.

@@ -45,8 +45,18 @@ FROM years
 WHERE old.site = years.site AND old.week_start = years.week_start AND old.position = years.position
     AND old.phase IS NOT DISTINCT FROM years.phase;
 
--- A year that is not yet covered does not spoil a week.
+-- A year that is merely not yet covered does not spoil a week. A doubt that could fail it does.
 UPDATE kept.weeks AS old
-SET verdict = if(failed, 'fail', own_verdict)
-FROM (SELECT site, week_start, bool_or(verdict = 'fail') AS failed FROM years GROUP BY ALL) AS years
+SET verdict = CASE
+        WHEN failed OR own_verdict = 'fail' THEN 'fail'
+        WHEN in_doubt THEN 'insufficient'
+        ELSE own_verdict
+    END,
+    may_fail = own_may_fail OR in_doubt
+FROM (
+    SELECT
+        site, week_start, bool_or(verdict = 'fail') AS failed,
+        bool_or(doubt_decides AND may_fail) AS in_doubt
+    FROM years GROUP BY ALL
+) AS years
 WHERE old.site = years.site AND old.week_start = years.week_start;
