@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from pqparsers.merge.combine import by_end, combine
+from pqparsers.merge.rounded_copies import remove_rounded_copies
 from pqparsers.merge.tables import event_table, measurement_table
 from pqparsers.model.export import ReadOptions
 from pqparsers.model.site_period import SitePeriod
@@ -57,7 +58,7 @@ def read(
     exports = parse(read_bytes(file), file.name, options)
     parts = sorted((apply_site(one, SitePeriod(nominal_voltage)) for one in exports), key=by_end)
     names = [part.name for part in parts]
-    combined = combine(parts, nominal_voltage)
+    combined = combine(remove_rounded_copies(parts), nominal_voltage)
     notes = [note for part in parts for note in part.notes] + list(combined.notes)
     notes += [
         f"{names[clash.kept]} overrules {clash.n_values} values of {names[clash.overruled]}."

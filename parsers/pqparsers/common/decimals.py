@@ -40,6 +40,11 @@ def rescale(values: NDArray[np.float64], scale: float, offset: float = 0) -> NDA
     return _rounded(scaled, _exponents(scaled), _SCALED_DIGITS)
 
 
+def round_to_digits(values: NDArray[np.float64], digits: int) -> NDArray[np.float64]:
+    """Return the values rounded to a number of significant digits."""
+    return _rounded(values, _exponents(values), digits)
+
+
 def _exponents(values: NDArray[np.float64]) -> NDArray[np.int64]:
     has_one = np.isfinite(values) & (values != 0)
     return np.floor(np.log10(np.where(has_one, np.abs(values), 1))).astype(np.int64)

@@ -49,7 +49,8 @@ def combine(
 ) -> Combined:
     """Return the merged values of `exports` within `period_s`, converted and aggregated.
 
-    Where two exports disagree, the one that is later in the list is kept.
+    Where two exports disagree, the one that is later in the list is kept. A rounded copy
+    disagrees too, unless `remove_rounded_copies` has taken it out.
     """
     clashes: list[Clash] = []
     cut = [

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pqparsers.merge.two_values import FLOAT32_ERROR, choose_values
+from pqparsers.merge.two_values import FLOAT32_ERROR, is_rounded_copy
 from pqparsers.model.value_grid import FLAG, Floats, Grid, Key
 
 
@@ -84,6 +84,24 @@ def _as_slice(index: NDArray[np.intp]) -> slice | None:
     return slice(index[0], index[-1] + 1) if len(index) and (np.diff(index) == 1).all() else None
 
 
+def _prefer_unrounded_form(
+    held: Grid, new: Grid, differs: NDArray[np.bool_], wins: NDArray[np.bool_]
+) -> None:
+    """Where one source gives a channel in two forms, let the new form win if the held is rounded.
+
+    It changes `wins`. Between two sources the rank alone decides, so that a what-if run can force
+    its values in. Their rounded copies were removed before merging.
+    """
+    is_own = (held.source == new.source) & ~np.isnan(held.values) & ~np.isnan(new.values)
+    for row in np.flatnonzero((differs & is_own).any(axis=1)).tolist():
+        quantity = new.keys[row][0].definition
+        for source in np.unique(new.source[row, differs[row] & is_own[row]]):
+            cells = is_own[row] & (new.source[row] == source)
+            wins[row, cells] = is_rounded_copy(
+                held.values[row, cells], new.values[row, cells], quantity
+            )
+
+
 def _contest(held: Grid, new: Grid, clashes: list[Clash], same_form: bool) -> Grid:
     is_flag = np.array([channel == FLAG for channel, _ in new.keys])[:, None]
     slack = FLOAT32_ERROR * abs(new.values) if same_form else slack_between_forms(new.values)
@@ -91,11 +109,9 @@ def _contest(held: Grid, new: Grid, clashes: list[Clash], same_form: bool) -> Gr
     slack[is_flag[:, 0]] = np.inf
     flags_differ = is_flag & (held.values != new.values)
     prefers_new = np.where(flags_differ, new.values > held.values, new.source > held.source)
-    sources = (held.source.astype(np.int64) << 32) + new.source
-    quantities = [channel.definition for channel, _ in new.keys]
-    wins, disagrees = choose_values(
-        quantities, held.values, new.values, prefers_new, slack, sources
-    )
+    wins = np.isnan(held.values) | (prefers_new & ~np.isnan(new.values))
+    disagrees = np.abs(held.values - new.values) > slack
+    _prefer_unrounded_form(held, new, disagrees, wins)
 
     rows, columns = np.nonzero(disagrees & (held.source != new.source))
     pairs = np.sort([held.source[rows, columns], new.source[rows, columns]], axis=0)

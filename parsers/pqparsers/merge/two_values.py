@@ -4,17 +4,17 @@ Source: this project's choice. A rounded copy yields to its original. Of any oth
 preferred one is kept, and they disagree, which becomes a doubt.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.common.decimals import round_to_digits
 from pqparsers.model.doubt import UNREADABLE
 from pqparsers.model.quantities import Quantity
 from pqparsers.model.value_grid import Floats
 
-Cells = NDArray[np.bool_]
 Positions = NDArray[np.intp]
 
 FLOAT32_ERROR = 1e-6
@@ -23,13 +23,12 @@ FLOAT32_ERROR = 1e-6
 _MOST_DECIMALS = 7
 _FEWEST_VALUES = 3
 """One value in ten ends in a zero by chance, so fewer values do not show that they were rounded."""
-
-
-class Choice(NamedTuple):
-    """The outcome for each cell."""
-
-    takes_new: Cells
-    disagrees: Cells
+_DIGITS = range(3, 8)
+"""Fewer significant digits occur by chance: 0.4, 0.7 and 1.0 have only one."""
+_MOST_ORIGINALS_OF_ONE_VALUE = 10
+"""So many values with one more decimal round to one value, which may be round by chance."""
+_MOST_REPEATS = 8
+"""Further values for one position are not searched for copies, which bounds the time."""
 
 
 class Overruled(NamedTuple):
@@ -39,49 +38,41 @@ class Overruled(NamedTuple):
     values: Floats
 
 
-def is_rounded_copy(copy: Floats, original: Floats, quantity: Quantity) -> bool:
-    """Return whether all of `copy` is `original`, rounded to one number of decimals.
+def is_rounded_copy(
+    copy: Floats, original: Floats, quantity: Quantity, whole: Floats | None = None
+) -> bool:
+    """Return whether all of `copy` is `original`, rounded to one number of decimals or digits.
 
-    The decimals are those of the whole copy. Among values such as 2.3 and 1.7, a 2.0 has one
-    decimal, so it is no copy of 1.5. Otherwise it would yield, and hide that it exceeds 1.5.
-    One or two values may be round by chance. They count as a copy only if the original is at
-    least as bad, as a THD of 8.4 is for a THD of 8.
+    The precision is that of the `whole` series that `copy` is a part of. Among values such as 2.3
+    and 1.7, a 2.0 has one decimal, so it is no copy of 1.6. Otherwise it would yield unseen.
+
+    One or two values may be round by chance, and so may values that are always half a step from
+    the original, as 2.0 is from 1.5. They count as a copy only if the original is at least as bad,
+    as a THD of 8.4 is for a THD of 8.
     """
+    whole = copy if whole is None else whole
     is_as_bad = not quantity.has_lower_limit and bool((np.abs(original) >= np.abs(copy)).all())
-    if len(copy) < _FEWEST_VALUES and not is_as_bad:
-        return False
-    for decimals in range(_MOST_DECIMALS + 1):
-        if (np.round(copy, decimals) == copy).all():
-            return bool((np.abs(copy - original) <= 0.500001 * 10.0**-decimals).all())
+    error = np.abs(copy - original)
+    for step in _rounding_steps(whole, original):
+        is_within_half = (error > 0) & (error < 0.499999 * step)
+        is_shown = len(whole) >= _FEWEST_VALUES and (is_within_half.any() or not error.any())
+        if (is_shown or is_as_bad) and (error <= 0.500001 * step).all():
+            return True
     return False
 
 
-def choose_values(
-    quantities: Sequence[Quantity],
-    held: Floats,
-    new: Floats,
-    prefers_new: Cells,
-    slack: Floats,
-    pairs: NDArray[np.int64] | None = None,
-) -> Choice:
-    """Return which cells take the new value, and in which the two values disagree.
-
-    Each array has a row for each of `quantities`, and NaN is missing. Values that differ by no
-    more than `slack` agree. Where a row joins several files, `pairs` has a number for each pair
-    of files, because each pair may have its own rounding.
-    """
-    both = ~(np.isnan(held) | np.isnan(new))
-    takes_new = np.isnan(held) | (prefers_new & both)
-    disagrees = np.abs(held - new) > slack
-    for row in np.flatnonzero(disagrees.any(axis=1)).tolist():
-        pair_of = np.zeros(held.shape[1], np.int64) if pairs is None else pairs[row]
-        for pair in np.unique(pair_of[disagrees[row]]):
-            cells = both[row] & (pair_of == pair)
-            one, other = held[row, cells], new[row, cells]
-            is_new_exact = is_rounded_copy(one, other, quantities[row])
-            if is_new_exact or is_rounded_copy(other, one, quantities[row]):
-                takes_new[row, cells], disagrees[row, cells] = is_new_exact, False
-    return Choice(takes_new, disagrees)
+def _rounding_steps(whole: Floats, original: Floats) -> Iterator[float | Floats]:
+    """Yield the step to which `original` is rounded at the decimals, and the digits, of `whole`."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        if (np.round(whole, decimals) == whole).all():
+            yield 10.0**-decimals
+            break
+    for digits in _DIGITS:
+        if (round_to_digits(whole, digits) == whole).all():
+            with np.errstate(divide="ignore"):
+                steps = 10.0 ** (np.floor(np.log10(np.abs(original))) + 1 - digits)
+            yield steps
+            break
 
 
 def fill_series(
@@ -101,14 +92,31 @@ def fill_series(
     is_repeat[firsts] = False
     positions, values = positions[is_repeat], values[is_repeat]
 
-    slack = tolerance * np.abs(values)
-    prefers_new = np.zeros((1, len(values)), np.bool_)
-    choice = choose_values(
-        [quantity], series[None, positions], values[None], prefers_new, slack[None]
-    )
-    takes, disagrees = choice.takes_new[0], choice.disagrees[0]
-    if takes.any():
-        series[positions[takes]] = values[takes]
-        # A rounded copy may have yielded to two originals, which differ from each other.
-        disagrees = np.abs(series[positions] - values) > slack
+    is_copy = np.zeros(len(values), np.bool_)
+    waiting = np.arange(len(values))
+    # Each round takes the next value of each position, so that a file may hold several copies.
+    for _ in range(_MOST_REPEATS):
+        _, nexts = np.unique(positions[waiting], return_index=True)
+        turn, waiting = waiting[nexts], np.delete(waiting, nexts)
+        held, new = series[positions[turn]], values[turn]
+        if (np.abs(held - new) <= tolerance * np.abs(new)).all():
+            continue
+        if _repeats_rounded(held, new, quantity):
+            series[positions[turn]] = new
+        elif _repeats_rounded(new, held, quantity):
+            is_copy[turn] = True
+    disagrees = ~is_copy & (np.abs(series[positions] - values) > tolerance * np.abs(values))
     return Overruled(positions[disagrees], values[disagrees])
+
+
+def _repeats_rounded(copy: Floats, original: Floats, quantity: Quantity) -> bool:
+    """Return whether repeated values are a rounded copy, apart from any exact repeats.
+
+    Exact repeats with more decimals speak against rounding. So they are set aside only if too
+    many different values were rounded for that to be chance.
+    """
+    differs = copy != original
+    return is_rounded_copy(copy, original, quantity) or (
+        len(np.unique(original[differs])) > _MOST_ORIGINALS_OF_ONE_VALUE
+        and is_rounded_copy(copy[differs], original[differs], quantity)
+    )

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, NotRequired, TypedDict
 
-from pqparsers.common.phrases import first_few
+from pqparsers.common.phrases import count_of, first_few
 from pqparsers.model.channels import Phase
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.times import Period, describe, joined
@@ -191,9 +191,10 @@ def _between_files(partitions: Iterable[Partition]) -> Iterator[tuple[str, Perio
         by_pair[one["kept"], one["overruled"]].append(one)
     for (kept, overruled), found in by_pair.items():
         period = _whole_period(found)
+        values = count_of(sum(one["n_values"] for one in found), "value")
         message = (
-            f"{kept} and {overruled} disagree on {sum(one['n_values'] for one in found):,} values "
-            f"{describe(period)}. Those of {kept} are stored, and both are assessed. "
+            f"{kept} and {overruled} disagree on {values} {describe(period)}. "
+            f"Those of {kept} are stored, and both are assessed. "
             "Withdraw the file that is wrong."
         )
         yield message, period

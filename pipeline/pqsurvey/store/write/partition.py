@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from pqparsers.merge.alternatives import find_alternatives
 from pqparsers.merge.combine import Combined, by_end, combine
+from pqparsers.merge.rounded_copies import remove_rounded_copies
 from pqparsers.merge.tables import alternative_table, event_table, measurement_table
 from pqparsers.model.export import Export
 from pqparsers.model.value_grid import INTERVAL_S, Grid
@@ -39,8 +40,9 @@ def stage_partition(
     exports = [source.export for source in ranked]
     labels = [source.sha256[:SOURCE_DIGITS] for source in ranked]
     period = (start_s, start_s + WEEK_S)
-    combined = combine(exports, nominal_v, period)
-    others = list(find_alternatives(exports, combined, nominal_v, period))
+    originals = remove_rounded_copies(exports, period)
+    combined = combine(originals, nominal_v, period)
+    others = list(find_alternatives(originals, combined, nominal_v, period))
     tables: dict[Table, pa.Table] = {
         "measurements": measurement_table(combined.grids, labels),
         "events": event_table(exports, labels, period),
