@@ -1,6 +1,6 @@
 """From a file's bytes to exports. Formats are told apart by content, never by name."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from pqparsers.formats.archive import GZIP_SIGNATURE, ZIP_SIGNATURES, Allowance,
 from pqparsers.formats.pqdif import PQDIF_METER, is_pqdif
 from pqparsers.headers.profile import candidates, profile_fingerprint, split_meter_option
 from pqparsers.model.export import Export, ReadOptions
+from pqparsers.table.checks.voltage_levels import fits_as_kilovolts
 from pqparsers.table.file_state import FileState, UnknownFormatError
 from pqparsers.table.find.formats import find_tables
 from pqparsers.table.steps import build_export
@@ -70,14 +71,46 @@ def _parse(
 
 def _parse_tables(data: bytes, package: Zip | None, name: str, options: ReadOptions) -> Export:
     own, only = split_meter_option(options)
-    state = FileState(name, own, candidates(own), only=only)
-    export = build_export(find_tables(data, package, state), state)
-    if state.may_be_secondary:
-        # Only the site's ratio tells the two readings apart, and it is applied later.
-        with suppress(ReadError):
-            in_volts = _parse_tables(data, package, name, replace(options, nominal_voltage=None))
-            return replace(export, if_secondary=in_volts)
-    return export
+    levels: list[float] = []
+
+    def read(nominal_v: float | None) -> Export:
+        state = FileState(name, replace(own, nominal_voltage=nominal_v), candidates(own), only=only)
+        try:
+            return build_export(find_tables(data, package, state), state)
+        finally:
+            levels[:] = [level for level in state.unitless_levels if level > 0]
+
+    nominal_v = options.nominal_voltage
+    try:
+        export = read(nominal_v)
+    except ReadError as error:
+        # The numbers may be the kilovolts behind a transformer, whose ratio is not known here.
+        if not (nominal_v and levels and 1000 * max(levels) < nominal_v):
+            raise
+        nominal_v = 1000 * max(levels)
+        try:
+            export = read(nominal_v)
+        except ReadError:
+            raise error from None
+    return _offer_readings(export, nominal_v, tuple(levels), read) if levels else export
+
+
+def _offer_readings(
+    export: Export,
+    read_at_v: float | None,
+    levels: tuple[float, ...],
+    read: Callable[[float], Export],
+) -> Export:
+    """Return the export with its `reading_for`, which reads again only if a unit changes."""
+
+    def reading_for(nominal_v: float) -> Export:
+        is_same = all(
+            fits_as_kilovolts(level, nominal_v) == fits_as_kilovolts(level, read_at_v)
+            for level in levels
+        )
+        return export if is_same else read(nominal_v)
+
+    return replace(export, reading_for=reading_for)
 
 
 def _parse_members(
@@ -99,5 +132,9 @@ def _parse_members(
 
 
 def _add_notes(export: Export, notes: tuple[str, ...]) -> Export:
-    other = export.if_secondary and _add_notes(export.if_secondary, notes)
-    return replace(export, notes=export.notes + notes, if_secondary=other)
+    offer = export.reading_for
+    return replace(
+        export,
+        notes=export.notes + notes,
+        reading_for=(lambda volts: _add_notes(offer(volts), notes)) if offer else None,
+    )

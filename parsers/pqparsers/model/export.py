@@ -1,6 +1,6 @@
 """What the readers make of one file: its values and events on the UTC clock."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -173,10 +173,11 @@ class Export:
     """Assumptions, repairs and skipped rows, each a sentence for the user."""
     doubts: tuple[Doubt[Block], ...] = ()
     """A cell that is `UNREADABLE` in a doubt is NaN in `blocks`. A doubt's block has no flags."""
-    if_secondary: "Export | None" = None
-    """The other reading of a file whose voltages have no unit and were taken as kilovolts.
+    reading_for: "Callable[[float], Export] | None" = field(default=None, compare=False)
+    """Offers the other readings of a file whose voltages have no unit, and may be in V or in kV.
 
-    At a 110 kV site, a column of 110 may also hold the secondary volts of a transformer.
+    Given the nominal voltage at the meter's terminals, it returns the reading that fits, or raises
+    `ReadError`. At an 11 kV site, 11 is kV without a transformer, and 0.11 is kV behind 100:1.
     """
 
     @property

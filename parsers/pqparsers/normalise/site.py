@@ -14,17 +14,13 @@ from pqparsers.normalise.events import find_events
 from pqparsers.normalise.nominal_shares import convert_to_volts, has_shares_of_nominal
 from pqparsers.normalise.ratios import scale_block
 
-_LOWEST_RATIO_AT_HV = 30
-"""Voltage transformers at a high voltage have ratios of several hundred."""
-
 
 def apply_site(export: Export, site: SitePeriod) -> Export:
     """Return a parsed export in primary values, with nothing left in % of nominal.
 
     This is the only step that uses the user's ratios.
     """
-    if export.if_secondary and site.ratios.voltage >= _LOWEST_RATIO_AT_HV:
-        export = export.if_secondary
+    export = choose_reading(export, site)
     primary = _convert_values(find_events(export, site), site)
     if not (doubled := find_doubled_ratios(export, site.ratios)):
         return primary
@@ -37,6 +33,16 @@ def apply_site(export: Export, site: SitePeriod) -> Export:
         ratio_warning=doubled.warning,
         doubts=(*primary.doubts, *_doubt_doubled_ratios(export, site, doubled)),
     )
+
+
+def choose_reading(export: Export, site: SitePeriod) -> Export:
+    """Return the reading in which voltages without a unit fit the site, after the site's ratio.
+
+    A column that does not fit as kV is read as volts. Raise `ReadError` if nothing is then usable.
+    """
+    if export.reading_for and site.nominal_voltage:
+        return export.reading_for(site.nominal_voltage / site.ratios.voltage)
+    return export
 
 
 def _convert_values(export: Export, site: SitePeriod) -> Export:
@@ -68,7 +74,7 @@ def _convert_values(export: Export, site: SitePeriod) -> Export:
         nominal_voltage=own_v,
         notes=tuple(dict.fromkeys(notes)),
         doubts=tuple(d.with_alternatives(part) for d in doubts for part in finish(d.alternatives)),
-        if_secondary=None,
+        reading_for=None,
     )
 
 

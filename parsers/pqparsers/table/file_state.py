@@ -77,8 +77,8 @@ class FileState:
     """For each header that was inferred, what its values show of its meaning."""
     own_ratios: list[Ratios] = field(default_factory=list)
     """The transformer ratios that the file states."""
-    may_be_secondary: bool = False
-    """Voltages were taken as kilovolts, and they would be a transformer's volts just as well."""
+    unitless_levels: list[float] = field(default_factory=list)
+    """The typical number of each voltage column without a unit, which may be in V or in kV."""
     only: str | None = None
     """Which of several meters in one table to read."""
     is_named_by_file: bool = False

@@ -21,6 +21,7 @@ from pqparsers.model.channels import LINE_TO_LINE, Channel
 from pqparsers.model.export import Block, Export, ReadOptions
 from pqparsers.model.site_period import SitePeriod
 from pqparsers.normalise.events import find_events
+from pqparsers.normalise.site import choose_reading
 from pqparsers.parse import parse, read_bytes
 from pqparsers.table.file_state import UnknownFormatError
 from pqparsers.table.find.header_search import blank_layout
@@ -70,7 +71,8 @@ def inspect_file(path: Path, options: ReadOptions) -> list[Export]:
     data = read_bytes(path)
     try:
         exports = parse(data, str(path), replace(options, assume_utc=True))
-        return [find_events(export, SitePeriod(options.nominal_voltage)) for export in exports]
+        site = SitePeriod(options.nominal_voltage)
+        return [find_events(choose_reading(export, site), site) for export in exports]
     except UnknownFormatError as error:
         layout = None if error.draft else blank_layout(error.rows)
         draft = draft_profile([layout], (), (), {}) if layout else error.draft

@@ -33,7 +33,7 @@ class ColumnCheck:
         self.confirmed: set[int] = set()
         self.rejected: dict[int, str] = {}
         self.unresolved: list[int] = []
-        self.may_be_secondary = False
+        self.unitless_levels: list[float] = []
         # An odd stride meets each of several interleaved rates.
         sample = table.values[:, :: table.values.shape[1] // _SAMPLE_ROWS // 30 * 30 + 1]
         self._sample = np.where(np.abs(sample) <= LARGEST_VALUE, sample, np.nan)

@@ -29,7 +29,7 @@ def check_guessed_columns(table: Table, state: FileState) -> tuple[Table, dict[s
         _check_unknown_words(check)
         _check_duplicates(check)
         _check_extremes(check)
-    state.may_be_secondary |= check.may_be_secondary
+    state.unitless_levels += check.unitless_levels
     for row, measured in enumerate(check.measured):
         header = measured.column.header
         if row in check.rejected:

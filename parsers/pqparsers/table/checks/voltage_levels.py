@@ -27,6 +27,11 @@ def check_voltages(check: ColumnCheck, nominal_v: float | None) -> None:
     _check_wiring(check)
 
 
+def fits_as_kilovolts(level: float, nominal_v: float | None) -> bool:
+    """Return whether a column's typical number, taken as kV, fits a nominal voltage in volts."""
+    return bool(nominal_v and 0.45 < 1000 * level / nominal_v < 1.25)
+
+
 def _spread(series: NDArray[np.float64]) -> float:
     live = series[series > 0]
     low, high = np.quantile(live, (0.25, 0.75)) if len(live) else (0.0, math.inf)
@@ -39,9 +44,9 @@ def _scale_kilovolts(check: ColumnCheck, nominal_v: float | None) -> None:
     highest_v = max((level for row in rows if (level := check.level(row)) > 0), default=math.nan)
     for row in (row for row in rows if not check.guesses[row].unit):
         level_v = 1000 * check.level(row)
-        if nominal_v and 0.45 < level_v / nominal_v < 1.25:
+        check.unitless_levels.append(check.level(row))
+        if fits_as_kilovolts(check.level(row), nominal_v):
             check.reasons[row].append("in kV, as the nominal voltage shows")
-            check.may_be_secondary |= check.level(row) > _LOWEST_SUPPLY_V
         # The noise on a dead input is not as steady as a supply.
         elif 0.9 < level_v / highest_v < 1.1 and 0 < _spread(check.series(row)) < 0.04:
             check.reasons[row].append("in kV, as the other phases show")
