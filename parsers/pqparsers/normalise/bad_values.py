@@ -9,18 +9,24 @@ from pqparsers.model.channels import Channel
 from pqparsers.model.doubt import UNREADABLE, Doubt
 from pqparsers.model.export import Block, are_signed
 from pqparsers.model.impossible import possible_range
-from pqparsers.model.no_value import describe_marks, find_marks, rows_to_search
+from pqparsers.model.no_value import LARGEST_VALUE, describe_marks, find_marks, rows_to_search
 from pqparsers.model.nominal import DEFAULT_NOMINAL_V, readings
 from pqparsers.model.value_grid import INTERVAL_S
 from pqparsers.normalise.live_voltages import LIVE_V
 
 
 def remove_marks(block: Block) -> tuple[Block, list[str]]:
-    """Return the block with a gap for each of the meter's marks for no value, and any note."""
+    """Return the block with a gap for each of the meter's marks for no value, and any note.
+
+    The values may have been scaled, so only numbers that cannot be measurements count here.
+    A power of -9,999 W may have been written as -9.999 kW.
+    """
     is_signed = are_signed(block.columns)
     is_mark = np.zeros(block.values.shape, np.bool_)
     for row in rows_to_search(block.values, is_signed):
-        is_mark[row] = find_marks(block.values[row], is_signed=is_signed[row])
+        series = block.values[row]
+        is_too_large = np.abs(series) > LARGEST_VALUE
+        is_mark[row] = is_too_large if is_signed[row] else find_marks(series, is_signed=False)
     if not is_mark.any():
         return block, []
     note = describe_marks(int(is_mark.sum()), *_first_of(block, is_mark))
