@@ -1,7 +1,8 @@
 """Finds a ratio that both the file and the user apply.
 
 Source: this project's choice. The file and the settings contradict each other, and neither is
-known to be wrong. So the values are stored as the settings ask, and are in doubt.
+known to be wrong. So the values are stored as the settings ask, and are in doubt. An event
+has no alternative value, so events are left out.
 """
 
 from itertools import product
@@ -20,10 +21,10 @@ class DoubledRatios(NamedTuple):
     """What the site's ratios would have to be for only one of each pair to apply."""
     includes_voltage: bool
 
-    @property
-    def warning(self) -> str:
-        """A message for the user, to follow the file's name."""
-        return f"{self.cause}. The values are in doubt until you {self.remedy}."
+    def warn(self, *, has_doubts: bool, has_lost_events: bool) -> str:
+        """Return a message for the user, to follow the file's name."""
+        effects = ["values are in doubt"] * has_doubts + ["events are left out"] * has_lost_events
+        return f"{self.cause}. The {' and the '.join(effects)} until you {self.remedy}."
 
 
 def find_doubled_ratios(export: Export, given: Ratios) -> DoubledRatios | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pqparsers.common.errors import ReadError
 from pqparsers.model.channels import Phase
 from pqparsers.model.event_thresholds import DIP_BELOW_PCT, HYSTERESIS_PCT, SWELL_ABOVE_PCT
 from pqparsers.model.export import Event, EventKind, Export, RmsRecord, StatedEvent
@@ -20,7 +21,10 @@ _LONGEST_S = 366 * 86_400
 
 
 def find_events(export: Export, site: SitePeriod) -> Export:
-    """Return the export with all its events in primary volts, or in % of the site's nominal."""
+    """Return the export with all its events in primary volts, or in % of the site's nominal.
+
+    Raise `ReadError` if the file holds only records that cannot be searched.
+    """
     if not export.event_sources:
         return replace(export, events=export.events and scale_events(export.events, site.ratios))
     notes, found = list(export.notes), list(export.events or ())
@@ -32,6 +36,12 @@ def find_events(export: Export, site: SitePeriod) -> Export:
             elif reference := _find_reference(source, site, notes):
                 found += _search(source, reference, notes)
                 is_event_list = True
+    if not (is_event_list or export.blocks):
+        raise ReadError(
+            f"{export.name}: it holds no usable trends or event list, and its r.m.s. records have "
+            "no voltage to compare with. Give --nominal-voltage (nominal_voltage in sites.csv), or "
+            "export the trends and the events from the meter's software."
+        )
     events = scale_events(_distinct(_keep_true_events(found, notes)), site.ratios)
     return replace(
         export,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pqparsers.common.errors import ReadError
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.export import Block, Export
 from pqparsers.model.nominal import DEFAULT_NOMINAL_V
@@ -18,11 +19,22 @@ from pqparsers.normalise.ratios import scale_block
 def apply_site(export: Export, site: SitePeriod) -> Export:
     """Return a parsed export in primary values, with nothing left in % of nominal.
 
-    This is the only step that uses the user's ratios.
+    This is the only step that uses the user's ratios. It raises `ReadError` if nothing in the
+    file can be used at this site.
     """
     export = choose_reading(export, site)
     primary = _convert_values(find_events(export, site), site)
     if not (doubled := find_doubled_ratios(export, site.ratios)):
+        return primary
+    # An event of the wrong size could excuse intervals that should count.
+    loses_events = doubled.includes_voltage and bool(export.events or export.event_sources)
+    if loses_events and not primary.blocks:
+        raise ReadError(
+            f"{export.name}: {doubled.cause}, so its events would have the wrong voltages. "
+            f"To use the file, {doubled.remedy}."
+        )
+    doubts = tuple(_doubt_doubled_ratios(export, site, doubled))
+    if not (doubts or loses_events):
         return primary
     # If the nominal voltage were doubled too, the doubled values would fit it, and the site
     # would be assessed against the limits of another voltage level.
@@ -30,8 +42,9 @@ def apply_site(export: Export, site: SitePeriod) -> Export:
     return replace(
         primary,
         nominal_voltage=nominal_v,
-        ratio_warning=doubled.warning,
-        doubts=(*primary.doubts, *_doubt_doubled_ratios(export, site, doubled)),
+        events=None if loses_events else primary.events,
+        ratio_warning=doubled.warn(has_doubts=bool(doubts), has_lost_events=loses_events),
+        doubts=(*primary.doubts, *doubts),
     )
 
 

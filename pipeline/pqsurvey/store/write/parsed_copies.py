@@ -24,7 +24,7 @@ from pqsurvey.store.ledger import FileEntry, Ledger
 
 _RELEASE = version("pqsurvey")
 _MOST_VALUES = 4_000_000
-_LAYOUT = 2
+_LAYOUT = 3
 """Raise it whenever the content of a copy changes, so that older copies are ignored."""
 
 
