@@ -170,13 +170,101 @@ def test_dips_are_found_against_the_primary_nominal_voltage(tmp_path):
     assert (dip["kind"], dip["duration_s"], dip["voltage_v"]) == ("dip", 0.02, 16_500)
 
 
-@pytest.mark.parametrize("voltage_ratio", [1, 1000])
-def test_110_may_be_kilovolts_or_secondary_volts(tmp_path, voltage_ratio):
-    lines = [f"2026-01-05 00:{n}0:00;110.5;110.5;110.5" for n in range(6)]
+def record_of(path, volts):
+    series = w.series("VAL", w.VOLTS, volts, "RMS")
+    record = w.channel("U", w.times(len(volts), 0.01), series, shape="PHASOR")
+    path.write_bytes(w.assemble(*w.records(w.observation(record, TriggerMethodID=1))))
+    return path
+
+
+def refusal(tmp_path, path, **site):
+    survey = make_survey(tmp_path / "survey", {}, {"mill": {"timezone": "UTC"} | site})
+    (outcome,) = survey.ingest(path, site="mill").itertuples()
+    assert outcome.status == "refused"
+    return outcome.note
+
+
+def test_the_secondary_voltage_is_not_taken_for_a_low_voltage_system(tmp_path):
+    # 12 kV over 100 is 120 V between lines, so 65 V to neutral is 93.8 % and no dip.
+    path = record_of(tmp_path / "record.pqd", [65, 65, 50, 50, 65, 65])
+    ingest(tmp_path, path, nominal_voltage=12_000, voltage_ratio=100)
+    (events,) = tmp_path.glob("survey/store/events/*/*")
+    (dip,) = pq.ParquetFile(events).read().to_pylist()
+    assert (dip["duration_s"], dip["voltage_v"]) == (0.02, 5000)
+
+
+def test_a_record_that_cannot_be_searched_is_refused(tmp_path):
+    path = record_of(tmp_path / "record.pqd", [0, 0, 63.5, 63.5, 0, 0])
+    assert "no voltage to compare with" in refusal(tmp_path, path, nominal_voltage="")
+
+
+def test_an_event_list_with_a_doubled_ratio_is_refused(tmp_path):
+    path = tmp_path / "events.csv"
+    path.write_text(
+        "timestamp,phase,duration_ms,urmsl1,urmsl2,urmsl3,uk\n"
+        "2026-01-06T21:04:07.250Z,L1,120,40.20,,,200\n",
+        encoding="utf-8",
+    )
+    assert TWICE in refusal(tmp_path, path, nominal_voltage=20_000, voltage_ratio=200)
+
+
+def test_events_with_a_doubled_ratio_are_left_out_of_a_file_with_trends(tmp_path):
+    series = w.series("VAL", w.VOLTS, [57.7, 57.7, 30, 30, 57.7, 57.7], "RMS")
+    record = w.channel("U fast", w.times(6, 0.01), series, shape="PHASOR")
+    observations = (
+        w.observation(w.trend("U", [57.7] * 12)),
+        w.observation(record, TriggerMethodID=1),
+    )
+    ratio = {"ChannelDefnIdx": 0, "XDSystemSideRatio": 200.0, "XDMonitorSideRatio": 1.0}
+    monitor = [w.settings(ratio, UseTransducer=1)]
+    path = tmp_path / "own.pqd"
+    path.write_bytes(w.assemble(*w.records(*observations, monitor=monitor)))
+    (warning,) = warnings(ingest(tmp_path, path, nominal_voltage=20_000, voltage_ratio=200))
+    assert "The values are in doubt and the events are left out" in warning
+    assert not list(tmp_path.glob("survey/store/events/*/*"))
+
+
+def without_units(tmp_path, number):
+    lines = [f"2026-01-05 00:{n}0:00;{number};{number};{number}" for n in range(6)]
     path = tmp_path / "no-units.csv"
     path.write_text("\n".join(["Zeit;U12;U23;U31", *lines, ""]), encoding="utf-8")
-    ingest(tmp_path, path, nominal_voltage=110_000, voltage_ratio=voltage_ratio)
-    assert stored(tmp_path, "measurements", "voltage_l12_v") == {110_500}
+    return path
+
+
+@pytest.mark.parametrize(
+    ("number", "nominal_v", "ratio", "stored_v"),
+    [
+        (110.5, 110_000, 1, 110_500),
+        (110.5, 110_000, 1000, 110_500),
+        (110.5, 11_000, 100, 11_050),
+        (0.1105, 11_000, 100, 11_050),
+        (0.1005, 400, 4, 402),
+    ],
+)
+def test_a_voltage_without_a_unit_is_read_as_fits_after_the_ratio(
+    tmp_path, number, nominal_v, ratio, stored_v
+):
+    path = without_units(tmp_path, number)
+    ingest(tmp_path, path, nominal_voltage=nominal_v, voltage_ratio=ratio)
+    assert stored(tmp_path, "measurements", "voltage_l12_v") == {stored_v}
+
+
+@pytest.mark.parametrize(("number", "ratio"), [(11.05, 100), (0.1105, 1)])
+def test_a_voltage_that_fits_in_neither_unit_is_refused(tmp_path, number, ratio):
+    note = refusal(
+        tmp_path, without_units(tmp_path, number), nominal_voltage=11_000, voltage_ratio=ratio
+    )
+    assert "not those of a supply's voltage" in note
+
+
+def test_a_power_is_no_mark_for_no_value_once_it_is_scaled(tmp_path):
+    kilowatts = [-9.999, -99.999, -9999]
+    lines = [f"2026-01-05T00:{n}0:00Z,230.{n},{power}" for n, power in enumerate(kilowatts)]
+    path = tmp_path / "power.csv"
+    header = "start,voltage_l1_v,active_power_l1 [kW]"
+    path.write_text("\n".join([header, *lines, ""]), encoding="utf-8")
+    ingest(tmp_path, path)
+    assert stored(tmp_path, "measurements", "active_power_l1_w") == {-9999, -99_999}
 
 
 @pytest.mark.parametrize(
