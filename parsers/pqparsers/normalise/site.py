@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from pqparsers.common.errors import ReadError
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.export import Block, Export
 from pqparsers.model.nominal import DEFAULT_NOMINAL_V
@@ -14,19 +15,26 @@ from pqparsers.normalise.events import find_events
 from pqparsers.normalise.nominal_shares import convert_to_volts, has_shares_of_nominal
 from pqparsers.normalise.ratios import scale_block
 
-_LOWEST_RATIO_AT_HV = 30
-"""Voltage transformers at a high voltage have ratios of several hundred."""
-
 
 def apply_site(export: Export, site: SitePeriod) -> Export:
     """Return a parsed export in primary values, with nothing left in % of nominal.
 
-    This is the only step that uses the user's ratios.
+    This is the only step that uses the user's ratios. It raises `ReadError` if nothing in the
+    file can be used at this site.
     """
-    if export.if_secondary and site.ratios.voltage >= _LOWEST_RATIO_AT_HV:
-        export = export.if_secondary
+    export = choose_reading(export, site)
     primary = _convert_values(find_events(export, site), site)
     if not (doubled := find_doubled_ratios(export, site.ratios)):
+        return primary
+    # An event of the wrong size could excuse intervals that should count.
+    loses_events = doubled.includes_voltage and bool(export.events or export.event_sources)
+    if loses_events and not primary.blocks:
+        raise ReadError(
+            f"{export.name}: {doubled.cause}, so its events would have the wrong voltages. "
+            f"To use the file, {doubled.remedy}."
+        )
+    doubts = tuple(_doubt_doubled_ratios(export, site, doubled))
+    if not (doubts or loses_events):
         return primary
     # If the nominal voltage were doubled too, the doubled values would fit it, and the site
     # would be assessed against the limits of another voltage level.
@@ -34,9 +42,20 @@ def apply_site(export: Export, site: SitePeriod) -> Export:
     return replace(
         primary,
         nominal_voltage=nominal_v,
-        ratio_warning=doubled.warning,
-        doubts=(*primary.doubts, *_doubt_doubled_ratios(export, site, doubled)),
+        events=None if loses_events else primary.events,
+        ratio_warning=doubled.warn(has_doubts=bool(doubts), has_lost_events=loses_events),
+        doubts=(*primary.doubts, *doubts),
     )
+
+
+def choose_reading(export: Export, site: SitePeriod) -> Export:
+    """Return the reading in which voltages without a unit fit the site, after the site's ratio.
+
+    A column that does not fit as kV is read as volts. Raise `ReadError` if nothing is then usable.
+    """
+    if export.reading_for and site.nominal_voltage:
+        return export.reading_for(site.nominal_voltage / site.ratios.voltage)
+    return export
 
 
 def _convert_values(export: Export, site: SitePeriod) -> Export:
@@ -68,7 +87,7 @@ def _convert_values(export: Export, site: SitePeriod) -> Export:
         nominal_voltage=own_v,
         notes=tuple(dict.fromkeys(notes)),
         doubts=tuple(d.with_alternatives(part) for d in doubts for part in finish(d.alternatives)),
-        if_secondary=None,
+        reading_for=None,
     )
 
 
