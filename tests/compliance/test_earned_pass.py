@@ -24,6 +24,7 @@ ASSESSED = f"""
     FROM assessed_values JOIN (SELECT site, wiring FROM sites) USING (site)
     WHERE clause IN {tuple(LIMITS)}
 """
+SAME_HALF_HOUR = "(floor(joined.time_s / 1800) = floor(alone.time_s / 1800))"
 STORED = f"""
     SELECT
         site, channel, time, value, step_s, phase, {CONDUCTOR} AS conductor, epoch(time) AS start_s,
@@ -118,12 +119,15 @@ def test_more_files_never_hide_an_exceedance(tmp_path):
         LEFT JOIN assessed AS joined
             ON joined.site = replace(alone.site, 'alone', 'joined')
             AND (joined.clause, joined.conductor) = (alone.clause, alone.conductor)
-            AND floor(joined.time_s / 1800) = floor(alone.time_s / 1800)
+            -- A two-hourly Plt stands on the last interval of the hours that it covers.
+            AND floor(joined.time_s / 7200) = floor(alone.time_s / 7200)
+            AND ({SAME_HALF_HOUR} OR joined.source LIKE 'derived_plt%')
         WHERE alone.site LIKE 'alone%' AND alone.exceeds
         QUALIFY row_number() OVER (
             PARTITION BY alone.site, alone.clause, alone.phase, alone.time
             -- The row at that time, or else that of a longer value which began before it.
-            ORDER BY joined.time_s < alone.time_s, abs(joined.time_s - alone.time_s)
+            ORDER BY NOT {SAME_HALF_HOUR}, joined.time_s < alone.time_s,
+                abs(joined.time_s - alone.time_s)
         ) = 1
         """
     )

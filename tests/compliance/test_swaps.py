@@ -154,6 +154,12 @@ def kilovolts_under_a_header_in_volts():
     return files, {"nominal_voltage": 11000}, ("voltage", "L12", "insufficient")
 
 
+def two_coarse_files_that_disagree_under_a_finer_one():
+    high = recording(0, 168, 30)
+    high.loc[high.index[100:160], "voltage_l1_v"] += 30
+    return [high, recording(0, 170, 30), recording(0, 168)], {}, ("voltage", "L1", "insufficient")
+
+
 SCENES = [
     zeros_on_the_inputs_to_neutral,
     zeros_on_the_line_inputs_at_mv,
@@ -162,6 +168,7 @@ SCENES = [
     zeros_between_plt_values_and_a_sliding_meter,
     a_two_hourly_plt_that_is_stuck_above_its_limit,
     a_finer_file_that_disagrees,
+    two_coarse_files_that_disagree_under_a_finer_one,
     a_finer_meter_that_starts_within_the_last_interval,
     a_lead_that_is_moved_within_an_interval,
     a_free_input_that_picks_up_volts_and_is_used_later,

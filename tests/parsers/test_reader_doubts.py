@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from xlsxwriter import Workbook
 
@@ -117,6 +117,7 @@ def test_percentages_without_a_unit_may_be_fractions():
     st.sampled_from(["?", "\0", '"', ";", "\n", "x", ";;"]),
     st.sampled_from([1, -1]),
 )
+@example(at=220, junk="\n", direction=1)
 def test_damage_in_mid_file_loses_no_value_in_silence(at, junk, direction):
     header, *rows = plain("voltage_l1_v;thd_l1_pct", *["230.5;2.5"] * 14).splitlines()
     text = "\n".join([header, *rows[::direction], ""])

@@ -50,9 +50,17 @@ def find_alternatives(
         after = combine(what_if.exports, nominal_v, (start_s, end_s))
         for grid in _changes(before, after, what_if.is_unreadable):
             yield Doubt(what_if.cause, what_if.remedy, grid)
+        # Finer values may displace both the stored value and its alternative.
+        for _, grid in () if what_if.is_unreadable else after.overlapped:
+            if not any(_is_same(grid, known) for _, known in before.overlapped):
+                yield Doubt(what_if.cause, what_if.remedy, grid)
     for clash, grid in combined.overlapped:
         names = [exports[rank].name for rank in (clash.overruled, clash.kept)]
         yield Doubt(*_disagreement(names[0], names[1:]), grid)
+
+
+def _is_same(one: Grid, other: Grid) -> bool:
+    return one.keys == other.keys and np.array_equal(one.values, other.values, equal_nan=True)
 
 
 def _disagreement(name: str, others: Sequence[str]) -> tuple[str, str]:

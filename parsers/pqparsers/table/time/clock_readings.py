@@ -83,6 +83,9 @@ def _in_date_order(stamps: Stamps, texts: Texts, table: Table, state: FileState)
     row = int(np.argmax(stamps.is_ambiguous))
     if any((readings[order] != readings[possible[0]]).any() for order in possible):
         possible = _likeliest(possible, readings, str(texts[row]), state)
+        if len(possible) > 1 and stamps.is_ambiguous.sum() * 10 < len(texts):
+            # Among dates that are clear, these few are damaged. Their rows become doubts.
+            return np.where(stamps.is_ambiguous, NONE, readings["ymd"])
         if len(possible) > 1:
             raise state.error(
                 f"{quoted(texts[row])} may be {' or '.join(possible)}, and no other date tells. "
