@@ -14,7 +14,7 @@ from pqsurvey.common.arrays import Floats, Mask
 from pqsurvey.common.times import HOUR_S
 from pqsurvey.compliance.screening.loading import Channels
 from pqsurvey.compliance.screening.plt import sliding_plt
-from pqsurvey.compliance.screening.timeline import in_runs_of, shift
+from pqsurvey.compliance.screening.timeline import in_runs_of, runs_of, shift
 
 _FAR_FACTOR, _FAR_MARGIN = 1.25, 0.3
 _PARTIAL_SUM_FACTOR = 2.4
@@ -22,6 +22,7 @@ _OFTEN = 0.05
 _FRACTION_PCT = 0.2
 """No network has so little distortion, so a lower value may be a fraction: 0.2 is 20 %."""
 _FRACTIONS_FOR_S = 8 * HOUR_S
+_LEAP = 10
 _REVERSED_PCT = 50
 _CHECK_EXPORT = "check the export's units and columns against the meter's own program"
 
@@ -163,7 +164,7 @@ def _check_fractions(
     is_tiny = distortion < _FRACTION_PCT
     if not len(seen) or np.mean(seen >= _FRACTION_PCT) > _OFTEN:
         # Only one of the week's meters may write fractions.
-        is_tiny = in_runs_of(_FRACTIONS_FOR_S // channels.timeline.length_s, is_tiny)
+        is_tiny = _runs_of_another_scale(is_tiny, distortion, channels)
         if not (is_tiny & may_count).any():
             return
         seen = distortion[is_tiny]
@@ -172,6 +173,16 @@ def _check_fractions(
     for channel, values in zip(affected, channels.values(affected), strict=True):
         alternatives = np.where(distortion > 0, 100 * values, UNREADABLE)
         _add_doubt(channels, channel, doubt, alternatives, is_tiny)
+
+
+def _runs_of_another_scale(is_tiny: Mask, distortion: Floats, channels: Channels) -> Mask:
+    """Return the long runs that start or end with a leap. A quiet spell comes on gradually."""
+    runs = in_runs_of(_FRACTIONS_FOR_S // channels.timeline.length_s, is_tiny)
+    for first, end in runs_of(runs):
+        before, after = (one[~np.isnan(one)] for one in (distortion[:first], distortion[end:]))
+        beside = np.concatenate([before[-1:], after[:1]])
+        runs[first:end] = (beside > _LEAP * np.median(distortion[first:end])).any()
+    return runs
 
 
 def _check_plt(channels: Channels, phase: Phase, may_count: Mask) -> Doubt[Floats] | None:

@@ -1,7 +1,7 @@
 """Equal intervals of time, and helpers for arrays that have one element for each interval."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,9 +41,7 @@ class Timeline:
 
     def starting_in(self, period: Period) -> slice:
         """Return the intervals that start within `period`."""
-        first = len(range(self.first_s, period[0], self.length_s))
-        end = len(range(self.first_s, period[1], self.length_s))
-        return slice(min(first, self.n), min(end, self.n))
+        return _starting_in(self.first_s, self.length_s, self.n, period[0], period[1])
 
     def touching(self, start_s: float, end_s: float) -> slice:
         """Return the intervals that overlap a time. An instant touches one interval."""
@@ -66,6 +64,13 @@ class Timeline:
         taken = values.take(places, axis=-1, mode="clip")
         taken[..., (places < 0) | (places >= other.n)] = missing
         return taken
+
+
+@lru_cache(maxsize=64)
+def _starting_in(first_s: int, length_s: int, n: int, start_s: int, end_s: int) -> slice:
+    """It is cached because every series of a week asks for the same intervals."""
+    first, end = (len(range(first_s, edge_s, length_s)) for edge_s in (start_s, end_s))
+    return slice(min(first, n), min(end, n))
 
 
 def shift(values: NDArray[Any], by: int, missing: float = np.nan) -> NDArray[Any]:

@@ -104,7 +104,7 @@ def values_table(series: Sequence[AssessedSeries], first_check_id: int) -> pa.Ta
     states = _concatenate([one.states for one in series], np.int8)
     return pa.table(
         {
-            "check_id": repeat_ids([len(one.values) for one in series], first_check_id),
+            "check_id": _repeat_ids([len(one.values) for one in series], first_check_id),
             "value": values,
             "worst_value": worst_values,
             "state": pa.DictionaryArray.from_arrays(states, STATE_NAMES, safe=False),
@@ -112,7 +112,15 @@ def values_table(series: Sequence[AssessedSeries], first_check_id: int) -> pa.Ta
     )
 
 
-def repeat_ids(lengths: Sequence[int], first_id: int) -> NDArray[np.int32]:
+def channel_lists(arrays: Sequence[Floats], first_channel_id: int) -> pa.Table:
+    """Return a row with the list of values of each channel."""
+    ends = np.cumsum([0, *map(len, arrays)], dtype=np.int32)
+    lists = pa.ListArray.from_arrays(ends, _concatenate(arrays, np.float64))
+    ids = np.arange(len(arrays), dtype=np.int32) + first_channel_id
+    return pa.table({"channel_id": ids, "valid_values": lists})
+
+
+def _repeat_ids(lengths: Sequence[int], first_id: int) -> NDArray[np.int32]:
     """Return consecutive ids, each repeated as often as `lengths` says."""
     return np.arange(first_id, first_id + len(lengths), dtype=np.int32).repeat(lengths)
 

@@ -2,12 +2,12 @@
 
 INSERT INTO channel_statistics BY NAME
 SELECT
-    channel_id, count(*) AS n_valid, quantile_disc(value, 0.95) AS cp95,
-    min(value) AS minimum, max(value) AS maximum
-FROM channel_values
-GROUP BY channel_id;
-
-INSERT INTO channel_spreads BY NAME
-SELECT channel_id, round(avg(value), 9) AS mean, round(stddev_samp(value), 9) AS std
-FROM channel_values SEMI JOIN (FROM channels WHERE has_spread) USING (channel_id)
-GROUP BY channel_id;
+    channel_id, len(valid_values) AS n_valid, ranks[1] AS minimum, ranks[2] AS cp95,
+    ranks[3] AS maximum,
+    if(has_spread, round(list_avg(valid_values), 9), NULL) AS mean,
+    if(has_spread, round(list_stddev_samp(valid_values), 9), NULL) AS std
+FROM (
+    SELECT *, list_aggregate(valid_values, 'quantile_disc', [0, 0.95, 1]) AS ranks FROM channel_values
+)
+JOIN channels USING (channel_id)
+WHERE check_id IS NULL;

@@ -1,6 +1,6 @@
 -- The tables that `judge.py` fills. It also provides the values themselves, a portion at a time:
 --   assessed_values (check_id, value, worst_value, state)
---   channel_values (channel_id, value)
+--   channel_values (channel_id, valid_values)
 
 -- A check is one clause on one phase in one week. Its values comply from `lower` to `upper`.
 -- Most other columns come from the limit file or from `AssessedSeries`, which explain them.
@@ -17,7 +17,7 @@ CREATE TABLE checks (
 
 CREATE TABLE channels (
     channel_id INTEGER, week_id INTEGER, channel VARCHAR, n_excluded BIGINT, n_expected BIGINT,
-    rows_a_step DOUBLE, has_spread BOOLEAN, doubt VARCHAR
+    rows_a_step DOUBLE, has_spread BOOLEAN, doubt VARCHAR, check_id INTEGER
 );
 
 CREATE TABLE weeks (week_id INTEGER);
@@ -42,6 +42,6 @@ CREATE TABLE other_counts (
 );
 CREATE TABLE other_values (check_id INTEGER, tested_value DOUBLE, is_below BOOLEAN);
 CREATE TABLE channel_statistics (
-    channel_id INTEGER, n_valid BIGINT, cp95 DOUBLE, minimum DOUBLE, maximum DOUBLE
+    channel_id INTEGER, n_valid BIGINT, cp95 DOUBLE, minimum DOUBLE, maximum DOUBLE,
+    mean DOUBLE, std DOUBLE
 );
-CREATE TABLE channel_spreads (channel_id INTEGER, mean DOUBLE, std DOUBLE);

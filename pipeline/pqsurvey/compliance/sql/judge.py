@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import duckdb
-import numpy as np
 import pyarrow as pa
 
+from pqsurvey.common.arrays import Floats
 from pqsurvey.compliance.rules import Rules
-from pqsurvey.compliance.series.assessed_series import AssessedSeries
+from pqsurvey.compliance.series.assessed_series import AssessedSeries, ValueState
 from pqsurvey.compliance.series.channel_values import ChannelWeek
-from pqsurvey.compliance.sql.arrow_rows import describe_check, repeat_ids, table_of, values_table
+from pqsurvey.compliance.sql.arrow_rows import channel_lists, describe_check, table_of, values_table
 
 RESULT_TABLES = ("weeks", "verdicts", "yearly_counts", "cp95", "effects")
 
@@ -31,6 +31,8 @@ class _Channel(NamedTuple):
     rows_a_step: float
     has_spread: bool
     doubt: str | None
+    check_id: int | None
+    """The check that counts exactly this channel's values, if there is one."""
 
 
 @cache
@@ -54,15 +56,24 @@ class Judge:
         define_rule(self._database, rules)
         self._n_weeks = self._n_what_ifs = self._n_checks = self._n_channels = self._n_rows = 0
         self._series: list[tuple[int, AssessedSeries]] = []
-        self._channels: list[tuple[int, ChannelWeek]] = []
+        self._channels: list[tuple[_Channel, Floats]] = []
 
     def add_week(self, series: Sequence[AssessedSeries], channels: Iterable[ChannelWeek]) -> int:
         """Add one site-week, and return its `week_id`. The ids count up from 0."""
         week_id = self._n_weeks
         self._n_weeks += 1
+        numbered = enumerate(series, self._n_checks + len(self._series))
+        checks = {one.main_source: (check_id, one) for check_id, one in numbered}
         for channel in channels:
-            self._channels.append((week_id, channel))
-            self._n_rows += len(channel.values)
+            # Most harmonics are judged as they are stored, so their CP95 is computed only once.
+            check_id, check = checks.get(channel.channel, (None, None))
+            if check is None or channel.has_spread or not _counts_exactly(check, channel.values):
+                check_id = None
+            values = channel.values if check_id is None else channel.values[:0]
+            row = _Channel(self._n_channels, week_id, channel.channel, *channel[2:], check_id)
+            self._channels.append((row, values))
+            self._n_channels += 1
+            self._n_rows += len(values)
         self._add_series(week_id, series)
         return week_id
 
@@ -97,17 +108,11 @@ class Judge:
             values = values_table([one for _, one in self._series], self._n_checks)
             self._run_on("assessed_values", values, "counts", "other_forms")
         if self._channels:
-            rows = [
-                _Channel(n, week_id, one.channel, *one[2:])
-                for n, (week_id, one) in enumerate(self._channels, self._n_channels)
-            ]
+            rows, arrays = zip(*self._channels, strict=True)
             self._insert("channels", rows)
-            arrays = [one.values for _, one in self._channels]
-            ids = repeat_ids(list(map(len, arrays)), self._n_channels)
-            values = pa.table({"channel_id": ids, "value": np.concatenate(arrays)})
+            values = channel_lists(arrays, rows[0].channel_id)
             self._run_on("channel_values", values, "channel_statistics")
         self._n_checks += len(self._series)
-        self._n_channels += len(self._channels)
         self._series, self._channels, self._n_rows = [], [], 0
 
     def _insert(self, name: str, records: Sequence[Any]) -> None:
@@ -119,6 +124,10 @@ class Judge:
         for file in files:
             self._database.execute(sql_file(file))
         self._database.unregister(name)
+
+
+def _counts_exactly(series: AssessedSeries, values: Floats) -> bool:
+    return series.values[series.states == ValueState.COUNTED.value].tobytes() == values.tobytes()
 
 
 def _empty_database() -> duckdb.DuckDBPyConnection:

@@ -24,10 +24,12 @@ SELECT
     in_steps(n_excluded, rows_a_step) AS n_excluded,
     is_covered(n, n + found.n_excluded, found.n_expected) AS covered, doubt
 FROM (
-    SELECT * EXCLUDE (n_valid), coalesce(n_valid, 0) AS n
-    FROM channels LEFT JOIN channel_statistics USING (channel_id)
-) AS found
-LEFT JOIN channel_spreads USING (channel_id);
+    SELECT * EXCLUDE (n_valid), n_valid AS n FROM channels JOIN channel_statistics USING (channel_id)
+    UNION ALL BY NAME
+    SELECT channels.*, coalesce(n_valid, 0) AS n, cp95, lowest AS minimum, highest AS maximum
+    FROM channels LEFT JOIN counts USING (check_id)
+    WHERE check_id IS NOT NULL
+) AS found;
 
 -- The verdicts that an exclusion changes. If only several together change one, each is listed.
 CREATE OR REPLACE VIEW result_effects AS
