@@ -88,7 +88,7 @@ def _read_rows(task: _Task) -> dict[str, pa.Table]:
         series = list(read_assessed_series(task.stored, task.clauses))
     if not series:
         return {}
-    rows = values_table(series, first_check_id=0)
+    rows = values_table(dict(enumerate(series)))
     for name in ("time_s", "exceeds", "source_ids"):
         rows = rows.append_column(
             name, pa.array(np.concatenate([getattr(s, name) for s in series]))

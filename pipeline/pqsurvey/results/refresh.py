@@ -17,7 +17,7 @@ from pqsurvey.store.results_file import usable
 from pqsurvey.store.transaction import Store
 
 SECONDS_A_WEEK = 0.025
-_WEEKS_IN_A_BATCH = 64
+_WEEKS_IN_A_BATCH = 128
 _WEEKS_IN_A_COMMIT = 1000
 
 

@@ -1,6 +1,6 @@
 """Turns assessed series into the Arrow tables that DuckDB reads."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pqsurvey.common.arrays import Floats
-from pqsurvey.compliance.series.assessed_series import STATE_NAMES, AssessedSeries
+from pqsurvey.compliance.series.assessed_series import STATE_NAMES, AssessedSeries, ValueState
 from pqsurvey.standards.clauses import POSITION
 from pqsurvey.standards.wording import listed
 
 _MOST_DOUBTS_NAMED = 3
+_COUNTED = ValueState.COUNTED.value
 
 
 class Check(NamedTuple):
@@ -50,6 +51,11 @@ class Check(NamedTuple):
     doubt: str | None
     remedy: str | None
     methods: tuple[str, ...]
+
+    @property
+    def has_other_form(self) -> bool:
+        """Whether it needs more than the counts and CP95. `other_forms.sql` gives the rest."""
+        return self.is_band or self.form == "mean" or self.percentile not in (95, 100)
 
 
 def describe_check(series: AssessedSeries, check_id: int, week_id: int) -> Check:
@@ -95,8 +101,9 @@ def describe_check(series: AssessedSeries, check_id: int, week_id: int) -> Check
     )
 
 
-def values_table(series: Sequence[AssessedSeries], first_check_id: int) -> pa.Table:
-    """Return the rows of all series, which get consecutive `check_id`s."""
+def values_table(checks: Mapping[int, AssessedSeries]) -> pa.Table:
+    """Return the rows of all series, each under its `check_id`."""
+    series = list(checks.values())
     values = _nullable(_concatenate([one.values for one in series], np.float64))
     worst_values = values
     if not all(one.is_certain for one in series):
@@ -104,9 +111,25 @@ def values_table(series: Sequence[AssessedSeries], first_check_id: int) -> pa.Ta
     states = _concatenate([one.states for one in series], np.int8)
     return pa.table(
         {
-            "check_id": _repeat_ids([len(one.values) for one in series], first_check_id),
+            "check_id": np.array(list(checks), np.int32).repeat(
+                [len(one.values) for one in series]
+            ),
             "value": values,
             "worst_value": worst_values,
+            "state": pa.DictionaryArray.from_arrays(states, STATE_NAMES, safe=False),
+        }
+    )
+
+
+def left_out_table(checks: Mapping[int, AssessedSeries]) -> pa.Table:
+    """Return the rows that do not count, without their worst case."""
+    rows = [np.flatnonzero(one.states != _COUNTED) for one in checks.values()]
+    pairs = list(zip(checks.values(), rows, strict=True))
+    states = _concatenate([one.states[own] for one, own in pairs], np.int8)
+    return pa.table(
+        {
+            "check_id": np.array(list(checks), np.int32).repeat(list(map(len, rows))),
+            "value": _nullable(_concatenate([one.values[own] for one, own in pairs], np.float64)),
             "state": pa.DictionaryArray.from_arrays(states, STATE_NAMES, safe=False),
         }
     )
@@ -118,11 +141,6 @@ def channel_lists(arrays: Sequence[Floats], first_channel_id: int) -> pa.Table:
     lists = pa.ListArray.from_arrays(ends, _concatenate(arrays, np.float64))
     ids = np.arange(len(arrays), dtype=np.int32) + first_channel_id
     return pa.table({"channel_id": ids, "valid_values": lists})
-
-
-def _repeat_ids(lengths: Sequence[int], first_id: int) -> NDArray[np.int32]:
-    """Return consecutive ids, each repeated as often as `lengths` says."""
-    return np.arange(first_id, first_id + len(lengths), dtype=np.int32).repeat(lengths)
 
 
 def table_of(records: Sequence[Any]) -> pa.Table:

@@ -26,7 +26,7 @@ CREATE TABLE weeks (week_id INTEGER);
 -- Its checks have the `what_if_id` as their `week_id`.
 CREATE TABLE what_ifs (what_if_id INTEGER, week_id INTEGER, exclusion VARCHAR);
 
--- `counts.sql`, `other_forms.sql` and `channel_statistics.sql` add to these for each portion.
+-- The files that count and rank the values add to these tables for each portion.
 CREATE TABLE counts (
     check_id INTEGER, n_recorded BIGINT, n_valid BIGINT, n_exceeding BIGINT, n_uncertain BIGINT,
     n_exceeding_at_worst BIGINT, cp95 DOUBLE, lowest DOUBLE, highest DOUBLE

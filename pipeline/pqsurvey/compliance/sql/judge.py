@@ -13,12 +13,19 @@ from pqsurvey.common.arrays import Floats
 from pqsurvey.compliance.rules import Rules
 from pqsurvey.compliance.series.assessed_series import AssessedSeries, ValueState
 from pqsurvey.compliance.series.channel_values import ChannelWeek
-from pqsurvey.compliance.sql.arrow_rows import channel_lists, describe_check, table_of, values_table
+from pqsurvey.compliance.sql.arrow_rows import (
+    channel_lists,
+    describe_check,
+    left_out_table,
+    table_of,
+    values_table,
+)
 
 RESULT_TABLES = ("weeks", "verdicts", "yearly_counts", "cp95", "effects")
 
 _ROWS_IN_A_PORTION = 4_000_000
 """The values are counted a portion at a time, which keeps the memory small."""
+_COUNTED = ValueState.COUNTED.value
 _local = threading.local()
 
 
@@ -103,10 +110,18 @@ class Judge:
 
     def _count_portion(self) -> None:
         if self._series:
-            numbered = enumerate(self._series, self._n_checks)
-            self._insert("checks", [describe_check(one, n, week) for n, (week, one) in numbered])
-            values = values_table([one for _, one in self._series], self._n_checks)
-            self._run_on("assessed_values", values, "counts", "other_forms")
+            numbered = list(enumerate(self._series, self._n_checks))
+            checks = [describe_check(one, n, week) for n, (week, one) in numbered]
+            self._insert("checks", checks)
+            series = {n: one for n, (_, one) in numbered}
+            self._run_on("assessed_values", values_table(series), "counts")
+            # Each of the other two files needs few of the rows, and is given only those.
+            if left_out := left_out_table(series):
+                self._run_on("assessed_values", left_out, "left_out_counts")
+            if others := {
+                one.check_id: series[one.check_id] for one in checks if one.has_other_form
+            }:
+                self._run_on("assessed_values", values_table(others), "other_forms")
         if self._channels:
             rows, arrays = zip(*self._channels, strict=True)
             self._insert("channels", rows)
@@ -119,15 +134,15 @@ class Judge:
         self._database.register("new_rows", table_of(records))
         self._database.execute(f"INSERT INTO {name} BY NAME FROM new_rows")
 
-    def _run_on(self, name: str, values: pa.Table, *files: str) -> None:
+    def _run_on(self, name: str, values: pa.Table, file: str) -> None:
         self._database.register(name, values)
-        for file in files:
-            self._database.execute(sql_file(file))
+        self._database.execute(sql_file(file))
         self._database.unregister(name)
 
 
 def _counts_exactly(series: AssessedSeries, values: Floats) -> bool:
-    return series.values[series.states == ValueState.COUNTED.value].tobytes() == values.tobytes()
+    counted: bytes = series.values[series.states == _COUNTED].tobytes()
+    return counted == values.tobytes()
 
 
 def _empty_database() -> duckdb.DuckDBPyConnection:
