@@ -4,19 +4,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from pqparsers.common.errors import ReadError
+from pqparsers.common.errors import ReadError, UnclearConventionError
 from pqparsers.common.size_limits import MAX_ARCHIVE_DEPTH, MAX_FILE_BYTES
 from pqparsers.common.zones import zone
 from pqparsers.formats.archive import GZIP_SIGNATURE, ZIP_SIGNATURES, Allowance, Zip, gunzip
-from pqparsers.formats.pqdif import PQDIF_METER, is_pqdif
+from pqparsers.formats.pqdif import is_pqdif
 from pqparsers.headers.profile import candidates, profile_fingerprint, split_meter_option
+from pqparsers.model.conventions import Sign, still_hold
 from pqparsers.model.export import Export, ReadOptions
 from pqparsers.table.checks.voltage_levels import fits_as_kilovolts
 from pqparsers.table.file_state import FileState, UnknownFormatError
 from pqparsers.table.find.formats import find_tables
 from pqparsers.table.steps import build_export
 
-__all__ = ["ReadOptions", "meters_with_ratios", "parse", "profile_fingerprint", "read_bytes"]
+__all__ = ["ReadOptions", "parse", "profile_fingerprint", "read_bytes"]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -43,13 +44,6 @@ def parse(data: bytes, name: str, options: ReadOptions) -> list[Export]:
     if options.timezone:
         zone(options.timezone)  # A misspelt zone is an error even where this file needs none.
     return _parse(data, name, options, Allowance(), depth=0)
-
-
-def meters_with_ratios(options: ReadOptions) -> set[str]:
-    """Return the names of the meters whose files can state their own transformer ratios."""
-    labels = {profile.name: profile.keys.labels for profile in candidates(options)}
-    stating = {name for name, own in labels.items() if own.voltage_ratio or own.current_ratio}
-    return {PQDIF_METER, *stating}
 
 
 def _parse(
@@ -117,18 +111,37 @@ def _parse_members(
     package: Zip, options: ReadOptions, allowance: Allowance, depth: int
 ) -> list[Export]:
     """Return an archive's exports. Other files are skipped, but a faulty export is an error."""
-    exports: list[Export] = []
-    unknown: list[UnknownFormatError] = []
-    for name, content in package.members():
-        try:
-            exports += _parse(content, name, options, allowance, depth)
-        except UnknownFormatError as error:
-            unknown.append(error)
+    found: dict[int, list[Export] | ReadError] = {}
+    # The second round is for the members whose conventions only other members show.
+    for _ in range(2):
+        for place, (name, content) in enumerate(package.members()):
+            if place in found and not _may_change(found[place], options.signs):
+                continue
+            try:
+                found[place] = _parse(content, name, options, allowance, depth)
+            except (UnknownFormatError, UnclearConventionError) as error:
+                found[place] = error
+        read = {place: one for place, one in found.items() if isinstance(one, list)}
+        signs = options.signs.union(*(export.signs for one in read.values() for export in one))
+        if not any(_may_change(one, signs) for one in found.values()):
+            break
+        options, allowance = replace(options, signs=signs), Allowance()
+    if unclear := [one for one in found.values() if isinstance(one, UnclearConventionError)]:
+        raise unclear[0]
+    exports = [export for one in read.values() for export in one]
+    unknown = [one for one in found.values() if isinstance(one, UnknownFormatError)]
     if not exports:
         empty = UnknownFormatError(f"{package.name}: the archive is empty. Pack it again.")
         raise max(unknown, key=lambda error: len(error.rows), default=empty)
     skipped = tuple(f"Skipped {error}" for error in unknown)
-    return [_add_notes(exports[0], skipped), *exports[1:]]
+    unread = [error.export for error in unknown if error.export]
+    return [_add_notes(exports[0], skipped), *exports[1:], *unread]
+
+
+def _may_change(result: list[Export] | ReadError, signs: frozenset[Sign]) -> bool:
+    if isinstance(result, ReadError):
+        return isinstance(result, UnclearConventionError)
+    return not all(still_hold(export.taken, signs) for export in result)
 
 
 def _add_notes(export: Export, notes: tuple[str, ...]) -> Export:

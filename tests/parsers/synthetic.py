@@ -49,6 +49,25 @@ def columns(export):
     }
 
 
+def left_out(export):
+    """The reason for each column that was not read, by its header."""
+    return {one.header: one.reason for one in export.columns if one.use != "read"}
+
+
+def uses(export):
+    return {one.header: one.use for one in export.columns}
+
+
+def suspected(export, channel):
+    """Whether a column that was not understood may stand against this channel's clause."""
+    return any(
+        (not hint.quantities or channel.quantity in hint.quantities)
+        and hint.phase in (None, channel.phase)
+        and hint.order in (None, channel.order)
+        for hint in (one.hint for one in export.unknown_columns)
+    )
+
+
 def firsts(export):
     return {key: (values[0], unit) for key, (unit, values) in columns(export).items()}
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 import pqparsers
-from parsers.synthetic import columns, doubted, firsts, noted, read, starts, table
+from parsers.synthetic import columns, doubted, firsts, left_out, noted, read, starts, table
 from pqparsers import ReadError
 from pqparsers.model.export import Event
 
@@ -57,7 +57,7 @@ def test_columns_that_an_assumed_profile_does_not_know_are_inferred_or_pointed_o
     export = read(table(header, *["%d.%m.%Y;%H:%M;220,0;4,4;0,8"] * 4))
     assert firsts(export) == {"voltage_l1_v": (220, "V"), "unbalance_pct": (0.8, "%")}
     assert (export.meter, export.confidence) == ("memobox", "inferred")
-    assert noted(export, "Left out 'Qx L1 [%]'")
+    assert noted(export, "Could not understand 'Qx L1 [%]'")
 
 
 def pql(values, system=0, nominal=23000):
@@ -95,7 +95,7 @@ def test_memobox_pql_at_any_power_of_ten(values):
 def test_memobox_pql_on_three_wires_and_with_raw_flicker():
     export = read(pql("5001,40400,40000,110,240,320,35", system=1, nominal=40000))
     assert firsts(export)["voltage_h5_l23_pct"] == (3.2, "V")
-    assert export.ignored["PstPhaseLxRawVal1"] == "raw numbers of unknown scale"
+    assert left_out(export)["PstPhaseLxRawVal1"] == "it holds raw numbers of unknown scale"
     assert not any("pst" in key for key in columns(export))
     assert {key for key, _, _ in doubted(export)} == {"pst_l23"}
 
@@ -119,7 +119,7 @@ def test_dranetz_with_interleaved_rates(separator, time):
     assert [value for value in found["pst_l1"][1] if value] == [0.1, 0.2, 0.3]
     assert starts(export, 0)[0] == "2026-01-18T23:59:00"
     assert starts(export, 1)[0] == "2026-01-19T00:00:00"
-    assert list(export.ignored) == ["DVrmsAvg[Volts]"]
+    assert list(left_out(export)) == ["DVrmsAvg[Volts]"]
 
 
 @pytest.mark.parametrize(

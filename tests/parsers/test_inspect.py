@@ -56,7 +56,8 @@ def test_the_period_range_and_ignored_columns(cli, tmp_path):
     pst, other = json.loads(cli("inspect", "a.csv", *ZONE, "--format", "json").stdout)
     assert (pst["start"][:16], pst["end"][:16]) == ("2026-01-18T21:50", "2026-01-18T22:30")
     assert (pst["n_values"], pst["minimum"], pst["maximum"]) == (3, 0.5, 1.25)
-    assert (other["header"], other["ignored"]) == ("Temperature", "not in the profile")
+    assert (other["header"], other["use"]) == ("Temperature", "not needed")
+    assert "temperature" in other["ignored"]
     assert "UTC (assumed)" in cli("inspect", "a.csv").stdout
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from parsers.invented_makes import RECORDING, makes
-from parsers.synthetic import columns, doubted, noted, read, table
+from parsers.synthetic import columns, doubted, noted, read, suspected, table, uses
 from pqparsers.common.errors import ReadError
+from pqparsers.model.channels import channel_of
 
 MAKES = makes()
 OF_A_CLAUSE = ("voltage", "thd", "pst", "plt", "unbalance", "frequency")
@@ -30,7 +31,12 @@ def test_each_channel_is_right_or_in_doubt(name):
         np.testing.assert_allclose(values, RECORDING[key], err_msg=key)
     written = {key for key in make.headers.values() if key.startswith(OF_A_CLAUSE)}
     assert written - found.keys() == make.doubted
-    assert {key for key, _, _ in doubted(export)} == make.doubted
+    assert not doubted(export)
+    unknown = {one.header: one.values.tolist() for one in export.unknown_columns}
+    for header, key in make.headers.items():
+        if key in make.doubted:
+            assert suspected(export, channel_of(key))
+            np.testing.assert_allclose(unknown[header], RECORDING[key], err_msg=key)
 
 
 @pytest.mark.parametrize("name", [name for name in MAKES if name != "misspelt"])
@@ -41,6 +47,8 @@ def test_the_draft_reads_the_file_alike(name, tmp_path):
     drafted = read(text, profile_folder=tmp_path)
     assert (drafted.meter, columns(drafted)) == ("draft", columns(inferred))
     assert doubted(drafted).keys() == doubted(inferred).keys()
+    assert uses(drafted) == uses(inferred)
+    assert drafted.flag_doubt == inferred.flag_doubt
 
 
 @pytest.mark.parametrize(
@@ -62,7 +70,7 @@ def test_a_refusal_names_the_option_for_the_code_page(options):
 
 def test_a_strange_column_is_named():
     export = read(table("Zeit;U1 [V];Kwx1", *["%F %X;231,5;2,5"] * 3))
-    assert noted(export, "Left out 'Kwx1', whose words are not understood.")
+    assert noted(export, "Could not understand 'Kwx1': its words are not understood.")
 
 
 @pytest.mark.parametrize(

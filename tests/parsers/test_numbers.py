@@ -2,7 +2,7 @@
 
 import pytest
 
-from parsers.synthetic import columns, firsts, noted, read, table
+from parsers.synthetic import columns, firsts, left_out, noted, read, table
 from pqparsers import ReadError
 
 
@@ -80,12 +80,12 @@ def test_units_and_statistics(header, key, expected):
 )
 def test_a_column_that_only_resembles_a_known_one_is_left_out(header):
     export = plain(f"voltage_l1_v;{header}", "230.5;1.5")
-    assert (list(columns(export)), list(export.ignored)) == (["voltage_l1_v"], [header])
+    assert (list(columns(export)), list(left_out(export))) == (["voltage_l1_v"], [header])
 
 
 def test_a_doubled_column():
     header = "voltage_l1_v;Voltage L1 [V]"
-    assert list(plain(header, "230.5;230.5").ignored) == ["Voltage L1 [V]"]
+    assert list(left_out(plain(header, "230.5;230.5"))) == ["Voltage L1 [V]"]
     with pytest.raises(ReadError, match="the same channel with different values"):
         plain(header, "230.5;231.5")
 

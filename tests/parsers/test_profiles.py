@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from parsers.synthetic import SAMPLES, columns, firsts, read, starts, table
+from parsers.synthetic import SAMPLES, columns, firsts, left_out, read, starts, table
 from pqparsers import ReadError
 from pqparsers.headers.profile import Clock, EventColumns, Keys, Labels, Rule, candidates
 from pqparsers.model.export import ReadOptions
@@ -35,12 +35,12 @@ def test_the_worked_example(cli, tmp_path, monkeypatch):
 
     result = cli(*inspect)
     assert "Inferred Jännite L1 [V]: its header; steady near 231.1 V" in result.stdout
-    assert "Ignored (it may be of the voltage or of the current): Särö L1" in result.stdout
+    assert "Not understood (it may be of the voltage or of the current): Särö L1" in result.stdout
     assert set(blocks("text")[0].splitlines()) <= set(profile.read_text("utf-8").splitlines())
     assert "logger-meter (evidence: inferred)" in cli(*inspect).stdout
 
     profile.write_text(blocks("toml")[0], encoding="utf-8")
-    assert "Ignored (not in the profile): Lämpö [C]" in cli(*inspect).stdout
+    assert "such as a temperature): Lämpö [C]" in cli(*inspect).stdout
     assert "INSUFFICIENT" in cli(*check).stdout
     rows = csv.DictReader(io.StringIO(cli(*check, "--format", "csv").stdout))
     (thd,) = (row for row in rows if (row["clause"], row["phase"]) == ("thd", "L3"))
@@ -71,7 +71,7 @@ def test_the_example_that_corrects_a_meter(tmp_path):
     assert (starts(before)[0], list(columns(before))) == ("2026-01-18T23:50:00", ["voltage_l1_v"])
     assert starts(after)[0] == "2026-01-19T00:00:00"
     assert firsts(after) == {"voltage_l1_v": (230.5, "V"), "current_n_a": (4.5, "A")}
-    assert (list(after.ignored), after.confidence) == (["DVrmsAvg[Volts]"], "assumed")
+    assert (list(left_out(after)), after.confidence) == (["DVrmsAvg[Volts]"], "assumed")
 
 
 # Users keep such files. This one has every key of format 1, and must never need a change.
@@ -127,7 +127,7 @@ def test_format_1_stays_readable(tmp_path):
     (block,), (event,) = export.blocks, export.events
     assert (starts(export), block.step_s) == (["2026-01-02T09:00:00"], 300)
     assert (block.flagged.tolist(), export.serial) == ([True], "A7")
-    assert export.ignored == {"U spare 1": "not wired"}
+    assert left_out(export) == {"U spare 1": "not wired"}
     assert event[1:] == (0.12, "dip", "L1", None, 45.5)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from parsers.synthetic import read
+from parsers.synthetic import read, suspected
 from pqparsers import parse
 from pqparsers.headers.profile import candidates
 
@@ -53,6 +53,6 @@ def test_inference_gives_the_same_values_or_a_doubt(exports, monkeypatch, patter
         for key, series in found.items():
             np.testing.assert_array_equal(series, expected[key], err_msg=f"{path.name} {key}")
         lost = {channel for channel, _ in expected.keys() - found.keys()}
-        assert lost <= {c.channel for doubt in inferred.doubts for c in doubt.alternatives.columns}
+        assert all(suspected(inferred, channel) for channel in lost)
         n_channels, n_doubted = n_channels + len(expected), n_doubted + len(lost)
     assert (n_channels, n_doubted) == TRENDS[pattern]

@@ -3,6 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from parsers.synthetic import left_out
 from pqdif.writer import noted, read, table
 from pqparsers.common.errors import ReadError
 from pqparsers.formats.pqdif import is_pqdif
@@ -36,7 +37,7 @@ def test_the_right_one_of_the_channels_with_equal_tags_is_used(lv_day):
     assert values[Channel("current_thd", "L1")][0] == pytest.approx(9.6277, abs=5e-5)
     product_va = values[Channel("voltage", "L1")] * values[Channel("current", "L1")]
     assert values[Channel("apparent_power", "L1")] == pytest.approx(product_va, rel=0.02)
-    assert {"Ia TDD", "Ia IH Mag", "Va Deviation", "kVAa TH"} <= set(lv_day.ignored)
+    assert {"Ia TDD", "Ia IH Mag", "Va Deviation", "kVAa TH"} <= set(left_out(lv_day))
 
 
 def test_stamps_are_ends_as_the_plt_shows(lv_day):

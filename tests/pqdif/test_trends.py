@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from parsers.synthetic import left_out
 from pqdif import writer as w
 from pqdif.writer import channel, noted, read_channels, series, settings, table, times, trend
 from pqparsers.common.errors import ReadError
@@ -22,7 +23,7 @@ def test_compression_and_checksum_styles(compress, checksum):
     export = w.read(w.assemble(*records, compress=compress, checksum=checksum))
     assert table(export) == {V1: ("V", VOLTS)}
     assert w.starts(export) == {600: [0, 600, 1200, 1800]}
-    assert (export.serial, export.events, export.ignored) == ("S-1", None, {})
+    assert (export.serial, export.events, left_out(export)) == ("S-1", None, {})
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def test_series_are_found_by_value_type():
         V1._replace(statistic="min"): ("V", [220, None]),
         V1._replace(statistic="max"): ("V", [240, 241]),
     }
-    assert list(export.ignored) == ["U (in part)"]
+    assert list(left_out(export)) == ["U (in part)"]
 
 
 @given(st.lists(st.floats(2.0**-30, 2.0**40, width=32), min_size=4, max_size=20))
@@ -113,7 +114,7 @@ def test_relative_voltage_takes_its_base(units, value, base):
 def test_volts_go_before_a_deviation_defined_earlier():
     export = read_channels(trend("dU", [1] * 4, units=w.PERCENT), trend("U", VOLTS))
     assert table(export) == {V1: ("V", VOLTS)}
-    assert export.ignored == {"dU": "its tags give the same quantity as 'U'"}
+    assert left_out(export) == {"dU": "its tags give the same quantity as 'U'"}
 
 
 def harmonic(value, of="SPECTRA_HGROUP", units=w.PERCENT, name="H", **tags):
@@ -140,7 +141,7 @@ def test_the_system_frequency_is_inferred_but_never_guessed():
     at_300_hz = harmonic(4.5, "SPECTRA", ChannelFrequency=300.0)
     export = read_channels(at_300_hz, harmonic(2, "SPECTRA", ChannelFrequency=420.0))
     assert [each.order for each in table(export)] == [5, 7]
-    assert "50 or 60 Hz" in read_channels(trend("U", VOLTS), at_300_hz).ignored["H"]
+    assert "50 or 60 Hz" in left_out(read_channels(trend("U", VOLTS), at_300_hz))["H"]
 
 
 def test_a_spectrum_for_each_interval():
@@ -165,7 +166,7 @@ def test_a_spectrum_for_each_interval():
         H5: ("V", [7, 8]),
     }
     assert w.starts(export) == {600: [0, 600]}
-    assert "interharmonics" in export.ignored["H (in part)"]
+    assert "interharmonics" in left_out(export)["H (in part)"]
 
 
 @pytest.mark.parametrize(
@@ -207,7 +208,7 @@ def test_a_later_channel_with_the_same_tags_lends_no_orders():
 def test_what_is_left_out_is_listed(unusable, reason):
     export = read_channels(trend("U", VOLTS), unusable)
     assert table(export) == {V1: ("V", VOLTS)}
-    assert reason in export.ignored["x"]
+    assert reason in left_out(export)["x"]
 
 
 def test_a_single_phase_meter_needs_no_phase():

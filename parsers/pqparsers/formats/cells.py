@@ -27,6 +27,13 @@ class Sheet:
     row_name: str = "line"
     separator: str | None = None
     """Of delimited text, whose rows may have lost or gained cells."""
+    title: str = ""
+    """The name of a workbook's sheet."""
+
+    @property
+    def label(self) -> str:
+        """The sheet for people, as in "sheet 'THD'". It is empty outside a workbook."""
+        return self.title and f"sheet '{self.title}'"
 
 
 def as_texts(cells: Sequence[str]) -> Texts:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 from unicodedata import normalize
 
 from pqparsers.headers.patterns import (
@@ -17,8 +17,10 @@ from pqparsers.headers.patterns import (
     simplify,
     split_unit,
 )
-from pqparsers.headers.profile import Keys, Profile, Rule
+from pqparsers.headers.profile import Keys, Profile
+from pqparsers.headers.rule import Rule
 from pqparsers.model.channels import HIGHEST_ORDER, Channel, Phase
+from pqparsers.model.column_use import Hint
 from pqparsers.model.export import Column
 from pqparsers.model.quantities import QUANTITIES
 
@@ -32,19 +34,25 @@ _ZONE_SUFFIX = re.compile(r"\(.*\)|\[.*\]|[ _](UTC|GMT)\b.*", re.IGNORECASE)
 
 
 class LeftOut(NamedTuple):
-    """Why a column is not used."""
+    """Why a column is not read."""
 
     reason: str
     """A phrase for the user."""
-    cause: Literal["not in profile", "unknown words", "wrong unit", "other"] = "other"
-    may_be_another: bool = False
-    """The vocabulary may find that the column holds something else than the profile says."""
+    is_understood: bool = False
+    """It positively holds something that no clause needs, or the user has said so."""
+    hint: Hint | None = None
+    """For a column that is not understood, what is known of it so far."""
+    channel: Channel | None = None
+    """The channel that its header plainly names, although the column was not used for it."""
 
 
-NOT_IN_PROFILE = LeftOut("not in the profile", "not in profile", may_be_another=True)
-_U2_IN_PERCENT = LeftOut(
-    "U2 in percent may be the unbalance as well as a phase's voltage", may_be_another=True
-)
+def not_needed(reason: str) -> LeftOut:
+    """Return the record of a column that no clause needs."""
+    return LeftOut(reason, is_understood=True)
+
+
+NOT_UNDERSTOOD = LeftOut("its words are not understood")
+_U2_IN_PERCENT = LeftOut("U2 in percent may be the unbalance as well as a phase's voltage")
 
 
 class Guess(NamedTuple):
@@ -63,6 +71,13 @@ class Guess(NamedTuple):
     symbol: str = ""
     is_of_all_phases: bool = False
     names_phase: bool = True
+    is_numbered: bool = False
+    """It has a number after an unknown word, which may count devices and not phases."""
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether the header alone says what the column holds."""
+        return not (self.unknown or self.may_be_current)
 
 
 class Measured(NamedTuple):
@@ -98,16 +113,44 @@ class Layout:
     milliseconds: int | None = None
     labels: dict[str, int] = field(default_factory=dict)
     events: list[EventField] = field(default_factory=list)
-    ignored: dict[str, LeftOut] = field(default_factory=dict)
+    left_out: dict[int, LeftOut] = field(default_factory=dict)
+    """By position, the columns that are not read."""
     known_count: int = 0
     """How many headers besides the time the profile knows, if only to ignore them."""
-    unexplained: list[int] = field(default_factory=list)
-    """The positions of the others."""
     guesses: dict[int, Guess] = field(default_factory=dict)
     """By position, the measured columns that come from the vocabulary and are yet to be checked."""
     marks: dict[int, str] = field(default_factory=dict)
     """The columns that the vocabulary takes for a flag, a mark of validity or a status."""
     guesses_stamps: bool = False
+    """Nothing says whether the stamps are starts or ends, so `stamps_end` is only the default."""
+    answer_file: str = ""
+    """The name of the file in which the user can say what single columns hold."""
+    answered: frozenset[int] = frozenset()
+    """The positions of the columns that this file names."""
+
+    @property
+    def unexplained(self) -> list[int]:
+        """The positions of the columns that are not understood."""
+        return [at for at, why in self.left_out.items() if not why.is_understood]
+
+    def name_of(self, position: int) -> str:
+        """Return a column's header. If it is absent or repeated, the column's number is added."""
+        header = self.headers[position]
+        if header in ("", OF_ANOTHER):
+            return f"column {position + 1}"
+        is_first = self._first_positions[header] == position
+        return header if is_first else f"{header} (column {position + 1})"
+
+    @property
+    def meter(self) -> str:
+        """A name that is the same for all files of one meter, as far as their headers tell."""
+        if self.profile.name not in ("inferred", "plain"):
+            return self.profile.name
+        return " ".join([self.profile.name, *(simplify(self.headers[at]) for at in self.stamp)])
+
+    @cached_property
+    def _first_positions(self) -> dict[str, int]:
+        return {header: at for at, header in reversed(list(enumerate(self.headers)))}
 
     @cached_property
     def text_positions(self) -> list[int]:
@@ -139,9 +182,14 @@ class Layout:
 
 
 @lru_cache(maxsize=1024)
-def lay_out(headers: tuple[str, ...], profile: Profile) -> Layout | None:
-    """Return what `profile` makes of a row of headers, or None if it finds no time column."""
-    return _event_layout(profile, headers) or _trend_layout(profile, headers)
+def lay_out(
+    headers: tuple[str, ...], profile: Profile, seen: tuple[int, ...] = ()
+) -> Layout | None:
+    """Return what `profile` makes of a row of headers, or None if it finds no time column.
+
+    `seen` is where the values show their time. It serves if the profile lacks those headers.
+    """
+    return _event_layout(profile, headers) or _trend_layout(profile, headers, seen)
 
 
 @lru_cache(maxsize=256)
@@ -178,12 +226,16 @@ def _stamp(keys: Keys, time: int | None, clock_names: Sequence[str]) -> tuple[in
     return tuple(dict.fromkeys(at for at in (date, time) if at is not None))
 
 
-def _trend_layout(profile: Profile, headers: tuple[str, ...]) -> Layout | None:
+def _trend_layout(
+    profile: Profile, headers: tuple[str, ...], seen: tuple[int, ...] = ()
+) -> Layout | None:
     names, clock_names = header_names(headers)
     keys = profile.keys
     start, end = _find(keys.clock.start, clock_names), _find(keys.clock.end, clock_names)
     stamp = _stamp(keys, end if start is None else start, clock_names)
-    if not stamp:
+    if set(stamp) < set(seen):
+        stamp = seen
+    if not (stamp and names):
         return None
     layout = Layout(
         profile, headers, stamp, start is None and (end is not None or not keys.clock.start)
@@ -192,8 +244,9 @@ def _trend_layout(profile: Profile, headers: tuple[str, ...]) -> Layout | None:
     for at, (name, unit) in enumerate(names):
         if at in (*stamp, end, layout.milliseconds) or headers[at] in ("", OF_ANOTHER):
             continue
-        if label := next((key for key, p in keys.labels if matches(p, name)), None):
-            layout.labels.setdefault(label, at)
+        label = next((key for key, p in keys.labels if matches(p, name)), None)
+        if label and label not in layout.labels:
+            layout.labels[label] = at
         elif matches(keys.flag, name) and unit not in UNIT_WORDS:
             layout.flags.append(at)
         elif matches(keys.valid, name):
@@ -203,9 +256,7 @@ def _trend_layout(profile: Profile, headers: tuple[str, ...]) -> Layout | None:
             layout.measured.append(meaning)
         else:
             layout.known_count += bool(meaning)
-            layout.ignored[headers[at]] = left_out = meaning or NOT_IN_PROFILE
-            if left_out.may_be_another:
-                layout.unexplained.append(at)
+            layout.left_out[at] = meaning or NOT_UNDERSTOOD
     if layout.known_count:
         layout.known_count += len(layout.flags) + len(layout.valid) + len(layout.labels)
     return layout
@@ -228,15 +279,11 @@ def meaning_of(
         if found := _match(profile.keys, pattern, name):
             fields, phase = found
             if isinstance(rule, str):
-                return LeftOut(rule)
+                return not_needed(rule)
             if not QUANTITIES[rule.quantity].needs_phase or rule.phase or phase:
                 return apply_rule(at, header, rule, fields, rule.phase or phase, unit)
     if not unit and (bare := _BARE_UNIT.fullmatch(name)) and bare[2] in UNIT_WORDS:
-        found_bare = meaning_of(profile, at, header, bare[1], bare[2])
-        # Without brackets the last word may be no unit, so it shows nothing of the column.
-        if isinstance(found_bare, LeftOut) and found_bare.cause == "wrong unit":
-            return found_bare._replace(may_be_another=False)
-        return found_bare
+        return meaning_of(profile, at, header, bare[1], bare[2])
     return None
 
 
@@ -250,7 +297,7 @@ def apply_rule(
     if order == 0 and rule.quantity == "voltage_harmonic":
         channel = Channel("dc", phase, None, statistic)
     elif order is not None and not 1 <= order <= HIGHEST_ORDER:
-        return LeftOut(f"only orders 1 to {HIGHEST_ORDER} are kept")
+        return not_needed(f"only orders 1 to {HIGHEST_ORDER} are kept")
     stated = unit or (fields.get("unit") and look_up(UNIT_WORDS, fields["unit"]))
     allowed = QUANTITIES[channel.quantity].units
     usual = UNIT_WORDS[simplify(rule.unit)] if rule.unit else (allowed[0], 1.0)
@@ -258,14 +305,12 @@ def apply_rule(
     if base == "%":  # A bare percent sign does not say of what.
         base = next((u for u in (usual[0], *allowed) if u.startswith("%")), base)
     base = base.removesuffix("fundamental")
-    if allowed == ("",) and stated in ("pu", "1", "pst", "plt"):
+    if allowed == ("",) and stated in ("pu", "p u", "1", "pst", "plt"):
         base, factor = "", 1.0
     if channel.quantity == "voltage" and base == "%nominal" and re.search(r"\b[uU]2\b", header):
         return _U2_IN_PERCENT
     if base not in allowed:
-        # A known unit that does not fit shows a column to be another: U2 [%] is the unbalance.
-        reason = f"'{stated}' is not a unit of {channel.quantity}"
-        return LeftOut(reason, "wrong unit", may_be_another=unit in UNIT_WORDS)
+        return LeftOut(f"'{stated}' is not a unit of {channel.definition.label}")
     is_guess = rule.assumed or not (stated or rule.unit or "%" not in allowed or len(allowed) == 1)
     column = Column(header, channel, base, is_guess)
     return Measured(at, column, factor * rule.scale, bool(stated or rule.unit or rule.scale != 1))
@@ -296,8 +341,6 @@ def _event_layout(profile: Profile, headers: tuple[str, ...]) -> Layout | None:
                 layout.labels["serial"] = at
             elif matches(keys.labels.voltage_ratio, name):
                 layout.labels["voltage_ratio"] = at
-            else:
-                layout.ignored[headers[at]] = NOT_IN_PROFILE
     roles = {event.role for event in layout.events}
     # Knowing more of the other columns as measurements makes it a trend with a duration column.
     trend = _trend_layout(profile, headers) if "duration" in roles else None

@@ -13,8 +13,10 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from pqparsers.common.errors import ReadError
 from pqparsers.common.tomlfile import StrictModel, read_toml, validate
 from pqparsers.common.zones import zone
-from pqparsers.headers.patterns import UNIT_WORDS, check_pattern, simplify
-from pqparsers.model.channels import HIGHEST_ORDER, Phase, Statistic
+from pqparsers.headers.answers import NOT_NEEDED, is_answer_file
+from pqparsers.headers.patterns import check_pattern, simplify
+from pqparsers.headers.rule import Rule
+from pqparsers.model.channels import Phase
 from pqparsers.model.export import Confidence, ReadOptions
 from pqparsers.model.quantities import QUANTITIES
 
@@ -25,38 +27,6 @@ METER_OPTION = "--meter (meter in sites.csv or survey.toml)"
 _BUILT_IN = Path(__file__).with_name("profiles")
 
 Pattern = Annotated[str, Field(max_length=300), AfterValidator(check_pattern)]
-
-
-class Rule(StrictModel):
-    """What the columns that match one pattern hold."""
-
-    quantity: str
-    phase: Phase | None = None
-    order: int | None = Field(None, ge=1, le=HIGHEST_ORDER)
-    order_offset: int = 0
-    statistic: Statistic = "mean"
-    unit: str | None = None
-    scale: float = Field(1.0, ge=-1e9, le=1e9)
-    assumed: bool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_quantity(cls, given: Any) -> Any:
-        return {"quantity": given} if isinstance(given, str) else given
-
-    @model_validator(mode="after")
-    def _check_unit(self) -> Self:
-        if self.quantity not in QUANTITIES:
-            known = ", ".join(name for name, one in QUANTITIES.items() if one.is_read)
-            raise ValueError(f"'{self.quantity}' is not a quantity. Choose from: {known}")
-        if not QUANTITIES[self.quantity].is_read:
-            raise ValueError(f"{self.quantity} is computed, and cannot be read from a file")
-        allowed = QUANTITIES[self.quantity].units
-        if self.unit and UNIT_WORDS.get(simplify(self.unit), ("?",))[0] not in allowed:
-            raise ValueError(f"the unit of {self.quantity} is {' or '.join(allowed) or 'left out'}")
-        if not self.scale:
-            raise ValueError("scale must not be 0")
-        return self
 
 
 class Clock(StrictModel):
@@ -191,9 +161,10 @@ def candidates(options: ReadOptions) -> tuple[Profile, ...]:
 
 
 def profile_fingerprint(options: ReadOptions) -> str:
-    """Return a digest that changes whenever one of the user's applicable profiles does."""
+    """Return a digest that changes whenever one of the user's profiles or answers does."""
     digest = hashlib.sha256()
-    for path in _users_files(split_meter_option(options)[0]):
+    answers = filter(is_answer_file, _files_in(options.profile_folder))
+    for path in (*_users_files(split_meter_option(options)[0]), *answers):
         digest.update(repr((path.name, _content(path))).encode())
     return digest.hexdigest()[:16]
 
@@ -208,13 +179,14 @@ def _users_files(options: ReadOptions) -> list[Path]:
         # A path in a survey's settings is relative to the survey, which holds the profile folder.
         places = [folder.parent / meter, folder / meter] if folder else []
         return [next((path for path in places if path.is_file()), Path(meter))]
-    files = sorted(folder.iterdir()) if folder and folder.is_dir() else []
     wanted = meter.strip().lower() if meter else None
-    return [
-        path
-        for path in files
-        if _is_path(path.name) and path.name[0] != "." and wanted in (None, path.stem.lower())
-    ]
+    profiles = (path for path in _files_in(folder) if not is_answer_file(path))
+    return [path for path in profiles if wanted in (None, path.stem.lower())]
+
+
+def _files_in(folder: Path | None) -> list[Path]:
+    files = sorted(folder.iterdir()) if folder and folder.is_dir() else []
+    return [path for path in files if _is_path(path.name) and path.name[0] != "."]
 
 
 def _content(path: Path) -> bytes:
@@ -242,6 +214,7 @@ def _load(path: Path, _content_as_cache_key: bytes) -> Profile:
             f"{path}: it has format {written}, and this release reads up to {FORMAT}. Upgrade "
             "pqsurvey."
         )
+    _move_unneeded_to_ignore(own)
     parent = own.pop("extends", None)
     if parent is not None and parent not in _built_in_names():
         raise ReadError(
@@ -251,6 +224,15 @@ def _load(path: Path, _content_as_cache_key: bytes) -> Profile:
     keys = validate(Keys, content, str(path))
     inherited = {*keys.columns, *keys.ignore} - {*own.get("columns", ()), *own.get("ignore", ())}
     return Profile(path.stem, keys, is_users=True, inherited=frozenset(inherited))
+
+
+def _move_unneeded_to_ignore(own: dict[str, Any]) -> None:
+    """The line that answers a doubt may also be added to a profile's [columns]."""
+    columns = own.get("columns")
+    if isinstance(columns, dict) and isinstance(own.get("ignore", {}), dict):
+        for pattern in [pattern for pattern, rule in columns.items() if rule == NOT_NEEDED]:
+            del columns[pattern]
+            own.setdefault("ignore", {})[pattern] = ""
 
 
 def _extend(parent: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import re
 import tomllib
 import unicodedata
 from functools import cache, lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,14 +13,32 @@ from pqparsers.headers.patterns import UNIT_WORDS, simplify
 
 LETTER, NUMBER, ORDINAL, UNIT, UNKNOWN_WORD = "letter", "number", "ordinal", "unit", "unknown"
 
+OTHER_THINGS = (
+    "surroundings",
+    "energy",
+    "direct_current",
+    "angle",
+    "shape",
+    "other_distortion",
+    "count",
+    "alarm",
+    "setting",
+    "deviation",
+    "tdd",
+    "modifier",
+)
+"""The meanings that make a column something else than it would be without them."""
+
 _SYMBOLS = frozenset("uviabcnlhpqsfrtyzw")
 _MOST_SYMBOLS = 3
 _LONGEST_PHRASE, _LONGEST_ENDING, _LONGEST_RUN = 4, 3, 50
 _RUN = re.compile(r"(\d+)(?:(st|nd|rd|th|ème|de|te|e)(?![a-z]))?|[^\W\d_]+(?:[?\ufffd]+[^\W\d_]+)*")
+_SYLLABLE = re.compile("[^aeiou][iu][^aeiou]")
+"""Such as "sub" or "bus", whose letters are all symbols by chance."""
 _LOST_LETTER = re.compile("[?\ufffd]")
 _LINKS = ("s", "es", "n", "en")
 """What may follow a stem within a compound, as in Spannungsunsymmetrie."""
-_TELLING = ("other", "thd", "unbalance", "flicker", "harmonic", "current", "voltage")
+_TELLING = (*OTHER_THINGS, "thd", "unbalance", "flicker", "harmonic", "current", "voltage")
 _SHORTEST_TELLING = 6
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 # Without brackets, these are more often something else: Va is phase A's voltage.
@@ -90,6 +109,10 @@ def words_of(header: str) -> tuple[Word, ...]:
             first, *rest = _parts(run[0])
             words += [Word(*first, glue), *(Word(*part, "") for part in rest)]
         at += length
+    for at, (word, following) in enumerate(pairwise(words)):
+        # "Sys" alone is the total of all phases, but "Sys1" is one of several devices.
+        if word.text in ("sys", "system") and following.meaning == NUMBER:
+            words[at] = word._replace(meaning="device")
     return tuple(words)
 
 
@@ -155,7 +178,7 @@ def _hints(text: str) -> list[tuple[str, str]]:
 
 def _split(text: str) -> list[tuple[str, str]] | None:
     """The fewest known words that spell `text`, if few of them are single letters."""
-    if len(text) > _LONGEST_RUN:
+    if len(text) > _LONGEST_RUN or (_SYLLABLE.fullmatch(text) and text not in _meanings()):
         return None
     best: dict[int, list[tuple[str, str]]] = {len(text): []}
     for start in reversed(range(len(text))):

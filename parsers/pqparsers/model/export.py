@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.model.channels import Channel, Phase
+from pqparsers.model.column_use import ColumnUse, UnknownColumn
+from pqparsers.model.conventions import Sign
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.quantities import Unit
 from pqparsers.model.site_period import Ratios
@@ -36,6 +38,8 @@ class ReadOptions:
     """Where neither the file nor `timezone` names a zone, go on in UTC with a note."""
     nominal_voltage: float | None = None
     """The site's nominal voltage, in primary volts. It shows whether a column holds kilovolts."""
+    signs: frozenset[Sign] = frozenset()
+    """What the site's other files show of the conventions of their meters."""
 
 
 class Column(NamedTuple):
@@ -140,7 +144,7 @@ EventSource = StatedEvent | RmsRecord
 
 @dataclass(frozen=True)
 class Export:
-    """One file, or one member of an archive: its values, its events and its unused columns.
+    """One file, or one member of an archive: its values, its events and the use of each column.
 
     `parse` returns the values as the file gives them. `normalise.site.apply_site` returns the
     same record in primary values, with nothing left in % of nominal and no `event_sources`.
@@ -163,10 +167,16 @@ class Export:
     """The transformer ratios that the file states. Its values already include them."""
     ratio_warning: str | None = None
     """A message for the user if the site applies a ratio on top of `own_ratios`."""
-    ignored: dict[str, str] = field(default_factory=dict)
-    """The header of each column that was left out, with the reason."""
-    inferred: dict[str, str] = field(default_factory=dict)
-    """The header of each column that no profile knows, with what its values show of its meaning."""
+    columns: tuple[ColumnUse, ...] = ()
+    """One record for each column of every sheet."""
+    unknown_columns: tuple[UnknownColumn, ...] = ()
+    """The numbers of the columns that were not understood."""
+    flag_doubt: Doubt[None] | None = None
+    """It is set if the flags come from a column that may be an alarm or a tariff instead."""
+    signs: frozenset[Sign] = frozenset()
+    """What this file shows of its meter's conventions."""
+    taken: frozenset[Sign] = frozenset()
+    """The conventions that it took from all of the meter's files. An empty value is the default."""
     draft: str | None = None
     """The text of a profile that reads the inferred columns in the same way."""
     notes: tuple[str, ...] = ()
@@ -185,6 +195,8 @@ class Export:
         """From the first to the last 10-minute interval that holds a value or an event."""
         blocks = [*self.blocks, *(doubt.alternatives for doubt in self.doubts)]
         edges = [int(t) for b in blocks for t in (b.start_s[0], b.start_s[-1] + b.step_s - 1)]
+        for one in self.unknown_columns:
+            edges += [int(one.start_s[0]), int(one.start_s[-1]) + one.step_s - 1]
         for event in self.events or ():
             edges += [event.start_ms // 1000, int(event.start_ms / 1000 + event.duration_s)]
         if not edges:

@@ -85,6 +85,14 @@ def _convert_values(export: Export, site: SitePeriod) -> Export:
         export,
         blocks=tuple(part for block in blocks for part in finish(block)),
         nominal_voltage=own_v,
+        unknown_columns=tuple(
+            replace(
+                one,
+                voltage_ratio=one.voltage_ratio * site.ratios.voltage,
+                current_ratio=one.current_ratio * site.ratios.current,
+            )
+            for one in export.unknown_columns
+        ),
         notes=tuple(dict.fromkeys(notes)),
         doubts=tuple(d.with_alternatives(part) for d in doubts for part in finish(d.alternatives)),
         reading_for=None,

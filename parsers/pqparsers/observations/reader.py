@@ -17,6 +17,7 @@ from pqparsers.formats.pqdif.source import (
 )
 from pqparsers.formats.pqdif.tags import Measured, QuantityType, Tag
 from pqparsers.formats.pqdif.time_axis import TimeAxis
+from pqparsers.model.column_use import ColumnUse
 from pqparsers.model.export import Block, Export, ReadOptions
 from pqparsers.model.site_period import Ratios
 from pqparsers.observations.blocks import add_flags, build_blocks, choose_channels
@@ -124,7 +125,10 @@ class _Contents:
             serial=self._meter.serial or None,
             nominal_voltage=nominal_voltage,
             own_ratios=tuple(self._own_ratios),
-            ignored=self.remarks.ignored(used={each.trace.name for each in chosen}),
+            columns=tuple(
+                ColumnUse(name, "not needed", None, why)
+                for name, why in self.remarks.ignored({each.trace.name for each in chosen}).items()
+            ),
             notes=tuple(self.remarks.notes),
             doubts=tuple(doubts),
         )

@@ -12,11 +12,12 @@ from pqparsers.common.errors import ReadError
 from pqparsers.common.size_limits import MAX_COLUMNS
 from pqparsers.formats.cells import Texts
 from pqparsers.formats.text.encoding import ENCODING_OPTION
-from pqparsers.headers.column_layout import Layout, LeftOut
+from pqparsers.headers.column_layout import Layout, LeftOut, not_needed
 from pqparsers.headers.profile import METER_OPTION, Profile
 from pqparsers.headers.recognition import find_best_layout, find_named_profiles, recognise
+from pqparsers.model.conventions import Convention, Sign, agreed_value
 from pqparsers.model.doubt import Doubt
-from pqparsers.model.export import Block, ReadOptions
+from pqparsers.model.export import Block, Export, ReadOptions
 from pqparsers.model.site_period import Ratios
 
 ROWS_ABOVE_HEADER = 200
@@ -44,6 +45,12 @@ class Table:
     place: Callable[[int], str]
     """Where a row is, for people: "line 12"."""
     lost: Sequence[LostRow] = ()
+    unread: dict[int, NDArray[np.float64]] = field(default_factory=dict)
+    """By position, the numbers of the columns that are not understood. Infinity is text."""
+    decimal_mark: str | None = None
+    """The mark that its numbers show, if they show one."""
+    sheet: str = ""
+    """For people, as in "sheet 'THD'". It is empty outside a workbook."""
 
 
 class UnknownFormatError(ReadError):
@@ -53,6 +60,8 @@ class UnknownFormatError(ReadError):
     draft: str | None = None
     hint = ""
     """Names a profile that knows the headers, although the file shows no sign of its meter."""
+    export: Export | None = None
+    """If the file has times and numbers, this holds the columns that were not understood."""
 
 
 @dataclass
@@ -63,7 +72,8 @@ class FileState:
     options: ReadOptions
     profiles: tuple[Profile, ...]
     notes: list[str] = field(default_factory=list)
-    ignored: dict[str, LeftOut] = field(default_factory=dict)
+    left_out: dict[str, LeftOut] = field(default_factory=dict)
+    """By header, the columns that a layout reads, but that their values then rule out."""
     doubts: list[Doubt[Block]] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)
     """By header, the first cell that holds no number, and where it is."""
@@ -82,7 +92,7 @@ class FileState:
     only: str | None = None
     """Which of several meters in one table to read."""
     is_named_by_file: bool = False
-    """The file's name had to complete its headers."""
+    """The file's name or a sheet's name had to complete its headers."""
     guessed_code_page: str | None = None
     counts_from_1904: bool = False
     is_three_wire: bool = False
@@ -90,6 +100,12 @@ class FileState:
     date_order: str | None = None
     """What an earlier table of the file showed."""
     recognised: set[Profile] = field(default_factory=set)
+    guessed_flags: dict[str, str] = field(default_factory=dict)
+    """The header of each flag column that nobody has confirmed, with its file for answers."""
+    bounds: dict[str, set[float]] = field(default_factory=dict)
+    """By header, the bounds of the cells that only say "less than", such as 0.1 for "<0.1"."""
+    signs: set[Sign] = field(default_factory=set)
+    taken: set[Sign] = field(default_factory=set)
 
     @property
     def stem(self) -> str:
@@ -106,13 +122,19 @@ class FileState:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def ignore(self, header: str, reason: str) -> None:
-        """Record that a column is not used, with a phrase that says why."""
-        self.ignored[header] = LeftOut(reason)
+    def leave_out(self, header: str, reason: str) -> None:
+        """Record that no clause needs a column, with a phrase that says why."""
+        self.left_out[header] = not_needed(reason)
 
-    def error(self, message: str, place: str = "") -> ReadError:
+    def take_convention(self, convention: Convention, meter: str) -> str:
+        """Return what all the meter's files show of a convention. It is empty if they do not."""
+        value = agreed_value(self.signs | self.options.signs, convention, meter)
+        self.taken.add(Sign(convention, meter, value))
+        return value
+
+    def error(self, message: str, place: str = "", kind: type[ReadError] = ReadError) -> ReadError:
         """Return an error whose message starts with the file's name and the place."""
-        return ReadError(f"{self.name}{', ' if place else ''}{place}: {message}")
+        return kind(f"{self.name}{', ' if place else ''}{place}: {message}")
 
     def recognise(self, headers: Sequence[str], above: Sequence[str]) -> Layout | None:
         """Return the layout of the profile that knows a row of headers, or None."""
@@ -135,6 +157,11 @@ class FileState:
         if page := self.guessed_code_page:
             hint += (
                 f"It was read as {page}: if it is in another code page, give {ENCODING_OPTION}. "
+            )
+        if len(rows) > ROWS_ABOVE_HEADER:
+            hint += (
+                f"The header must be within the first {ROWS_ABOVE_HEADER} rows: if it is further "
+                "down, remove the rows above it. "
             )
         if not self.may_infer:
             cause = (

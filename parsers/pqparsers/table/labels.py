@@ -12,6 +12,7 @@ from pqparsers.headers.profile import METER_OPTION
 from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.numbers import parse_number, split_number
 
+_MOST_SETTINGS = 3
 _SECONDS = {"": 1, "s": 1, "sec": 1, "sek": 1, "min": 60, "minutes": 60, "h": 3600}
 
 
@@ -32,7 +33,9 @@ def read_setting(table: Table, key: str, state: FileState) -> str | None:
     if at is None:
         return label_above(getattr(table.layout.profile.keys.labels, key), table.above) or None
     values = sorted(set(table.texts[at].tolist()) - {""})
-    if len(values) > 1 and key != "interval":
+    # In an inferred table, "Un" may also be the measured voltage of the neutral.
+    is_measured = key == "nominal_voltage" and len(values) > _MOST_SETTINGS
+    if len(values) > 1 and key != "interval" and not is_measured:
         fix = "Export one file for each setting."
         if key == "serial":
             fix = f"Choose a meter: give {METER_OPTION} as {quoted('@' + values[0])}."
@@ -58,6 +61,7 @@ def select_meter(table: Table, state: FileState) -> Table:
         table,
         texts={position: cells[rows] for position, cells in table.texts.items()},
         values=table.values[:, rows] if table.layout.measured else table.values,
+        unread={position: values[rows] for position, values in table.unread.items()},
         place=lambda row: table.place(int(rows[row])),
         lost=[row._replace(before=int(np.searchsorted(rows, row.before))) for row in table.lost],
     )

@@ -3,14 +3,17 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.common.errors import UnclearConventionError
 from pqparsers.common.phrases import quoted
 from pqparsers.formats.cells import Cell
-from pqparsers.headers.column_layout import Measured
+from pqparsers.headers.column_layout import Layout, Measured
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
+from pqparsers.model.conventions import ANY_METER
 from pqparsers.model.doubt import UNREADABLE
 from pqparsers.table.file_state import FileState
 
@@ -31,6 +34,7 @@ _GROUPED = {
     for mark, other in (".,", ",.")
 }
 _AS_ASCII = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
+_BOUND = re.compile(r"\s*[<≤]\s*[\d.,]")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,]*)")
 
 
@@ -74,55 +78,109 @@ def split_number(text: str) -> tuple[str, str]:
 
 
 def choose_decimal_mark(
-    cells: Sequence[Cell], shown: set[str], state: FileState, place: Callable[[int], str]
+    cells: Sequence[Cell],
+    shown: set[str],
+    layout: Layout,
+    state: FileState,
+    place: Callable[[int], str],
 ) -> str:
-    """Return a column's decimal mark, from the marks `shown` in the file or from the user."""
+    """Return a column's decimal mark: from the marks `shown`, the user, or the meter's files."""
     if len(shown) == 1:
         return next(iter(shown))
     if state.options.decimal_mark:
         return state.options.decimal_mark
     for row, cell in enumerate(cells):
         if isinstance(cell, str) and re.search(r"\d[.,]\d", cell):
+            mark = state.take_convention("decimal mark", layout.meter)
+            # An event list has other headers than the trend that it belongs to.
+            mark = mark or (
+                state.take_convention("decimal mark", ANY_METER) if layout.events else ""
+            )
+            if mark:
+                state.note(
+                    f"The decimal mark was taken as '{mark}', as in the meter's other files."
+                )
+                return mark
             raise state.error(
                 f"{quoted(cell)} may hold a decimal mark or a thousands separator, and no other "
                 f"number tells. Give {DECIMAL_OPTION}.",
                 place(row),
+                UnclearConventionError,
             )
     return "."
 
 
 def read_columns(
     columns: Sequence[Sequence[Cell]],
-    measured: Sequence[Measured],
+    layout: Layout,
     usual_mark: str | None,
     state: FileState,
     place: Callable[[int], str],
-) -> NDArray[np.float64]:
-    """Return a row of numbers for each column. NaN is missing, and infinity is unreadable.
+) -> tuple[NDArray[np.float64], str | None]:
+    """Return a row of numbers for each measured column, and the decimal mark that they show.
 
-    `usual_mark` applies where neither a number nor the user gives the decimal mark.
+    NaN is missing, and infinity is unreadable. `usual_mark` applies where neither a number nor
+    the user gives the decimal mark.
     """
+    measured = layout.measured
     is_numeric = [set(map(type, cells)) == {float} for cells in columns]
     own = [
         find_decimal_marks(() if is_numeric[at] else _distinct(cells), may_group(measured[at]))
         for at, cells in enumerate(columns)
     ]
     shown = set().union(*own)
+    only_mark = next(iter(shown)) if len(shown) == 1 else None
     if not shown and usual_mark and not state.options.decimal_mark:
         shown = {usual_mark}
     values = np.empty((len(columns), len(columns[0]) if columns else 0))
     for at, cells in enumerate(columns):
-        mark = "." if is_numeric[at] else choose_decimal_mark(cells, own[at] or shown, state, place)
+        try:
+            marks = {"."} if is_numeric[at] else own[at] or shown
+            mark = choose_decimal_mark(cells, marks, layout, state, place)
+        except UnclearConventionError:
+            if measured[at].column.channel.definition.measured_on != "power":
+                raise
+            values[at] = np.nan
+            state.leave_out(
+                measured[at].column.header, "it is a power with an unclear decimal mark"
+            )
+            continue
         try:
             values[at] = cells if is_numeric[at] else _plain_column(cells, mark)
         except (TypeError, ValueError):
             texts = {cell for cell in cells if isinstance(cell, str)}
             numbers = {text: _read_cell(text, mark, measured[at]) for text in texts}
-            values[at] = list(map(numbers.get, cells, cells))  # type: ignore[arg-type]
+            bounds = {
+                t: _read_cell(t.strip()[1:], mark, measured[at]) for t in texts if _BOUND.match(t)
+            }
+            if bounds:
+                state.bounds.setdefault(measured[at].column.header, set()).update(bounds.values())
+            values[at] = list(map((numbers | bounds).get, cells, cells))  # type: ignore[arg-type]
         if (is_unreadable := np.isinf(values[at])).any():
             row = int(is_unreadable.argmax())
             note_unreadable(str(cells[row]), measured[at], place(row), state)
-    return values
+    return values, only_mark
+
+
+def read_any_numbers(cells: Sequence[Cell]) -> NDArray[np.float64]:
+    """Return the numbers of a column that is not understood. NaN is missing; infinity is text."""
+    if not cells:
+        return np.empty(0)
+
+    def read(cell: Cell) -> float:
+        if not isinstance(cell, str):
+            return cell
+        number, unit = split_number(cell.strip().lstrip("<≤"))
+        mark = "," if number.rfind(",") > number.rfind(".") else "."
+        value = parse_number(number, mark) if not unit or unit in UNIT_WORDS else None
+        if value is None:
+            return math.nan if is_no_value(cell) else UNREADABLE
+        return value
+
+    with suppress(TypeError, ValueError):
+        return _plain_column(cells, "," if "," in str(cells[0]) else ".")
+    numbers = {cell: read(cell) for cell in set(cells)}
+    return np.array([numbers[cell] for cell in cells], np.float64)
 
 
 def _distinct(cells: Sequence[Cell]) -> Iterable[Cell]:

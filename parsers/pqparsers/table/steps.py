@@ -6,15 +6,20 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from pqparsers.common.errors import ReadError
 from pqparsers.common.phrases import quoted, some_of
-from pqparsers.headers.profile import Profile
+from pqparsers.headers.column_layout import NOT_UNDERSTOOD
+from pqparsers.headers.infer.inferred_layout import INFERRED
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
+from pqparsers.model.conventions import Sign
 from pqparsers.model.export import Block, Event, Export
 from pqparsers.model.site_period import Ratios
 from pqparsers.table import labels
+from pqparsers.table.accounting import account_for_tables
 from pqparsers.table.checks import inference
 from pqparsers.table.file_state import FileState, Table
-from pqparsers.table.time.utc_times import check_span, read_times
+from pqparsers.table.time.stamp_edge import decide_stamps
+from pqparsers.table.time.utc_times import Times, check_span, read_times
 from pqparsers.table.values import doubts
 from pqparsers.table.values.crosscheck import cross_check
 from pqparsers.table.values.events import read_events
@@ -30,17 +35,23 @@ class _Rows(NamedTuple):
     samples: list[Samples]
     events: tuple[Event, ...] | None
     clock: str
+    tables: list[tuple[Table, Times | None]]
 
 
 def build_export(tables: Sequence[Table], state: FileState) -> Export:
     """Return the export that a file's tables hold. Each step adds its notes to `state`."""
     # 1. Keep the chosen meter's rows, and the guessed columns whose values bear the guess out.
     tables = [labels.select_meter(table, state) for table in tables]
-    tables, unresolved = inference.check_guesses(tables, state)
-    main = max(tables, key=lambda table: table.values.size)
+    tables = inference.check_guesses(tables, state)
+    if not inference.is_power_quality(tables):
+        raise inference.refuse_unknown(_with_nothing_read(tables, state), tables, state)
+    main = max(tables, key=lambda table: (table.values.size, bool(table.layout.events)))
     profile = main.layout.profile
 
     # 2. Give each row its time in UTC, and read it as values or as events.
+    for table in (table for table in tables if table.decimal_mark):
+        state.signs.add(Sign("decimal mark", table.layout.meter, table.decimal_mark or ""))
+    tables = decide_stamps(tables, state)
     rows = _read_rows(tables, state)
     if not rows.samples and rows.events is None:
         raise state.error(f"{_why_empty(main)} {profile.keys.export}".strip())
@@ -56,7 +67,6 @@ def build_export(tables: Sequence[Table], state: FileState) -> Export:
     blocks = _correct_values(grids, main, nominal_v, state) if grids else []
     if grids and not blocks and rows.events is None:
         raise state.error(f"{state.doubts[0].cause}, and no other value can be read.")
-    inference.doubt_unresolved(unresolved, blocks, state)
 
     # 6. On three wires, name the voltages by the lines that they lie between.
     if state.is_three_wire:
@@ -66,8 +76,8 @@ def build_export(tables: Sequence[Table], state: FileState) -> Export:
             for doubt in state.doubts
         ]
 
-    # 7. Tell the user what was assumed, left out and inferred.
-    _note_columns(blocks, profile, state)
+    # 7. Account for every column, and tell the user what was assumed and inferred.
+    _note_assumed_units(blocks, state)
     export = Export(
         name=state.name,
         meter=profile.name,
@@ -78,32 +88,52 @@ def build_export(tables: Sequence[Table], state: FileState) -> Export:
         serial=serial,
         nominal_voltage=nominal_v,
         own_ratios=tuple(state.own_ratios),
-        ignored={header: why.reason for header, why in state.ignored.items()},
-        notes=tuple(state.notes),
+        flag_doubt=doubts.doubt_guessed_flags(state),
+        signs=frozenset(state.signs),
+        taken=frozenset(state.taken),
         doubts=tuple(state.doubts),
     )
-    return inference.mark_as_inferred(export, tables, state) if state.reasons else export
+    export = account_for_tables(export, rows.tables, state)
+    return inference.mark_as_inferred(replace(export, notes=tuple(state.notes)), tables, state)
+
+
+def _with_nothing_read(tables: Sequence[Table], state: FileState) -> Export:
+    """Return an export that holds only the file's columns, as none of them can be used."""
+    timed = [(table, _times_if_readable(table, state)) for table in tables]
+    return account_for_tables(Export(state.name, INFERRED, "inferred", ""), timed, state)
+
+
+def _times_if_readable(table: Table, state: FileState) -> Times | None:
+    """Trouble in a table of which nothing is read never refuses a file."""
+    if not table.layout.stamp or not len(table.texts[table.layout.stamp[0]]):
+        return None
+    try:
+        return read_times(table, replace(state, notes=[], signs=set(state.signs)))
+    except ReadError:
+        return None
 
 
 def _read_rows(tables: Sequence[Table], state: FileState) -> _Rows:
     samples: list[Samples] = []
     events: tuple[Event, ...] | None = None
     clocks: list[str] = []
+    timed: list[tuple[Table, Times | None]] = []
     # The values come first, because their many dates show the date order of an event list too.
     for table in sorted(tables, key=lambda table: bool(table.layout.events)):
         layout = table.layout
-        state.ignored |= layout.ignored
         if layout.events:
             events = events or ()
         if not (layout.events or layout.measured) or not len(table.texts[layout.stamp[0]]):
+            timed.append((table, _times_if_readable(table, state)))
             continue
         times = read_times(table, state)
+        timed.append((table, times))
         clocks.append(f"{'end' if layout.stamps_end else 'start'} stamps, {times.zone_name}")
         if layout.events:
             events = (*(events or ()), *read_events(table, times, state))
         elif (found := read_samples(table, times, state)).columns:
             samples.append(found)
-    return _Rows(samples, events, clocks[0] if clocks else "no stamps")
+    return _Rows(samples, events, clocks[0] if clocks else "no stamps", timed)
 
 
 def _correct_values(
@@ -125,17 +155,12 @@ def _correct_values(
         if state.unreadable:
             block = block.without(np.flatnonzero(np.isnan(block.values).all(axis=1)).tolist())
         state.doubts += doubts.doubt_guessed_units(block, state)
+        state.doubts += doubts.doubt_bounds(block, state)
         blocks.append(block)
     return [block for block in blocks if block.columns]
 
 
-def _note_columns(blocks: Sequence[Block], profile: Profile, state: FileState) -> None:
-    """Note the assumed units, and the unused columns that the user may have wanted."""
-    if state.ignored:
-        # One table may leave out a header that another table uses.
-        used = {column.header for block in blocks for column in block.columns}
-        state.ignored = {h: why for h, why in state.ignored.items() if h not in used}
-    ignored = state.ignored
+def _note_assumed_units(blocks: Sequence[Block], state: FileState) -> None:
     # Raw flicker and unbalance have been left out by now. What has decimals is marked as assumed
     # in each verdict, which is warning enough.
     assumed = (column for block in blocks for column in block.columns if column.assumed)
@@ -144,25 +169,14 @@ def _note_columns(blocks: Sequence[Block], profile: Profile, state: FileState) -
             f"The unit or scale of {some_of(guesses)} is assumed, as nothing in the file confirms "
             "it. `pqsurvey inspect` shows the values, and a profile can correct them."
         )
-    if misfits := [header for header, why in ignored.items() if why.cause == "wrong unit"]:
-        reason = ignored[misfits[0]].reason
-        state.note(f"Left out {some_of(misfits)}: {reason}. Correct the header.")
-    # Where no real file shaped the profile, an unknown header may be a channel that it misses.
-    unknown = [header for header, why in ignored.items() if why.cause == "not in profile"]
-    if unknown and profile.keys.evidence != "real file" and not profile.is_users:
-        state.note(
-            f"Left out {some_of(unknown)}, which profile '{profile.name}' does not know. "
-            "`pqsurvey inspect` lists them, and a profile can add them."
-        )
 
 
 def _why_empty(table: Table) -> str:
-    if table.layout.measured:
+    layout = table.layout
+    if layout.measured or not layout.left_out:
         return "the table has headers but no values."
-    ignored = table.layout.ignored
-    reasons = [(h, why.reason) for h, why in ignored.items() if why.cause != "not in profile"]
-    header, reason = (reasons or [("", "")])[0]
-    return f"no column can be used. {quoted(header)}: {reason}."
+    at, why = min(layout.left_out.items(), key=lambda one: one[1].reason == NOT_UNDERSTOOD.reason)
+    return f"no column can be used. {quoted(layout.name_of(at))}: {why.reason}."
 
 
 def _agreed(

@@ -12,19 +12,19 @@ from typing import NotRequired, TypedDict
 import numpy as np
 
 from pqparsers.common.errors import ReadError
-from pqparsers.common.phrases import count_of
+from pqparsers.common.phrases import count_of, first_few
 from pqparsers.common.tomlfile import validate
-from pqparsers.headers.infer.draft import draft_profile
 from pqparsers.headers.patterns import simplify
 from pqparsers.headers.profile import Keys, candidates
 from pqparsers.model.channels import LINE_TO_LINE, Channel
+from pqparsers.model.column_use import ColumnUse, UnknownColumn, write_answer, write_meaning
 from pqparsers.model.export import Block, Export, ReadOptions
+from pqparsers.model.quantities import QUANTITIES
 from pqparsers.model.site_period import SitePeriod
 from pqparsers.normalise.events import find_events
 from pqparsers.normalise.site import choose_reading
 from pqparsers.parse import parse, read_bytes
 from pqparsers.table.file_state import UnknownFormatError
-from pqparsers.table.find.header_search import blank_layout
 
 
 class ColumnRecord(TypedDict):
@@ -46,6 +46,8 @@ class ColumnRecord(TypedDict):
     maximum: float | None
     ignored: str | None
     grounds: str | None
+    use: str
+    reason: str | None
 
 
 ColumnLine = TypedDict(
@@ -74,8 +76,7 @@ def inspect_file(path: Path, options: ReadOptions) -> list[Export]:
         site = SitePeriod(options.nominal_voltage)
         return [find_events(choose_reading(export, site), site) for export in exports]
     except UnknownFormatError as error:
-        layout = None if error.draft else blank_layout(error.rows)
-        draft = draft_profile([layout], (), (), {}) if layout else error.draft
+        draft = error.draft
         if options.meter or not (draft and options.profile_folder):
             raise
         saved = _save_draft(draft, path, options.profile_folder)
@@ -151,18 +152,22 @@ def _period(block: Block) -> tuple[datetime, datetime]:
 
 
 def column_records(export: Export) -> list[ColumnRecord]:
-    """Return one record for each column of the file, used or not, and one for its events."""
-    blank = _blank_record(export)
+    """Return one record for each channel, one for the events, and one for each column not read."""
+    blank, uses = _blank_record(export), _read_columns(export)
     records = [
-        _column_record(export, block, row)
+        _column_record(export, block, row, uses.get(block.columns[row].header))
         for block in export.blocks
         for row in range(len(block.columns))
     ]
     if export.events is not None:
         records.append({**blank, "channel": "events", "n_values": len(export.events)})
-    for header, reason in export.ignored.items():
-        records.append({**blank, "header": header, "ignored": reason})
+    for header, use, _, reason, _ in (one for one in export.columns if one.use != "read"):
+        records.append({**blank, "header": header, "ignored": reason, "use": use, "reason": reason})
     return records
+
+
+def _read_columns(export: Export) -> dict[str, ColumnUse]:
+    return {one.header: one for one in export.columns if one.use == "read"}
 
 
 def _blank_record(export: Export) -> ColumnRecord:
@@ -183,10 +188,12 @@ def _blank_record(export: Export) -> ColumnRecord:
         maximum=None,
         ignored=None,
         grounds=None,
+        use="read",
+        reason=None,
     )
 
 
-def _column_record(export: Export, block: Block, row: int) -> ColumnRecord:
+def _column_record(export: Export, block: Block, row: int, use: ColumnUse | None) -> ColumnRecord:
     column, values = block.columns[row], block.values[row]
     known = values[~np.isnan(values)]
     start, end = _period(block)
@@ -202,19 +209,14 @@ def _column_record(export: Export, block: Block, row: int) -> ColumnRecord:
         "n_values": len(known),
         "minimum": float(known.min()) if len(known) else None,
         "maximum": float(known.max()) if len(known) else None,
-        "grounds": _reasons(export, column.header),
+        "grounds": use.grounds if use else None,
+        "reason": use.reason if use else None,
     }
-
-
-def _reasons(export: Export, header: str) -> str | None:
-    """None for a column that a profile knows."""
-    reasons = export.inferred
-    return f"its header; {reasons[header]}".rstrip("; ") if header in reasons else None
 
 
 def reasons_for_people(export: Export) -> Iterator[str]:
     """Yield the reasons for each guess. Where there are many, like columns share a line."""
-    inferred = export.inferred
+    inferred = {one.header: one.grounds for one in export.columns if one.grounds}
     kinds = {c.header: c.channel.quantity for block in export.blocks for c in block.columns}
     groups: dict[object, list[str]] = defaultdict(list)
     for header, reasons in inferred.items():
@@ -222,7 +224,7 @@ def reasons_for_people(export: Export) -> Iterator[str]:
         groups[kinds.get(header), like].append(header)
     for first, *others in groups.values():
         more = f" and {len(others)} more" if others else ""
-        yield f"Inferred {first}{more}: {_reasons(export, first)}"
+        yield f"Inferred {first}{more}: {inferred[first]}"
 
 
 def columns_for_people(export: Export) -> list[ColumnLine]:
@@ -262,13 +264,37 @@ def _described(channels: list[Channel]) -> str:
     return " ".join(words) + ("" if statistics == ["mean"] else f", {' '.join(statistics)}")
 
 
-def ignored_for_people(export: Export) -> Iterator[str]:
-    """Yield a line for each reason why columns were left out."""
-    is_short = len(export.ignored) <= _MOST_LINES
-    by_reason = defaultdict(list)
-    for header, reason in export.ignored.items():
-        by_reason[reason if is_short else re.sub("'.*'$", "another column", reason)].append(header)
-    for reason, headers in by_reason.items():
-        shown = headers if is_short else headers[:4]
-        rest = f" and {len(headers) - len(shown)} more" if len(shown) < len(headers) else ""
-        yield f"Ignored ({reason}): {'; '.join(shown)}{rest}"
+def other_columns_for_people(export: Export) -> Iterator[str]:
+    """Yield a line for each use and reason of the columns that became no measured channel."""
+    others = [one for one in export.columns if one.channel in (None, "flag")]
+    is_short = len(others) <= _MOST_LINES
+    groups = defaultdict(list)
+    for header, use, _, reason, _ in sorted(others, key=lambda one: one.use, reverse=True):
+        like = reason if is_short else re.sub("'.*'", "another column", reason)
+        groups[use, like].append(header)
+    for (use, reason), headers in groups.items():
+        most = len(headers) if is_short else _MOST_LINES if use == "not understood" else 4
+        yield f"{use.capitalize()} ({reason}): {first_few(headers, most, '; ')}"
+
+
+def answers_for_people(export: Export, folder: Path) -> Iterator[str]:
+    """Yield the lines with which the user can say what the unknown columns hold."""
+    by_file = defaultdict(list)
+    for column in export.unknown_columns[:_MOST_LINES]:
+        by_file[column.answer_file].append(write_answer(column.header, _likely_meaning(column)))
+    for name, lines in by_file.items():
+        yield ""
+        yield f"To say what a column holds, correct its line and add it to {folder / name}."
+        yield 'Write "not needed" after the = sign if no clause needs the column.'
+        yield from (f"  {line}" for line in lines)
+
+
+def _likely_meaning(column: UnknownColumn) -> str:
+    hint = column.hint
+    quantity = next((QUANTITIES[one] for one in hint.quantities if QUANTITIES[one].is_read), None)
+    if quantity is None:
+        return '{ quantity = "?", phase = "L1" }'
+    phase = (hint.phase or "L1") if quantity.needs_phase else None
+    return write_meaning(
+        Channel(quantity.name, phase, (hint.order or 5) * quantity.has_orders or None)
+    )

@@ -25,7 +25,7 @@ _ROWS_AT_A_TIME = 200_000
 def sql(workspace: Workspace, query: str) -> pa.Table:
     """Run a user's query on the survey's tables, and return its rows."""
     # Assessing, and listing the Parquet files, take time that other queries need not spend.
-    words = set(re.findall(r"\w+", query.lower()))
+    words = set(re.findall(r"\w+", query.lower().replace("information_schema.columns", "")))
     views = words & set(VIEWS) or VIEWS
     with workspace.database(views=_with_their_sources(views)) as database:
         try:
@@ -51,7 +51,7 @@ def rows_of(
             "PIVOT measurements ON channel USING max(value) GROUP BY site, time ORDER BY site, time"
         )
     else:
-        is_ordered = table in ("verdicts", ASSESSED_VALUES)
+        is_ordered = table in ("verdicts", "columns", ASSESSED_VALUES)
         query = f"FROM {table}" if is_ordered else f"FROM {table} ORDER BY ALL"
     with workspace.database(selection, _with_their_sources([table])) as database:
         if table == ASSESSED_VALUES:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pqparsers.common.zones import zone
 from pqsurvey.common.fingerprints import fingerprint
-from pqsurvey.common.times import WEEK_S, Period, overlap_s
+from pqsurvey.common.times import WEEK_S, Period, joined, overlap_s
 from pqsurvey.compliance.findings.of_data import Finding, data_findings
 from pqsurvey.compliance.findings.of_supply import short_circuit_error, supply_findings
 from pqsurvey.compliance.rules import Rules
@@ -20,11 +20,12 @@ from pqsurvey.inputs.exclusions import Exclusion
 from pqsurvey.inputs.register import Site
 from pqsurvey.standards.clauses import clause_of
 from pqsurvey.standards.site_standards import SiteStandard
-from pqsurvey.store.ledger import Ledger, Partition, parts_in_use, recorded_spans
+from pqsurvey.store.column_records import not_understood
+from pqsurvey.store.ledger import Ledger, Partition, files_within, parts_in_use, recorded_spans
 from pqsurvey.store.read.matrices import stored_files
 from pqsurvey.store.store_paths import Table
 
-_WEEKLY: tuple[Table, ...] = ("measurements", "details", "alternatives")
+_WEEKLY: tuple[Table, ...] = ("measurements", "details", "alternatives", "unknown_columns")
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ class SitePlan:
             event_lists=event_lists(self.inputs.ledger),
             problems=_problems(self.findings),
             exclusions=self.inputs.exclusions,
+            unclear_periods=joined([when for _, when in not_understood(self.inputs.ledger)]),
         )
 
 
@@ -126,7 +128,7 @@ def _list_weeks(
     inputs: SiteInputs, rules: Rules, fit: Fit, problems: Sequence[DataProblem]
 ) -> list[Week]:
     ledger, rule_set = inputs.ledger, (rules.standard.fingerprint, inputs.rule_set.doubt)
-    parts, spans, lists = list(parts_in_use(ledger)), recorded_spans(ledger), event_lists(ledger)
+    spans, lists = recorded_spans(ledger), event_lists(ledger)
     reading = ledger["read_with"], ledger["revision"]
     # The survey's other rules are in the name of the cache's file.
     common = fingerprint(rule_set, fit.supply, fit.other_stated_v, reading)
@@ -134,7 +136,7 @@ def _list_weeks(
     weeks = []
     for period in cut_weeks(spans, rules.weeks, zone(inputs.site.timezone or "UTC")):
         reach = reach_of(period)
-        files = [entry["sha256"] for entry, _, when in parts if overlap_s(when, reach)]
+        files = [entry["sha256"] for entry in files_within(ledger, reach)]
         near = [one for one in marks if overlap_s(one.period, reach)]
         weeks.append(
             Week(

@@ -27,6 +27,7 @@ from pqsurvey.results.joined_weeks import Joined, join_weeks
 from pqsurvey.results.site_summary import SiteSummary, read_site_summaries
 from pqsurvey.results.workspace import Selection, Workspace
 from pqsurvey.standards.clauses import clause_of
+from pqsurvey.store.column_records import shared_column_rows
 from pqsurvey.store.ledger import Ledger, recorded_spans
 from pqsurvey.store.status import file_table
 
@@ -57,6 +58,8 @@ class SiteFacts:
     tables: dict[str, pa.Table]
     """Those of sql/site.sql, the events and their severity."""
     files: list[Row]
+    columns: list[Row]
+    """The use of each column. Files with the same columns share their rows."""
     chatter: list[str]
     period: Period | None
     """From the first to the last value in the weeks shown."""
@@ -185,6 +188,7 @@ def site_facts(
             summary=summaries[name],
             tables={key: by_site[name] for key, by_site in found.items()},
             files=files[name],
+            columns=list(shared_column_rows(ledgers[name])) if name in ledgers else [],
             chatter=list(hovering["message"][hovering["site"] == name]),
             period=(spans[0][0], spans[-1][1]) if spans else None,
             stored=workspace.stored_weeks(name, weeks) if weeks else None,

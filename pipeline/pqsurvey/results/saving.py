@@ -1,11 +1,12 @@
 """Writes assessed weeks and sites into the cache. Call each function within a transaction."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
-from pqsurvey.common.times import Period, instant
+from pqsurvey.common.times import Period, instant, joined
 from pqsurvey.compliance.assess import BatchResult
 from pqsurvey.compliance.plan import SitePlan
 from pqsurvey.compliance.rules import Rules
@@ -13,9 +14,11 @@ from pqsurvey.compliance.screening.events import SiteEvent
 from pqsurvey.compliance.sql.judge import RESULT_TABLES, define_rule
 from pqsurvey.compliance.week_tables import WEEK_TABLES
 from pqsurvey.results.cache import Connection, sql_file
+from pqsurvey.store.column_records import not_understood
+from pqsurvey.store.ledger import Ledger
 
 _WEEKLY_TABLES = (*RESULT_TABLES, *WEEK_TABLES)
-_SITE_TABLES = ("sites", "findings", "events", "exclusions")
+_SITE_TABLES = ("not_understood", "sites", "findings", "events", "exclusions")
 
 
 def save_weeks(
@@ -96,6 +99,7 @@ def save_sites(
                 {"site": site, "exclusion": one.key, "reason": one.reason} | _bounds(one.period)
                 for one in plan.inputs.exclusions
             ]
+            rows["not_understood"] += _not_understood_rows(site, plan.inputs.ledger)
             rows["events"] += [_event_row(site, event) for event in events[site]]
     for name, new in rows.items():
         database.execute(f"DELETE FROM kept.{name} WHERE {listed}", names)
@@ -135,6 +139,17 @@ def _site_row(plan: SitePlan, site_print: str) -> dict[str, Any]:
         "phases": " ".join(supply.phases),
         "wiring": supply.wiring,
     }
+
+
+def _not_understood_rows(site: str, ledger: Ledger) -> list[dict[str, Any]]:
+    periods: dict[str, list[Period]] = defaultdict(list)
+    for header, period in not_understood(ledger):
+        periods[header].append(period)
+    return [
+        {"site": site, "header": header, "place": place} | _bounds(period)
+        for place, (header, own) in enumerate(periods.items())
+        for period in joined(own)
+    ]
 
 
 def _bounds(period: Period | None) -> dict[str, Any]:

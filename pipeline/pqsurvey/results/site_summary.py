@@ -61,6 +61,8 @@ class SiteSummary:
     standard: Standard
     not_assessed: Sequence[NotAssessed]
     doubts: Sequence[DecidingDoubt]
+    not_understood: Sequence[str]
+    """The headers of the columns that were not understood."""
 
     @property
     def is_partial_pass(self) -> bool:
@@ -81,6 +83,7 @@ def read_site_summaries(
         not_assessed[row.pop("site")].append(NotAssessed(**row))
     for row in rows_of(database, _DOUBTS):
         doubts[row.pop("site")].append(DecidingDoubt(**row))
+    headers = {row["site"]: row["headers"] for row in rows_of(database, "FROM not_understood")}
     return {
         row["site"]: SiteSummary(
             site=row["site"],
@@ -96,6 +99,7 @@ def read_site_summaries(
             standard=standards[row["site"]],
             not_assessed=not_assessed[row["site"]],
             doubts=doubts[row["site"]],
+            not_understood=headers.get(row["site"], ()),
         )
         for row in rows_of(database, "FROM site_verdicts ORDER BY site")
     }

@@ -28,6 +28,7 @@ from pqsurvey.standards.limit_files import load_standard
 from pqsurvey.standards.site_standards import SiteStandard, site_standards
 from pqsurvey.standards.standard import Standard
 from pqsurvey.store import status, store_paths
+from pqsurvey.store.column_records import column_table
 from pqsurvey.store.ledger import Ledger
 from pqsurvey.store.read.parquet_tables import parquet_source
 from pqsurvey.store.transaction import Store
@@ -46,7 +47,7 @@ RESULT_VIEWS = (
     "doubts",
     "exclusions",
 )
-STORE_VIEWS = ("sites", "files", "measurements", "event_entries")
+STORE_VIEWS = ("sites", "files", "columns", "measurements", "event_entries")
 
 _STORED_TABLES: dict[str, tuple[store_paths.Table, pa.Schema]] = {
     "measurements": ("measurements", MEASUREMENTS),
@@ -177,7 +178,8 @@ class Workspace:
         The store is held for reading meanwhile, so keep it short.
         """
         sites = self.register.select(selection.sites)
-        path = self.assess() if set(views) & set(RESULT_VIEWS) else None
+        # Assessing first reads the files again if an answer or a profile has changed.
+        path = self.assess() if set(views) & {*RESULT_VIEWS, "columns"} else None
         with cache.opened(self.store, path) as database:
             start = selection.start or datetime(1900, 1, 1, tzinfo=UTC)
             end = selection.end or datetime(9000, 1, 1, tzinfo=UTC)
@@ -194,6 +196,8 @@ class Workspace:
                 database.register(
                     "files", status.file_table(self.store.root, ledgers, all_refused=whole)
                 )
+            if "columns" in views:
+                database.register("columns", column_table(self.ledgers(sites)))
             for view in _STORED_TABLES.keys() & set(views):
                 self._add_stored_view(database, view, sites if selection.sites else None)
             yield database

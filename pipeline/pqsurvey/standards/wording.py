@@ -5,6 +5,9 @@ from itertools import groupby
 
 from pqsurvey.standards.clauses import POSITION, clause_of
 
+NOT_FOUND = "not found in the file"
+"""It stands for "not measured" while a file has columns that were not understood."""
+
 _SUFFIXES = {"": "", "_extreme": " extremes", "_mean": " mean"}
 
 

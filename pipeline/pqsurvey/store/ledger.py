@@ -9,11 +9,12 @@ from typing import Literal, NotRequired, TypedDict
 
 from pqparsers.common.phrases import count_of, first_few
 from pqparsers.model.channels import Phase
+from pqparsers.model.conventions import Sign
 from pqsurvey.common.errors import SurveyError
-from pqsurvey.common.times import Period, describe, joined
+from pqsurvey.common.times import Period, describe, joined, overlap_s
 from pqsurvey.store.store_paths import ledger_path
 
-FORMAT = 2
+FORMAT = 3
 SOURCE_DIGITS = 16
 """So much of a file's SHA-256 is its `source` in the tables."""
 
@@ -35,6 +36,13 @@ class Part(TypedDict):
     frequency_hz: float | None
     nominal_voltage: float | None
     """What the file states, in primary volts."""
+    columns: NotRequired[str]
+    """The key of its column records in the ledger. It and the keys below came with format 3."""
+    is_usable: NotRequired[bool]
+    """False if none of its columns could be used. It then gives only doubts."""
+    signs: NotRequired[list[Sign]]
+    taken: NotRequired[list[Sign]]
+    """As in `Export`: the conventions that it shows, and those that it was read with."""
 
 
 class FileEntry(TypedDict):
@@ -43,7 +51,8 @@ class FileEntry(TypedDict):
     sha256: str
     name: str
     size: int
-    state: Literal["in use", "withdrawn", "unreadable"]
+    state: Literal["in use", "withdrawn", "unreadable", "not understood"]
+    """A file that is "not understood" was refused, but it is kept because it may hold a breach."""
     parts: list[Part]
     notes: list[str]
     """What reading assumed, or why the file is unreadable."""
@@ -112,6 +121,8 @@ class Ledger(TypedDict):
     """Counts rebuilds, after which no earlier result may be reused."""
     files: list[FileEntry]
     partitions: list[Partition]
+    columns: NotRequired[dict[str, list[list[str | None]]]]
+    """The header, use, channel and reason of each column, for each kind of file."""
 
 
 def read_ledger(root: Path, site: str) -> Ledger:
@@ -138,8 +149,37 @@ def parts_in_use(ledger: Ledger) -> Iterator[tuple[FileEntry, Part, Period]]:
     """Yield each recording that has values or events and is in use, with its file and period."""
     for entry in ledger["files"]:
         for part in entry["parts"] if entry["state"] == "in use" else ():
-            if period := part["period"]:
+            if (period := part["period"]) and part.get("is_usable", True):
                 yield entry, part, (period[0], period[1])
+
+
+def parts_with_columns(ledger: Ledger) -> Iterator[tuple[FileEntry, Part]]:
+    """Yield each recording that is in use, and each of which nothing was understood."""
+    for entry in ledger["files"]:
+        for part in entry["parts"] if entry["state"] != "withdrawn" else ():
+            if entry["state"] == "in use" or not part.get("is_usable", True):
+                yield entry, part
+
+
+def files_within(ledger: Ledger, period: Period) -> list[FileEntry]:
+    """Return the files that bear on a period, with values, events or unknown columns."""
+    found = {
+        entry["sha256"]: entry
+        for entry, part in parts_with_columns(ledger)
+        if part["period"] and overlap_s(part["period"], period)
+    }
+    return list(found.values())
+
+
+def signs_of(ledger: Ledger) -> frozenset[Sign]:
+    """Return what the files in use show of their meters' conventions."""
+    parts = (part for e in ledger["files"] if e["state"] == "in use" for part in e["parts"])
+    return frozenset(Sign(*sign) for part in parts for sign in part.get("signs", ()))
+
+
+def taken_by(entry: FileEntry) -> list[Sign]:
+    """Return the conventions with which a file was read."""
+    return [Sign(*sign) for part in entry["parts"] for sign in part.get("taken", ())]
 
 
 def meters_of(ledger: Ledger) -> dict[str, str]:

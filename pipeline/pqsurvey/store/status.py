@@ -92,7 +92,7 @@ def gap_table(ledgers: Mapping[str, Ledger]) -> pa.Table:
 
 def file_table(root: Path, ledgers: Mapping[str, Ledger], *, all_refused: bool) -> pa.Table:
     """Return a row for each kept file, and then for each file that the last ingest refused."""
-    rows = [_file_row(site, entry) for site, one in ledgers.items() for entry in one["files"]]
+    rows = []
     owners = cache(lambda folder: sites_of_folder(folder, ledgers))
     for relative, seen in read_seen(root).items():
         folder, _, name = relative.partition("/")
@@ -100,7 +100,10 @@ def file_table(root: Path, ledgers: Mapping[str, Ledger], *, all_refused: bool) 
         if seen.refusal and (site or all_refused):
             file = name if site else relative
             rows.append(_FileRow(site, file, "refused", note=seen.refusal))
-    return table_of_rows(rows, _FILES)
+    refused = {(row.site, row.file) for row in rows}
+    kept = (_file_row(site, entry) for site, one in ledgers.items() for entry in one["files"])
+    once = [row for row in kept if row.state != "not understood" or row[:2] not in refused]
+    return table_of_rows([*once, *rows], _FILES)
 
 
 def damage(root: Path, ledger: Ledger) -> Iterator[str]:

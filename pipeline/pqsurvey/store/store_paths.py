@@ -2,13 +2,13 @@
 
 import re
 from pathlib import PurePosixPath
-from typing import Literal
+from typing import Literal, get_args
 from urllib.parse import quote, unquote
 
 from pqsurvey.common.times import DAY_S, WEEK_S, Period, instant
 
-Table = Literal["measurements", "events", "details", "alternatives"]
-TABLES: tuple[Table, ...] = ("measurements", "events", "details", "alternatives")
+Table = Literal["measurements", "events", "details", "alternatives", "unknown_columns"]
+TABLES: tuple[Table, ...] = get_args(Table)
 
 _FIRST_MONDAY_S = 4 * DAY_S
 

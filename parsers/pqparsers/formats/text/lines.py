@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 
 from pqparsers.common.errors import ReadError
@@ -42,6 +43,17 @@ def split_rows(data: bytes, separator: str) -> Iterator[Row]:
     lines = io.TextIOWrapper(io.BytesIO(data.replace(b"\r\r\n", b"\n")), encoding="utf-8")
     for number, line in enumerate(lines, 1):
         yield Row(number, split(line.rstrip("\n"), separator))
+
+
+@dataclass(frozen=True)
+class TextRows:
+    """The rows of a text. They can be gone through more than once, without being held."""
+
+    data: bytes
+    separator: str
+
+    def __iter__(self) -> Iterator[Row]:
+        return split_rows(self.data, self.separator)
 
 
 def find_separators(line: bytes) -> list[str]:

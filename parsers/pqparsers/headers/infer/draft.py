@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 
 from pqparsers.headers.column_layout import Layout, LeftOut, Measured, header_names, meaning_of
@@ -15,12 +15,14 @@ from pqparsers.headers.patterns import (
     simplify,
     split_unit,
 )
-from pqparsers.headers.profile import FORMAT, Clock, Keys, Profile, Rule
+from pqparsers.headers.profile import FORMAT, Clock, Keys, Profile
+from pqparsers.headers.rule import Rule
+from pqparsers.model.column_use import ColumnUse
 from pqparsers.model.export import Column
 
 _OPENING = """\
 # A draft, inferred from one file. Check it against the meter's manual, and then set `evidence` to
-# "described". A line behind a # was left out: correct it and remove the #, or delete it.
+# "described". A line behind a # is still open: correct it and remove the #, or delete it.
 # docs/profiles.md explains every key.
 format = {format}
 evidence = "inferred"
@@ -31,15 +33,15 @@ Keywords = dict[str, object]
 
 
 def draft_profile(
-    layouts: Sequence[Layout],
-    above: Sequence[str],
-    used: Collection[str],
-    left_out: Mapping[str, LeftOut],
+    layouts: Sequence[Layout], above: Sequence[str], columns: Sequence[ColumnUse] = ()
 ) -> str:
     """Return the text of a profile that reads the tables as they were inferred.
 
-    `used` are the headers that were inferred and read. `left_out` has the reasons for the others.
+    It has rules only for the headers that say what they hold. The other columns are inferred
+    again for each file, so a draft that nobody has edited settles nothing.
     """
+    unsure = {one.headers[at] for one in layouts for at, g in one.guesses.items() if not g.is_sure}
+    used = {one.header for one in columns if one.grounds and one.header not in unsure}
     main = max(layouts, key=lambda layout: len(layout.measured))
     rules: dict[str, Keywords] = {}
     for layout in layouts:
@@ -56,11 +58,11 @@ def draft_profile(
         marks = [main.headers[at] for at, kind in main.marks.items() if kind in kinds]
         if names := [simplify(header) for header in marks if header in used]:
             lines.append(f"{key} = {_toml(names[0] if len(names) == 1 else _choice(names))}")
-    if main.profile.name == INFERRED:
+    if main.profile.name == INFERRED or main.guesses_stamps:
         lines += _clock_and_labels(main, above)
     lines += ["", "[columns]"]
     lines += [f"{_toml(pattern)} = {_inline(rule)}" for pattern, rule in rules.items()]
-    lines += _unexplained_lines(layouts, used, left_out)
+    lines += _open_lines(layouts, used, columns)
     return "\n".join([*lines, ""])
 
 
@@ -171,16 +173,17 @@ def _rule(measured: Measured) -> Keywords:
     return {key: value for key, value in rule.items() if value}
 
 
-def _unexplained_lines(
-    layouts: Sequence[Layout], used: Collection[str], left_out: Mapping[str, LeftOut]
+def _open_lines(
+    layouts: Sequence[Layout], used: Collection[str], columns: Sequence[ColumnUse]
 ) -> Iterator[str]:
+    records = {one.header: one for one in columns}
     seen: set[tuple[str, str]] = set()
     for layout in layouts:
-        for at in layout.unexplained:
-            header = layout.headers[at]
-            if header in used or at in layout.marks or not simplify(header):
+        for at in sorted({*layout.unexplained, *layout.guesses}):
+            header, guess = layout.headers[at], layout.guesses.get(at)
+            record = records.get(header, ColumnUse(header, "not understood"))
+            if header in used or record.use == "not needed" or not simplify(header):
                 continue
-            guess = layout.guesses.get(at)
             rule: Keywords = {"quantity": "?"}
             if guess:
                 rule = _rule(Measured(at, Column(header, guess.channel, ""), 1.0, False))
@@ -189,11 +192,7 @@ def _unexplained_lines(
             family = re.sub(r"(?<![lL\d])\d+", "#", name)
             if sum(each == family for each, _ in seen) < _MOST_SIGNS and (family, name) not in seen:
                 seen.add((family, name))
-                why = (
-                    f"  # {' '.join(left_out[header].reason.split())}"
-                    if guess and header in left_out
-                    else ""
-                )
+                why = f"  # {' '.join(record.reason.split())}" if guess and record.reason else ""
                 yield f"# {_toml(name)} = {_inline(rule)}{why}"
 
 

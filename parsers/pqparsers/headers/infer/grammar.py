@@ -6,12 +6,20 @@ from dataclasses import dataclass, field
 
 from pqparsers.headers.column_layout import Guess
 from pqparsers.headers.patterns import UNIT_WORDS
-from pqparsers.headers.vocabulary import LETTER, NUMBER, ORDINAL, UNIT, UNKNOWN_WORD, Word
+from pqparsers.headers.vocabulary import (
+    LETTER,
+    NUMBER,
+    ORDINAL,
+    OTHER_THINGS,
+    UNIT,
+    UNKNOWN_WORD,
+    Word,
+)
 from pqparsers.model.channels import HIGHEST_ORDER, LINE_TO_LINE, Channel, Phase, Statistic
 from pqparsers.model.quantities import QUANTITIES
 
 OF_CURRENT = {name: one.of_current for name, one in QUANTITIES.items() if one.of_current}
-NOT_MEASURED = {"other", "time", "duration", "event", "flag", "valid", "status"}
+NOT_MEASURED = {*OTHER_THINGS, "time", "duration", "event", "flag", "valid", "status"}
 NAMING = (UNKNOWN_WORD, "device")
 Shape = tuple[str, ...]
 
@@ -58,7 +66,7 @@ class _Name:
 
     def __init__(self, words: tuple[Word, ...], unit: str, habits: Habits) -> None:
         self.habits = habits
-        self.is_ruled_out = False
+        self.is_ruled_out = self.is_numbered = False
         self.words = list(words)
         self.meanings = {word.meaning for word in words}
         self.unit = unit or next((w.text for w in reversed(words) if w.meaning == UNIT), "")
@@ -115,6 +123,7 @@ class _Name:
             else:
                 pieces.append({"phase": " l", "neutral": " n"}.get(word.meaning, " "))
             before = word
+        self.is_numbered = bool(numbered)
         symbols = re.sub(" +", " ", "".join(pieces))
         if not self.habits.has_letter_pairs and letters == "abc":
             symbols = re.sub("ac|ca", "", symbols)
@@ -162,6 +171,7 @@ def guess_header(words: tuple[Word, ...], unit: str, habits: Habits) -> Guess | 
         channel=found.channel._replace(statistic=statistics[0] if statistics else "mean"),
         unknown=(*name.unknown, *left),
         distance=distance,
+        is_numbered=name.is_numbered,
     )
 
 

@@ -20,7 +20,8 @@ _PERCENTILE = re.compile(
     r"(?<![a-z\d])c?p ?(?:9[059]|05|50)(?!\d)|(?<!\d)9[59] ?%|°", re.IGNORECASE
 )
 _INTERVAL = re.compile(
-    r"(?<![a-z\d])(?<![UVI])(\d+) ?(ms|s|h|(?i:sec|seg|min))(?![A-Za-z\d])|(?<!\d)1/2(?!\d)"
+    r"(?<![a-z\d])(?<![UVI])(\d+) ?(ms|s|h|(?<=1[05])m|(?i:sec|seg|min))(?![A-Za-z\d])"
+    r"|(?<!\d)1/2(?!\d)"
 )
 # An OBIS code, or the number of a register or a column.
 _CODE = re.compile(r"(?:\d+-\d+:)?\d+(?:\.\d+){2,}(?:\*\d+)?|[(\[]\d{3,}[)\]]")
@@ -37,7 +38,9 @@ def guess_headers(headers: tuple[str, ...], cell_units: tuple[str, ...] = ()) ->
     `cell_units` are the units that the first row of values has after its numbers.
     """
     has_b = any(re.search(r"[(\[]B[)\]]", header) for header in headers)
-    parted = [_parted(header, has_b) for header in headers]
+    parted = [
+        ((), "", 0) if _is_percentile(header) else split_header(header, has_b) for header in headers
+    ]
     names = _with_uvw_as_abc(_without_common_name([words for words, _, _ in parted]))
     habits = _habits(names)
     amperes = _ending_in_amperes(names)
@@ -51,15 +54,21 @@ def guess_headers(headers: tuple[str, ...], cell_units: tuple[str, ...] = ()) ->
     return _with_u_between_phases(_without_sequences(_with_names_understood(found), names))
 
 
-def _parted(header: str, has_phase_b: bool) -> tuple[Words, str, int]:
-    """A header's words and unit, and 1 if it names an unusual interval."""
+def _is_percentile(header: str) -> bool:
+    return bool(_PERCENTILE.search(_plain_text(header)))
+
+
+def _plain_text(header: str) -> str:
     with suppress(UnicodeError):  # UTF-8 that a spreadsheet took for a code page, and saved.
         header = header.encode("cp1252").decode()
     text = re.sub(r"(?<=\d)\.?[ºª°]", "th", _CODE.sub(" ", header))
     text = re.sub(r"\b(?:[A-Za-z]\.){3,}", lambda dotted: dotted[0].replace(".", "") + " ", text)
-    text = normalize("NFKC", text.replace("½", "1/2"))
-    if _PERCENTILE.search(text):
-        return (), "", 0
+    return normalize("NFKC", text.replace("½", "1/2"))
+
+
+def split_header(header: str, has_phase_b: bool = False) -> tuple[Words, str, int]:
+    """Return a header's words and its unit, and 1 if it names an unusual interval."""
+    text = _plain_text(header)
     if has_phase_b:
         text = re.sub(r"[(\[]A[)\]]", " A ", text, count=1)
     unit = ""
@@ -76,7 +85,7 @@ def _parted(header: str, has_phase_b: bool) -> tuple[Words, str, int]:
         rest = f"{text[: found.start()]} {text[found.end() :]}"
         length = found[0].replace(" ", "").lower()
         if not length.endswith("min") or _are_minutes(found[1], words_of(rest)):
-            text, distance = rest, int(length not in ("10min", "2h", "10s"))
+            text, distance = rest, int(length not in ("10min", "10m", "2h", "10s"))
     return words_of(text), unit, distance
 
 

@@ -1,10 +1,12 @@
 """Layouts from the vocabulary: whole ones, and the rest of one that a profile knows in part."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, lru_cache
 
 from pqparsers.headers.column_layout import (
+    NOT_UNDERSTOOD,
     OF_ANOTHER,
     Guess,
     Layout,
@@ -13,22 +15,25 @@ from pqparsers.headers.column_layout import (
     apply_rule,
     header_names,
 )
-from pqparsers.headers.infer.grammar import NOT_MEASURED
 from pqparsers.headers.infer.guesses import guess_headers
 from pqparsers.headers.patterns import matches
-from pqparsers.headers.profile import Clock, Keys, Labels, Profile, Rule
-from pqparsers.headers.vocabulary import UNKNOWN_WORD, label_patterns, words_of
+from pqparsers.headers.profile import Clock, Keys, Labels, Profile
+from pqparsers.headers.rule import Rule
+from pqparsers.headers.vocabulary import label_patterns, words_of
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 
 INFERRED = "inferred"
-_NOT_KEPT = LeftOut("no quantity that is kept")
-_UNKNOWN_WORDS = LeftOut("its words are not understood", "unknown words")
 
+_PLAIN_NAME = re.compile(
+    r"[a-z]+(?:_[a-z\d]+)+|frequency|unbalance|[A-Za-z\d_]+_(?i:k?v|k?a|pct\w*|hz)|P[SL]T_\w+"
+)
 _PHASES = (*TO_NEUTRAL, *LINE_TO_LINE)
+_QUANTITY_WORDS = {"voltage", "current", "thd", "frequency", "power", "unbalance", "plt", "pst"}
 
 
 @cache
-def _profile() -> Profile:
+def inferred_profile() -> Profile:
+    """Return the profile of a table that no profile knows. It has no rules of its own."""
     keys = Keys.model_construct(
         evidence="inferred",
         clock=Clock.model_construct(),
@@ -45,46 +50,74 @@ def meanings_of(header: str) -> set[str]:
 
 @lru_cache(maxsize=256)
 def infer_layout(
-    headers: tuple[str, ...], stamp: tuple[int, ...], cell_units: tuple[str, ...]
+    headers: tuple[str, ...],
+    stamp: tuple[int, ...],
+    cell_units: tuple[str, ...],
+    stamps_end: bool | None = None,
 ) -> Layout | None:
     """Return a layout from the vocabulary alone.
 
     It is None for an event list, and where no header names a measurement.
     """
-    meanings = [meanings_of(header) for header in headers]
-    if any(each & {"duration"} and "time" not in each for each in meanings) and any(
-        each & {"event"} or each == {"phase"} for each in meanings
-    ):
+    if is_event_list(headers):
         return None
     result = _with_guesses(unexplained_layout(headers, stamp), cell_units)
+    result.stamps_end = result.stamps_end if stamps_end is None else stamps_end
     return result if result.guesses else None
+
+
+def is_event_list(headers: tuple[str, ...]) -> bool:
+    """Return whether the headers name a duration, and an event or its phase."""
+    meanings = [meanings_of(header) for header in headers]
+    has_duration = any("duration" in each and "time" not in each for each in meanings)
+    return has_duration and any("event" in each or each == {"phase"} for each in meanings)
 
 
 def unexplained_layout(headers: tuple[str, ...], stamp: tuple[int, ...]) -> Layout:
     """Return a layout that knows only the time columns and the meter's settings."""
     said = meanings_of(headers[stamp[-1]])
-    layout = Layout(_profile(), headers, stamp, "start" not in said)
+    layout = Layout(inferred_profile(), headers, stamp, "start" not in said)
     layout.guesses_stamps = not said & {"start", "end"}
     for at, (name, _) in enumerate(header_names(headers)[0] or [("", "")] * len(headers)):
         if at in stamp or headers[at] in ("", OF_ANOTHER):
             continue
-        if label := next((key for key, p in _profile().keys.labels if matches(p, name)), None):
-            layout.labels.setdefault(label, at)
+        label = next((key for key, p in inferred_profile().keys.labels if matches(p, name)), None)
+        if label and label not in layout.labels:
+            layout.labels[label] = at
         else:
-            meanings = meanings_of(headers[at])
-            is_strange = UNKNOWN_WORD in meanings and not meanings & NOT_MEASURED
-            layout.ignored[headers[at]] = _UNKNOWN_WORDS if is_strange else _NOT_KEPT
-            layout.unexplained.append(at)
+            layout.left_out[at] = NOT_UNDERSTOOD
     return layout
 
 
 @lru_cache(maxsize=256)
-def complete_layout(layout: Layout) -> Layout:
-    """Return the layout with the columns added that only the vocabulary knows."""
-    if not layout.unexplained or layout.events:
+def complete_layout(layout: Layout, *, checks_plain: bool) -> Layout:
+    """Return the layout with the columns added that only the vocabulary knows.
+
+    With `checks_plain`, a header that only resembles a name of the plain CSV is a guess too.
+    """
+    if layout.events:
         return layout
-    result = _with_guesses(layout, ())
-    return result if result.guesses or result.marks else layout
+    if checks_plain and layout.profile.name == "plain" and not layout.profile.is_users:
+        layout = _with_only_plain_names(layout)
+    return _with_guesses(layout, ()) if layout.unexplained else layout
+
+
+def _with_only_plain_names(layout: Layout) -> Layout:
+    """Many meters write "Voltage L1 [V]", and none of them follows the plain CSV's rules."""
+    others = {m.position for m in layout.measured if not _PLAIN_NAME.fullmatch(m.column.header)}
+    # A second column for a channel with a plain name stays, and is refused if it differs.
+    named = {m.column.channel for m in layout.measured if m.position not in others}
+    rest = {m.position for m in layout.measured if m.column.channel not in named}
+    guessed = rest & guess_columns(layout).keys() if rest else rest
+    if not guessed:
+        return layout
+    names_an_edge = meanings_of(layout.headers[layout.stamp[-1]]) & {"start", "end"}
+    return replace(
+        layout,
+        measured=[one for one in layout.measured if one.position not in guessed],
+        left_out=dict(sorted((layout.left_out | dict.fromkeys(guessed, NOT_UNDERSTOOD)).items())),
+        guesses_stamps=len(others) == len(layout.measured) and not names_an_edge,
+    )
 
 
 @lru_cache(maxsize=256)
@@ -101,15 +134,14 @@ def explains_enough(layout: Layout) -> bool:
 
 def _with_guesses(layout: Layout, cell_units: tuple[str, ...]) -> Layout:
     headers = layout.headers
-    result = replace(layout, measured=[*layout.measured], ignored={**layout.ignored}, guesses={})
+    result = replace(layout, measured=[*layout.measured], left_out={**layout.left_out}, guesses={})
     result.marks = {} if layout.flags or layout.valid else dict(_marks(layout))
-    found = guess_headers(
-        tuple(h if at not in layout.stamp else "" for at, h in enumerate(headers)), cell_units
-    )
+    found = guess_columns(layout, cell_units)
     given = {measured.column.channel for measured in layout.measured}
     candidates = {
         at: found[at] for at in layout.unexplained if at in found and at not in result.marks
     }
+    candidates = _without_numbered_devices(candidates)
     phases = {c.phase for c in (*given, *(g.channel for g in candidates.values()))} & {*_PHASES}
     for at, one in _nearest(candidates).items():
         placed = _with_phase(one, phases, [*given, *(g.channel for g in candidates.values())])
@@ -119,9 +151,24 @@ def _with_guesses(layout: Layout, cell_units: tuple[str, ...]) -> Layout:
             if isinstance(measured, Measured):
                 result.measured.append(measured)
                 result.guesses[at] = placed
+            else:
+                result.left_out[at] = measured
     for at in (*result.guesses, *result.marks):
-        result.ignored.pop(headers[at], None)
+        del result.left_out[at]
     return result
+
+
+def guess_columns(layout: Layout, cell_units: tuple[str, ...] = ()) -> dict[int, Guess]:
+    """Return what the vocabulary makes of each header besides the time's, by its position."""
+    headers = tuple(h if at not in layout.stamp else "" for at, h in enumerate(layout.headers))
+    return guess_headers(headers, cell_units)
+
+
+def _without_numbered_devices(candidates: dict[int, Guess]) -> dict[int, Guess]:
+    """Beside a plain "Voltage", the columns "Voltage xyz 1" to "Voltage xyz 3" are no phases."""
+    plain = {g.channel.quantity for g in candidates.values() if g.is_sure and not g.channel.phase}
+    has_one_phase = "voltage" in plain
+    return {at: g for at, g in candidates.items() if not (has_one_phase and g.is_numbered)}
 
 
 def _marks(layout: Layout) -> Iterator[tuple[int, str]]:
@@ -130,7 +177,9 @@ def _marks(layout: Layout) -> Iterator[tuple[int, str]]:
     for at in layout.unexplained:
         meanings = meanings_of(layout.headers[at])
         if kind := next((k for k in ("flag", "valid", "status") if k in meanings), None):
-            if kind == "flag" or not meanings & {"voltage", "current", "thd", "frequency", "power"}:
+            # An alarm marks the very intervals that break a limit, and must not excuse them.
+            is_of_a_quantity = meanings & _QUANTITY_WORDS
+            if not meanings & {"alarm", "setting"} and (kind == "flag" or not is_of_a_quantity):
                 yield at, kind
         elif at in letters and len(letters) > 2 and at < layout.stamp[0]:
             yield at, "status"
@@ -153,15 +202,12 @@ def _nearest(candidates: dict[int, Guess]) -> dict[int, Guess]:
     best: dict[tuple[object, ...], tuple[bool, int]] = {}
     for one in candidates.values():
         best[key(one)] = min(rank(one), best.get(key(one), rank(one)))
-    sure = {one.channel for one in candidates.values() if not (one.unknown or one.may_be_current)}
+    sure = {one.channel for one in candidates.values() if one.is_sure}
     return {
         at: one
         for at, one in candidates.items()
         if _is_some_share(one)
-        or (
-            rank(one) == best[key(one)]
-            and not ((one.unknown or one.may_be_current) and one.channel in sure)
-        )
+        or (rank(one) == best[key(one)] and (one.is_sure or one.channel not in sure))
     }
 
 

@@ -32,7 +32,6 @@ class ColumnCheck:
         self.reasons: dict[int, list[str]] = defaultdict(list)
         self.confirmed: set[int] = set()
         self.rejected: dict[int, str] = {}
-        self.unresolved: list[int] = []
         self.unitless_levels: list[float] = []
         # An odd stride meets each of several interleaved rates.
         sample = table.values[:, :: table.values.shape[1] // _SAMPLE_ROWS // 30 * 30 + 1]
@@ -77,9 +76,6 @@ class ColumnCheck:
         column = measured.column._replace(channel=channel, unit=unit or measured.column.unit)
         self.measured[row] = measured._replace(column=column)
 
-    def reject(self, row: int, why: str, *, is_doubt: bool = False) -> None:
-        """Reject a column. With `is_doubt`, it may still hold the values that a clause needs."""
-        if row not in self.rejected:
-            self.rejected[row] = why
-            if is_doubt:
-                self.unresolved.append(row)
+    def reject(self, row: int, why: str) -> None:
+        """Reject the guess for a column, which is then not understood."""
+        self.rejected.setdefault(row, why)

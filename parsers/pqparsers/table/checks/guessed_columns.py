@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from pqparsers.common.phrases import quoted
-from pqparsers.headers.column_layout import Measured
-from pqparsers.model.channels import Channel
+from pqparsers.headers.column_layout import LeftOut
+from pqparsers.headers.infer.inferred_layout import guess_columns
+from pqparsers.headers.infer.unread import explain_unread
 from pqparsers.table.checks.column_check import ColumnCheck
 from pqparsers.table.checks.voltage_levels import check_voltages
 from pqparsers.table.checks.voltage_or_current import check_voltage_or_current, confirm_spectra
@@ -16,8 +17,8 @@ from pqparsers.table.file_state import FileState, Table
 _SEVERAL = "several columns give that channel (of several meters, choose one with --meter @NAME)"
 
 
-def check_guessed_columns(table: Table, state: FileState) -> tuple[Table, dict[str, Table]]:
-    """Return the table without its rejected columns, and the unresolved columns by reason."""
+def check_guessed_columns(table: Table, state: FileState) -> Table:
+    """Return the table in which each guess that its values do not bear out is not understood."""
     check = ColumnCheck(table)
     with np.errstate(divide="ignore", invalid="ignore"):
         _check_phases(check)
@@ -30,46 +31,37 @@ def check_guessed_columns(table: Table, state: FileState) -> tuple[Table, dict[s
         _check_duplicates(check)
         _check_extremes(check)
     state.unitless_levels += check.unitless_levels
-    for row, measured in enumerate(check.measured):
-        header = measured.column.header
-        if row in check.rejected:
-            state.ignore(header, check.rejected[row])
-        elif row in check.guesses:
-            state.reasons[header] = check.reasons[row]
-    in_doubt: dict[str, dict[Channel, int]] = defaultdict(dict)
-    for row in check.unresolved:
-        channel = check.channel(row)
-        if channel.definition.is_essential and channel.statistic == "mean" and channel.order != 1:
-            in_doubt[check.rejected[row]].setdefault(channel, row)
-    kept = [row for row in range(len(check.measured)) if row not in check.rejected]
-    return _with_rows(check, kept), {
-        why: _with_rows(check, list(rows.values())) for why, rows in in_doubt.items()
-    }
+    for row in check.guessed_rows():
+        state.reasons[check.measured[row].column.header] = check.reasons[row]
+    return _without_rejected(check)
 
 
-def _with_rows(check: ColumnCheck, rows: list[int]) -> Table:
-    table = check.table
-    measured: list[Measured] = [check.measured[row] for row in rows]
-    values = table.values if len(rows) == len(table.values) else table.values[rows]
-    return replace(table, layout=replace(table.layout, measured=measured), values=values)
+def _without_rejected(check: ColumnCheck) -> Table:
+    table, layout = check.table, check.table.layout
+    left_out, unread = dict(layout.left_out), dict(table.unread)
+    for row, reason in check.rejected.items():
+        at = check.measured[row].position
+        guess = check.guesses.get(row) or guess_columns(layout).get(at)
+        if guess and (guess.is_of_all_phases or not guess.names_phase):
+            guess = guess._replace(channel=guess.channel._replace(phase=None))
+        left_out[at] = explain_unread(layout.headers[at], guess, LeftOut(reason))
+        unread[at] = table.values[row]
+    kept = check.rows()
+    layout = replace(layout, measured=[check.measured[row] for row in kept], left_out=left_out)
+    values = table.values[kept] if check.rejected else table.values
+    return replace(table, layout=layout, values=values, unread=unread)
 
 
 def _check_phases(check: ColumnCheck) -> None:
     for row in check.guessed_rows():
         if check.guesses[row].is_of_all_phases:
-            check.reject(row, "it names no phase, and may be a mean of all three", is_doubt=True)
+            check.reject(row, "it names no phase, and may be a mean of all three")
 
 
 def _check_contents(check: ColumnCheck) -> None:
     for row in check.guessed_rows():
-        values, guess = check.table.values[row], check.guesses[row]
-        if not np.isfinite(values).any():
-            is_doubt = bool(np.isinf(values).any() and (guess.unit or guess.names_phase))
-            check.reject(
-                row,
-                "it holds no numbers" if np.isinf(values).any() else "empty",
-                is_doubt=is_doubt and not guess.unknown,
-            )
+        if not np.isfinite(check.table.values[row]).any():
+            check.reject(row, "it holds no numbers")
 
 
 def _check_sizes(check: ColumnCheck) -> None:
@@ -82,8 +74,7 @@ def _check_sizes(check: ColumnCheck) -> None:
                 check.reasons[row].append(f"near {level:.0f} Hz")
                 check.confirmed.add(row)
             elif guess.channel.statistic == "mean":
-                is_doubt = bool(guess.unit and not guess.unknown)
-                check.reject(row, "its values are not a supply's frequency", is_doubt=is_doubt)
+                check.reject(row, "its values are not a supply's frequency")
         elif quantity == "power_factor" and level > 1:
             check.reject(row, "its values are over 1")
         elif (
@@ -91,15 +82,14 @@ def _check_sizes(check: ColumnCheck) -> None:
             and not guess.may_be_current
             and level > guess.channel.definition.usual[1]
         ):
-            check.reject(row, "it has no unit, and its values seem to be scaled", is_doubt=True)
+            check.reject(row, "it has no unit, and its values seem to be scaled")
 
 
 def _check_unknown_words(check: ColumnCheck) -> None:
     for row in check.guessed_rows():
         if (unknown := check.guesses[row].unknown) and row not in check.confirmed:
-            is_answered = check.channel(row).quantity == "unbalance" and check.has_line_voltages()
             why = f"{quoted(unknown[0])} is not understood, and may change what it is"
-            check.reject(row, why, is_doubt=not is_answered)
+            check.reject(row, why)
 
 
 def _check_duplicates(check: ColumnCheck) -> None:
@@ -118,7 +108,7 @@ def _check_duplicates(check: ColumnCheck) -> None:
                 check.reject(row, f"the same channel as {header}")
             else:
                 for each in (first, row):
-                    check.reject(each, _SEVERAL, is_doubt=True)
+                    check.reject(each, _SEVERAL)
 
 
 def _check_extremes(check: ColumnCheck) -> None:
@@ -137,7 +127,7 @@ def _check_extremes(check: ColumnCheck) -> None:
             why = "the minimum, mean and maximum are out of order"
             check.reject(row, why)
             if mean in check.guesses:
-                check.reject(mean, why, is_doubt=True)
+                check.reject(mean, why)
         elif known.any():
             for each in (row, mean):
                 if (

@@ -16,6 +16,7 @@ _WIDEST_SPREAD, _WIDEST_SPREAD_UNNAMED = 0.3, 0.08
 _FEWEST_ROWS_OF_A_SETTING, _MOST_NAMESAKES = 20, 36
 _SPLIT_PHASE_V = (215, 255)
 _HIGHEST_SHARE_PCT = 25
+_LEAST_LIVE_SHARE = 0.1
 
 
 def check_voltages(check: ColumnCheck, nominal_v: float | None) -> None:
@@ -23,6 +24,7 @@ def check_voltages(check: ColumnCheck, nominal_v: float | None) -> None:
     _scale_kilovolts(check, nominal_v)
     _check_levels(check, nominal_v)
     _check_namesakes(check)
+    _check_against_sure_phases(check)
     _check_split_phase(check)
     _check_wiring(check)
 
@@ -72,14 +74,14 @@ def _check_levels(check: ColumnCheck, nominal_v: float | None) -> None:
         steady = [
             r
             for r in family
-            if lowest < check.level(r) < highest
-            and _spread(check.series(r)) < widest
+            if lowest < typical(live := _live(check.series(r), lowest if is_named else 0)) < highest
+            and _spread(live) < widest
             and not (unknown and _is_a_setting(check.series(r)))
         ]
         is_three_phase = len({check.channel(row).phase for row in family}) > 1
         is_dead = (
             not (unknown or is_share)
-            and is_three_phase
+            and (is_three_phase or check.guesses[family[0]].names_phase)
             and all(not check.level(r) > 5 for r in family)
             and unit
         )
@@ -91,12 +93,12 @@ def _check_levels(check: ColumnCheck, nominal_v: float | None) -> None:
                 )
                 check.confirmed.add(row)
             elif is_share and check.level(row) < _HIGHEST_SHARE_PCT:
-                _reject_share(check, row)
+                check.reject(row, "it is some share of the voltage, but does not say which")
             else:
                 why = "its values are not those of a supply's voltage"
                 if not (unit or nominal_v) and check.level(row) < lowest:
                     why += " (if they are kV, state the nominal voltage)"
-                check.reject(row, why, is_doubt=not unknown and is_three_phase)
+                check.reject(row, why)
     supply_v = max(
         (check.level(row) for row in check.rows("voltage") if row in rows), default=math.nan
     )
@@ -105,20 +107,14 @@ def _check_levels(check: ColumnCheck, nominal_v: float | None) -> None:
             check.reject(row, "it is too high for the neutral's voltage")
 
 
+def _live(series: NDArray[np.float64], lowest: float) -> NDArray[np.float64]:
+    """A file may hold a long outage, in which the inputs pick up a few volts."""
+    live = series[series > lowest]
+    return live if len(live) >= _LEAST_LIVE_SHARE * len(series) else series
+
+
 def _is_a_setting(series: NDArray[np.float64]) -> bool:
     return len(series) > _FEWEST_ROWS_OF_A_SETTING and bool((series == series[0]).all())
-
-
-def _reject_share(check: ColumnCheck, row: int) -> None:
-    """Reject a voltage of a few percent. It may be a distortion, an unbalance or neither."""
-    guess = check.guesses[row]
-    has_phase = guess.names_phase and not guess.is_of_all_phases
-    like = Channel("thd", guess.channel.phase) if has_phase else Channel("unbalance")
-    is_answered = check.rows("voltage_harmonic") if has_phase else check.has_line_voltages()
-    check.relabel(row, like._replace(statistic=guess.channel.statistic), "%")
-    check.reject(
-        row, "it is some share of the voltage, but does not say which", is_doubt=not is_answered
-    )
 
 
 def _check_namesakes(check: ColumnCheck) -> None:
@@ -130,6 +126,16 @@ def _check_namesakes(check: ColumnCheck) -> None:
         if is_namesake and 1.65 < check.level(row) / check.level(other) < 1.82:
             between = LINE_TO_LINE[TO_NEUTRAL.index(channel.phase)]
             check.relabel(row, channel._replace(phase=between))
+
+
+def _check_against_sure_phases(check: ColumnCheck) -> None:
+    """A voltage with an unknown word must be near the phases whose headers are clear."""
+    rows = [row for row in check.rows("voltage") if check.channel(row).phase in TO_NEUTRAL]
+    vague = [row for row in rows if row in check.guesses and check.guesses[row].unknown]
+    sure_v = [level for row in rows if row not in vague and (level := check.level(row)) > 0]
+    for row in vague if sure_v else ():
+        if not any(abs(check.level(row) / level - 1) < _WIDEST_SPREAD for level in sure_v):
+            check.reject(row, "it does not fit the other phases")
 
 
 def _check_split_phase(check: ColumnCheck) -> None:

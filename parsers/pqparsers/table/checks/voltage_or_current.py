@@ -34,11 +34,8 @@ def check_voltage_or_current(check: ColumnCheck) -> None:
             for row in rows:
                 check.reasons[row].append(f"of the voltage, as {reasons}")
         else:
-            is_answered = quantity == "unbalance" and check.has_line_voltages()
             for row in rows:
-                check.reject(
-                    row, "it may be of the voltage or of the current", is_doubt=not is_answered
-                )
+                check.reject(row, "it may be of the voltage or of the current")
 
 
 def confirm_spectra(check: ColumnCheck) -> None:

@@ -54,8 +54,7 @@ def _find_in_workbook(data: bytes, package: Zip | None, state: FileState) -> lis
     sheets = []
     for name, cells in cells_by_sheet.items():
         rows = list(map(Row, range(1, len(cells) + 1), cells))
-        wide = widen_rows(rows[0], rows[1:], state) if rows else None
-        sheets.append(Sheet(wide or rows, f"sheet '{name}', row"))
+        sheets.append(Sheet(widen_rows(rows, state) or rows, f"sheet '{name}', row", title=name))
     return read_sheets(sheets, state)
 
 

@@ -4,8 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 
 from pqparsers.formats.cells import as_texts
-from pqparsers.headers.column_layout import LONGEST_HEADER, OF_ANOTHER, Layout
-from pqparsers.headers.infer.inferred_layout import infer_layout, meanings_of, unexplained_layout
+from pqparsers.headers.column_layout import LONGEST_HEADER, OF_ANOTHER, EventField, Layout
+from pqparsers.headers.infer.inferred_layout import (
+    infer_layout,
+    inferred_profile,
+    meanings_of,
+    unexplained_layout,
+)
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
 from pqparsers.headers.vocabulary import LETTER, NUMBER, UNIT
 from pqparsers.table.file_state import FileState
@@ -22,6 +27,7 @@ _BARE_DATE = re.compile(r"\d{5}(?:[.,]\d+)?|\d{8}|\d{10}(?:[.,]?\d+)?|\d{14}")
 _TIME = re.compile(r"\d\d?[:.]\d\d(?:[:.]\d\d|(?<=:\d\d))")
 _COLUMNS_SEARCHED, _LAST_COLUMNS_SEARCHED = 30, 4
 _MOST_COLUMNS_OF_ONE_QUANTITY = 12
+_OF_AN_EVENT = {"event", "phase", "voltage", "count"}
 _VAGUE = {"filler", "mean", "min", "max", "phase", LETTER, NUMBER, UNIT}
 
 Cells = Sequence[str]
@@ -32,6 +38,13 @@ def may_be_values(row: Cells) -> bool:
     ends = (row[at] for at in _searched(len(row)))
     has_date = any(_DATE.search(cell) or _BARE_DATE.fullmatch(cell) for cell in ends)
     return has_date and len(row) > 1 and any(_VALUE.fullmatch(cell) for cell in row)
+
+
+def may_be_clock(cell: str, header: str) -> bool:
+    """Return whether a cell seems to hold a date or a time."""
+    is_bare_date = _BARE_DATE.fullmatch(cell) and "time" in meanings_of(header)
+    is_date = cell[:1].isdigit() or not meanings_of(cell[:100]) & {"harmonic", "voltage", "current"}
+    return bool((is_date and _DATE.search(cell)) or _TIME.match(cell) or is_bare_date)
 
 
 def _searched(width: int) -> list[int]:
@@ -93,14 +106,34 @@ def _of_one_meter(
     )
 
 
-def blank_layout(rows: Sequence[Cells]) -> Layout | None:
-    """Return the first table that has times, with no header explained, for a draft profile."""
+def blank_layout(rows: Sequence[Cells]) -> tuple[Layout, int] | None:
+    """Return the first table that has times, with no header explained, and its first row."""
     for at, row in enumerate(rows):
-        full = [each for each in rows[:at] if sum(map(bool, each)) >= max(2, len(row) // 3)]
-        for headers in join_header_rows(full) if may_be_values(row) else ():
-            if stamp := stamp_positions(row, headers):
-                return unexplained_layout(name_clock_columns(headers, stamp), stamp)
+        if may_be_values(row) and all(map(may_be_values, rows[at + 1 : at + 2])):
+            return (layout, at) if (layout := blank_layout_above(rows[:at], row)) else None
     return None
+
+
+def blank_layout_above(rows: Sequence[Cells], first: Cells) -> Layout | None:
+    """Return a layout that knows only the time of the row `first`, or None if it has none."""
+    full = [each for each in rows if sum(map(bool, each)) >= max(2, len(first) // 3)]
+    for headers in join_header_rows(full):
+        if stamp := stamp_positions(first, headers):
+            return unexplained_layout(name_clock_columns(headers, stamp), stamp)
+    return None
+
+
+def empty_event_layout(rows: Sequence[Cells]) -> Layout | None:
+    """Return the layout of an event list of any make that ends with its headers, or None."""
+    if not rows or any(map(may_be_values, rows)):
+        return None
+    meanings = [meanings_of(header[:LONGEST_HEADER]) for header in rows[-1]]
+    duration = next((at for at, each in enumerate(meanings) if "duration" in each), None)
+    times = [at for at, each in enumerate(meanings) if each & {"time", "start"} and at != duration]
+    if duration is None or not times or not any(each & _OF_AN_EVENT for each in meanings):
+        return None
+    events = [EventField(duration, "duration", "s", None)]
+    return Layout(inferred_profile(), tuple(rows[-1]), (times[0],), events=events)
 
 
 def is_better(layout: Layout, than: Layout | None) -> bool:
@@ -109,7 +142,7 @@ def is_better(layout: Layout, than: Layout | None) -> bool:
 
 
 def _score(layout: Layout) -> tuple[bool, int, int]:
-    vague = {at for at, one in layout.guesses.items() if one.unknown or one.may_be_current}
+    vague = {at for at, one in layout.guesses.items() if not one.is_sure}
     sure = {m.column.channel for m in layout.measured if m.position not in vague}
     with_unit = sum(measured.has_unit for measured in layout.measured)
     count = 2 * len(sure) + len({m.column.channel for m in layout.measured}) + len(layout.events)
@@ -131,8 +164,10 @@ def join_header_rows(rows: Sequence[Cells]) -> Iterator[tuple[str, ...]]:
         group = ""
         for at, cell in enumerate(cells):
             is_clock = "time" in meanings_of(cell) if at < _COLUMNS_SEARCHED else False
-            names[at] = f"{cell or (group if names[at] else '')} {names[at]}".strip()
-            group = "" if is_clock else cell or group
+            below = names[at]
+            names[at] = f"{cell or (group if below else '')} {below}".strip()
+            # A cell with nothing below it heads one column, and no group.
+            group = "" if is_clock or (cell and not below) else cell or group
         yield tuple(f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True))
 
 

@@ -1,108 +1,143 @@
 """Databases write a row for each phase or parameter. This gives each of those a column."""
 
-import re
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 from pqparsers.common.phrases import quoted
 from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
 from pqparsers.formats.cells import Cell, Row, as_text
-from pqparsers.headers.infer.inferred_layout import meanings_of
-from pqparsers.headers.patterns import PHASES, matches, simplify
-from pqparsers.headers.vocabulary import label_patterns
-from pqparsers.table.file_state import FileState
+from pqparsers.table.file_state import ROWS_ABOVE_HEADER, FileState
+from pqparsers.table.find.header_search import may_be_values
+from pqparsers.table.find.long_roles import WIDEST, Roles, find_roles, name_of_key, names_a_channel
 
-_WIDEST = 40
-_OF_THE_ROW = {"time", "flag", "valid", "status"}
-_PHASE_HEADER = re.compile("phase|fase|faza|faze|fas|vaihe|leiter")
-
-
-class _Roles(NamedTuple):
-    """The positions of a long table's columns."""
-
-    shared: list[int]
-    """The time and the meter, which tell the wide row."""
-    keys: list[int]
-    unit: int | None
-    values: list[int]
-    marks: list[int]
+_SAMPLE_ROWS = 20
+_ROWS_A_TIME = 1.5
+"""A wide table may repeat a few times too, as in autumn's repeated hour."""
 
 
-def _roles(headers: Sequence[str]) -> _Roles | None:
-    """None unless a column names the phase or the parameter of each row."""
-    if not 2 < len(headers) <= _WIDEST:
-        return None
-    names = [simplify(header[:100]) for header in headers]
-    meanings = [meanings_of(header[:100]) - {"filler"} for header in headers]
-    places = range(len(headers))
-    parameters = [at for at in places if meanings[at] == {"parameter"}]
-    keys = parameters + [at for at in places if _PHASE_HEADER.fullmatch(names[at])]
-    clock = [at for at in places if "time" in meanings[at]]
-    if not (keys and clock) or any(each & {"duration", "event"} for each in meanings):
-        return None
-    shared = clock + [at for at in places if matches(label_patterns()["serial"], names[at])]
-    unit = next((at for at in places if meanings[at] == {"unit_column"}), None)
-    rest = [at for at in places if names[at] and at not in (*shared, *keys, unit)]
-    marks = [at for at in rest if meanings[at] & _OF_THE_ROW]
-    values = [at for at in rest if at not in marks]
-    if parameters:
-        values = [at for at in values if meanings[at] <= {"mean", "min", "max", "sample"}]
-    return _Roles(shared, keys, unit, values, marks) if values else None
+def widen_rows(rows: Iterable[Row], state: FileState) -> list[Row] | None:
+    """Return the table with a column for each phase or parameter, or None if it is not long.
 
-
-def widen_rows(header: Row, rows: Iterable[Row], state: FileState) -> list[Row] | None:
-    """Return the table with a column for each phase or parameter, header first.
-
-    It is None if no time has several rows.
+    The rows above its header stay as they are. `rows` is gone through more than once.
     """
-    headers = [as_text(cell) for cell in header.cells[: _WIDEST + 1]]
-    if not (roles := _roles(headers)):
+    above, sample = _split_at_values(rows)
+    if not (above and sample):
         return None
-    columns: dict[str, int] = {}
-    wide: dict[tuple[Cell, ...], list[tuple[int, dict[int, Cell]]]] = {}
-    misfits: list[int] = []
-    is_long = False
-    for number, cells in rows:
-        if not any(map(as_text, cells)):
-            continue
-        if len(cells) != len(headers):
-            misfits.append(number)
-            continue
-        key = " ".join(_key_text(cells[at], headers[at]) for at in roles.keys)
-        unit = "" if roles.unit is None else as_text(cells[roles.unit])
-        named = {
-            f"{key} {headers[at]}" + (f" [{unit}]" if unit and at in roles.values else ""): at
-            for at in (*roles.values, *roles.marks)
-        }
-        own = {columns.setdefault(name, len(columns)): cells[at] for name, at in named.items()}
-        same_time = wide.setdefault(tuple(cells[at] for at in roles.shared), [])
-        # A second value for one column gets a row of its own, and so becomes a doubt.
-        if same_time and same_time[-1][1].keys().isdisjoint(own):
-            same_time[-1][1].update(own)
-            is_long = True
-        else:
-            same_time.append((number, own))
-        if len(columns) > MAX_COLUMNS or len(columns) * len(wide) > MAX_SHEET_CELLS:
-            return None
-    if not is_long:
+    header, *_ = reversed(above)
+    headers = [as_text(cell) for cell in header.cells]
+    if len(headers) != len(sample[0]) or not (roles := find_roles(headers, sample)):
         return None
-    if misfits:
+    body = [row for row in rows if row.number > header.number and any(map(as_text, row.cells))]
+    fitting = [row for row in body if len(row.cells) == len(headers) and row.cells != header.cells]
+    if not (narrowed := _with_true_keys(roles, headers, fitting)):
+        return None
+    if not (wide := _widen(header, fitting, *narrowed)):
+        return None
+    misfits = (row for row in body if len(row.cells) != len(headers))
+    # A comment or a footer holds no time, and so no value.
+    if misfit := next((row for row in misfits if _may_hold_values(row)), None):
         raise state.error(
             f"its cells do not fit the {len(headers)} headers. Correct or remove it.",
-            f"row {misfits[0]}",
+            f"row {misfit.number}",
         )
-    state.note(f"Each {quoted(headers[roles.keys[0]])} was given columns of its own.")
-    return [
-        Row(header.number, [*(headers[at] for at in roles.shared), *columns]),
-        *(
-            Row(number, [*shared, *(own.get(at, "") for at in range(len(columns)))])
-            for shared, same_time in wide.items()
-            for number, own in same_time
-        ),
+    state.note(f"Each {quoted(headers[narrowed[0].keys[0]])} was given columns of its own.")
+    return [*above[:-1], *wide]
+
+
+def _split_at_values(rows: Iterable[Row]) -> tuple[list[Row], list[list[str]]]:
+    """Return the rows down to the header, and the first rows of values as texts."""
+    filled = (row for row in rows if any(map(as_text, row.cells)))
+    above: list[Row] = []
+    for row in islice(filled, ROWS_ABOVE_HEADER):
+        if len(row.cells) > WIDEST:
+            break
+        first = [as_text(cell) for cell in row.cells]
+        if may_be_values(first) and above and may_be_values(list(map(as_text, above[-1].cells))):
+            break
+        if above and len(above[-1].cells) == len(first) > 2 and may_be_values(first):
+            others = ([as_text(c) for c in one.cells] for one in islice(filled, _SAMPLE_ROWS))
+            alike = (one for one in others if len(one) == len(first) and may_be_values(one))
+            return above, [first, *alike]
+        above.append(row)
+    return [], []
+
+
+def _may_hold_values(row: Row) -> bool:
+    first = as_text(row.cells[0])
+    return not first.startswith(("#", "//")) and sum(map(str.isdigit, str(row.cells))) > 3
+
+
+def _with_true_keys(
+    roles: Roles, headers: Sequence[str], rows: Sequence[Row]
+) -> tuple[Roles, list[int]] | None:
+    """Return the roles by the whole table, and the columns that say nothing of a single value.
+
+    Such columns are a site's name on every row, or the rows' numbers.
+    """
+    texts = {at: {as_text(row.cells[at]) for row in rows} for at in (*roles.keys, *roles.values)}
+    keys = [
+        at
+        for at in roles.keys
+        if any(map(names_a_channel, islice(texts[at], MAX_COLUMNS)))
+        or 1 < len(texts[at]) <= len(rows) / 2
     ]
+    counters = [
+        at
+        for at in roles.values
+        if len(texts[at]) == len(rows) > _SAMPLE_ROWS and all(map(str.isdecimal, texts[at]))
+    ]
+    values = [
+        at for at in roles.values if at not in counters and (headers[at] or texts[at] != {""})
+    ]
+    n_times = len({tuple(row.cells[at] for at in roles.shared) for row in rows})
+    names_quantity = roles.has_vague_values and any(
+        any(map(names_a_channel, texts[at])) for at in keys
+    )
+    has_rows_a_time = len(rows) >= _ROWS_A_TIME * n_times and any(len(texts[at]) > 1 for at in keys)
+    if not (keys and values and (names_quantity or has_rows_a_time)):
+        return None
+    others = [at for at in (*roles.keys, *counters) if at not in keys]
+    return roles._replace(keys=keys, values=values), others
 
 
-def _key_text(cell: Cell, header: str) -> str:
-    text = as_text(cell)
-    is_phase = _PHASE_HEADER.fullmatch(simplify(header[:100]))
-    return (PHASES.get(simplify(text)) or text) if is_phase else text
+def _widen(
+    header: Row, rows: Sequence[Row], roles: Roles, others: Sequence[int]
+) -> list[Row] | None:
+    headers = [as_text(cell) for cell in header.cells]
+    columns: dict[str, int] = {}
+    by_time: dict[tuple[Cell, ...], list[tuple[Row, dict[int, Cell]]]] = {}
+    for row in rows:
+        own = {
+            columns.setdefault(name, len(columns)): row.cells[at]
+            for name, at in _name_cells(row.cells, headers, roles)
+        }
+        same_time = by_time.setdefault(tuple(row.cells[at] for at in roles.shared), [])
+        # A second value for one column gets a row of its own. It is a repeated hour, or a doubt.
+        if free := next((cells for _, cells in same_time if cells.keys().isdisjoint(own)), None):
+            free.update(own)
+        else:
+            same_time.append((row, own))
+        if len(columns) > MAX_COLUMNS or len(columns) * len(by_time) > MAX_SHEET_CELLS:
+            return None
+    kept = [*roles.shared, *others]
+    wide = [
+        Row(
+            row.number,
+            [*(row.cells[at] for at in kept), *(own.get(at, "") for at in range(len(columns)))],
+        )
+        for same_time in by_time.values()
+        for row, own in same_time
+    ]
+    wide.sort(key=lambda row: row.number)
+    return [Row(header.number, [*(headers[at] for at in kept), *columns]), *wide]
+
+
+def _name_cells(
+    cells: Sequence[Cell], headers: Sequence[str], roles: Roles
+) -> Iterator[tuple[str, int]]:
+    key = " ".join(name_of_key(as_text(cells[at]), headers[at]) for at in roles.keys)
+    unit = "" if roles.unit is None else as_text(cells[roles.unit])
+    for at in roles.values:
+        yield f"{key} {headers[at]}" + (f" [{unit}]" if unit else ""), at
+    for at in roles.marks:
+        yield f"{key} {headers[at]}", at

@@ -7,14 +7,14 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from numpy.typing import NDArray
 
 from pqparsers.formats.cells import LONGEST_TEXT, Texts, as_texts
 from pqparsers.formats.text.lines import LINE, line_at, split
 from pqparsers.headers.column_layout import Layout
+from pqparsers.model.value_grid import Floats
 from pqparsers.table.file_state import Table
 from pqparsers.table.find.head import Head, filled_rows
-from pqparsers.table.numbers import MISSING, find_decimal_marks, may_group
+from pqparsers.table.numbers import MISSING, find_decimal_marks, may_group, read_any_numbers
 
 _PIECE_BYTES, _ARROW_BLOCK_BYTES = 8_000_000, 16_000_000
 _PADDED_MISSING = frozenset([*MISSING, *(w.ljust(n) for w in ("", "---") for n in range(1, 33))])
@@ -25,13 +25,13 @@ def read_plain_numbers(data: bytes, head: Head) -> Table | None:
     layout = head.layout
     line = LINE.search(data, head.body_at)
     first = split(line[0].decode(), head.separator) if line else []
-    if len(first) < len(layout.headers) or not layout.measured:
+    if len(first) < len(layout.headers) or layout.events:
         return None
     mark = _mark(first, layout) or _mark([first, *islice(filled_rows(data, head), 20)][-1], layout)
-    found = _read_pieces(data, head, first, mark) if mark else None
+    found = _read_pieces(data, head, first, mark or ".") if mark or not layout.measured else None
     if found is None:
         return None
-    texts, values = found
+    texts, values, unread = found
     if any((texts[at] == "").any() for at in layout.stamp):
         return None
 
@@ -39,12 +39,12 @@ def read_plain_numbers(data: bytes, head: Head) -> Table | None:
         line = next(islice(LINE.finditer(data, head.body_at), row, None))
         return line_at(data, line.start())
 
-    return Table(layout, head.above, texts, values, place)
+    return Table(layout, head.above, texts, values, place, unread=unread, decimal_mark=mark)
 
 
 def _read_pieces(
     data: bytes, head: Head, first: list[str], mark: str
-) -> tuple[dict[int, Texts], NDArray[np.float64]] | None:
+) -> tuple[dict[int, Texts], Floats, dict[int, Floats]] | None:
     """A large file is read in pieces, so that its values are never held twice."""
     count, positions = len(head.layout.measured), head.layout.text_positions
     pieces = list(_pieces(data, head.body_at))
@@ -52,6 +52,7 @@ def _read_pieces(
         (count, sum(_most_lines(data, *each) for each in pieces) if pieces[1:] else 0)
     )
     texts: list[list[Texts]] = []
+    unread: dict[int, list[Floats]] = {at: [] for at in _unread_positions(head.layout)}
     n_rows = 0
     for start, end in pieces:
         batch = _read_with_arrow(pa.py_buffer(data)[start:end], head, first, mark)
@@ -60,14 +61,25 @@ def _read_pieces(
         if data.find(b'"', start, end) >= 0 and len(batch) != _count_lines(data[start:end]):
             return None  # A stray quotation mark has swallowed lines.
         texts.append([_as_texts(batch.column(count + n)) for n in range(len(positions))])
-        own = np.asarray(batch.select(range(count)).to_tensor(null_to_nan=True, row_major=False)).T
+        for at, parts in unread.items():
+            parts.append(read_any_numbers(batch.column(str(at)).to_pylist()))
+        own = np.empty((0, len(batch)))
+        if count:
+            tensor = batch.select(range(count)).to_tensor(null_to_nan=True, row_major=False)
+            own = np.asarray(tensor).T
         if pieces[1:]:
             values[:, n_rows : n_rows + len(batch)] = own
         else:
             values = own
         n_rows += len(batch)
     joined = map(np.concatenate, zip(*texts, strict=True))
-    return dict(zip(positions, joined, strict=False)), values[:, :n_rows]
+    numbers = {at: np.concatenate(parts) for at, parts in unread.items()}
+    return dict(zip(positions, joined, strict=False)), values[:, :n_rows], numbers
+
+
+def _unread_positions(layout: Layout) -> list[int]:
+    """These columns are read as text, so that trouble in them never spoils the others."""
+    return [at for at in layout.unexplained if at < layout.named_width]
 
 
 def _pieces(data: bytes, start: int) -> Iterator[tuple[int, int]]:
@@ -124,7 +136,7 @@ def _arrow_options(
     layout: Layout, width: int, separator: str, mark: str, missing: frozenset[str]
 ) -> tuple[object, ...]:
     types = {str(measured.position): pa.float64() for measured in layout.measured}
-    types |= {str(at): pa.string() for at in layout.text_positions}
+    types |= {str(at): pa.string() for at in (*layout.text_positions, *_unread_positions(layout))}
     # Cells past the last header must be empty.
     types |= {str(at): pa.null() for at in range(layout.named_width, width)}
     names = [str(at) for at in range(width)]

@@ -8,6 +8,8 @@ from pqparsers.formats.text.lines import LINE, line_at, split, split_and_trim
 from pqparsers.table.file_state import FileState
 from pqparsers.table.find.head import Head, filled_rows
 
+_CLOSED = re.compile(rb'[^\0]{1,200}\0{1,32}"?')
+
 
 def remove_zeroed_lines(data: bytes, head: Head, state: FileState) -> bytes:
     """Return the text with a single NUL in place of each line that has NUL bytes.
@@ -22,9 +24,27 @@ def remove_zeroed_lines(data: bytes, head: Head, state: FileState) -> bytes:
     count = sum(b"\0" in line for line in lines)
     if count > 2 and count * 2 > len(lines):
         return above + body.replace(b"\0", b" ")  # They pad the cells.
-    place = line_at(data, first)
+    body = LINE.sub(lambda line: _without_closing_nuls(line[0], head), body)
+    if (first := body.find(b"\0")) < 0:
+        return above + body
+    count = sum(b"\0" in line for line in LINE.findall(body))
+    place = line_at(above + body, len(above) + first)
     state.note(f"Skipped {count_of(count, 'damaged line')} with NUL bytes, from {place}.")
     return above + LINE.sub(lambda line: b"\0" if b"\0" in line[0] else line[0], body)
+
+
+def _without_closing_nuls(line: bytes, head: Head) -> bytes:
+    """Some programs end a text with NUL. In a column that is not read, that loses nothing."""
+    if b"\0" not in line:
+        return line
+    cells = line.split(head.separator.encode())
+    with_nul = [at for at, cell in enumerate(cells) if b"\0" in cell]
+    is_whole = len(cells) == len(head.layout.headers)
+    if is_whole and all(
+        at in head.layout.left_out and _CLOSED.fullmatch(cells[at]) for at in with_nul
+    ):
+        return line.replace(b"\0", b"")
+    return line
 
 
 def join_split_times(data: bytes, head: Head, state: FileState) -> bytes:

@@ -6,13 +6,17 @@ from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from pqparsers.common.errors import ReadError
 from pqparsers.common.phrases import count_of, quoted
 from pqparsers.common.size_limits import MAX_SHEET_CELLS
 from pqparsers.formats.cells import Cell, Row, Sheet, as_text, as_texts
 from pqparsers.headers.column_layout import Layout
-from pqparsers.table.file_state import FileState, LostRow, Table
-from pqparsers.table.find.sections import Section, find_sections, is_number
-from pqparsers.table.numbers import parse_number, read_columns
+from pqparsers.table.file_state import ROWS_ABOVE_HEADER, FileState, LostRow, Table
+from pqparsers.table.find.finish import finish_layout
+from pqparsers.table.find.header_search import empty_event_layout
+from pqparsers.table.find.sections import FEWEST_ROWS_OF_A_TABLE, Section, find_sections, is_number
+from pqparsers.table.find.without_times import table_without_times
+from pqparsers.table.numbers import parse_number, read_any_numbers, read_columns
 
 _PIECE_OF_ROW = re.compile(r"\W*\d[\d\WTZ]*|.*[\x00-\x08\ufffd].*")
 
@@ -25,21 +29,50 @@ def read_sheets(sheets: Iterable[Sheet], state: FileState) -> list[Table]:
     tables: list[Table] = []
     above: list[str] = []
     unknown: list[list[str]] = []
+    without_times: list[tuple[Iterable[Row], Sheet]] = []
     for sheet in sheets:
-        sections, loose = find_sections(sheet, above, state)
-        tables += [_table(section, sheet, state) for section in sections]
+        sections, loose = _find_any_sections(sheet, above, state)
+        tables += [_read_section(section, sheet, state) for section in sections]
+        if _count_rows_of_numbers(loose) >= FEWEST_ROWS_OF_A_TABLE:
+            without_times.append((loose if sections else sheet.rows, sheet))
         if not sections:
             texts = [[as_text(cell) for cell in row.cells] for row in loose]
             unknown = max(unknown, texts, key=lambda rows: sum(map(len, rows)))
             above += [cell for row in texts[:30] for cell in row[:10] if cell]
-        if sum(any(map(is_number, row.cells)) for row in loose) > 30:
-            state.note(
-                f"Skipped the numbers from {sheet.row_name} {loose[0].number}: the profile knows "
-                "no header above them."
-            )
-    if not tables:
+    if not any(table.layout.stamp for table in tables):
         raise state.unknown(unknown)
-    return tables
+    return tables + [table_without_times(rows, sheet, state) for rows, sheet in without_times]
+
+
+def _find_any_sections(
+    sheet: Sheet, above: Sequence[str], state: FileState
+) -> tuple[list[Section], list[Row]]:
+    """Tables that are not understood are looked for last, since a preamble can look like one."""
+    sections, loose = find_sections(sheet, above, state)
+    if not sections or _count_rows_of_numbers(loose) >= FEWEST_ROWS_OF_A_TABLE:
+        sections, loose = find_sections(sheet, above, state, takes_any=True)
+    if sections or not state.may_infer or len(loose) > ROWS_ABOVE_HEADER:
+        return sections, loose
+    if layout := empty_event_layout([[as_text(cell) for cell in row.cells] for row in loose]):
+        state.note("The event list has headers and no rows, so nothing happened.")
+        sections = [Section(layout, [*above])]
+    return sections, loose
+
+
+def _count_rows_of_numbers(rows: Sequence[Row]) -> int:
+    return sum(any(map(is_number, row.cells)) for row in rows)
+
+
+def _read_section(section: Section, sheet: Sheet, state: FileState) -> Table:
+    first = [as_text(cell) for row in section.rows[:1] for cell in row.cells]
+    section.layout = layout = finish_layout(section.layout, first, sheet.title, state)
+    try:
+        return _table(section, sheet, state)
+    except ReadError:
+        # Trouble in a table of which nothing is read must not refuse the file's other tables.
+        if layout.measured or layout.events:
+            raise
+        return table_without_times([Row(0, layout.headers), *section.rows], sheet, state)
 
 
 def _table(section: Section, sheet: Sheet, state: FileState) -> Table:
@@ -59,8 +92,10 @@ def _table(section: Section, sheet: Sheet, state: FileState) -> Table:
     texts = {at: as_texts([as_text(cell) for cell in columns[at]]) for at in layout.text_positions}
     usual_mark = "." if sheet.separator in (",", None) else None
     cells = [columns[measured.position] for measured in layout.measured] if rows else []
-    values = read_columns(cells, layout.measured[: len(cells)], usual_mark, state, place)
-    return Table(layout, section.above, texts, values, place, _lost(section, rows, sheet))
+    values, mark = read_columns(cells, layout, usual_mark, state, place)
+    unread = {at: read_any_numbers(columns[at]) for at in layout.unexplained if at < len(columns)}
+    lost = _lost(section, rows, sheet)
+    return Table(layout, section.above, texts, values, place, lost, unread, mark, sheet.label)
 
 
 def _lost(section: Section, kept: Sequence[Row], sheet: Sheet) -> list[LostRow]:

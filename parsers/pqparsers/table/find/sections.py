@@ -12,11 +12,15 @@ from pqparsers.headers.infer.inferred_layout import meanings_of
 from pqparsers.table.file_state import ROWS_ABOVE_HEADER, FileState
 from pqparsers.table.find.header_search import (
     MOST_HEADER_ROWS,
+    blank_layout_above,
     is_better,
     layout_above,
     may_be_values,
 )
 from pqparsers.table.labels import label_above
+
+FEWEST_ROWS_OF_A_TABLE = 30
+"""Fewer rows of numbers may be a preamble or a summary."""
 
 _NUMBER = re.compile(r"\s*[+-]?\d*[.,]?\d+(?:[eE][+-]?\d+)?\s*")
 _DATE = re.compile(r"\d+[-/.]\d+[-/.]\d")
@@ -49,10 +53,13 @@ def _is_filled(row: Row) -> bool:
 
 
 def find_sections(
-    sheet: Sheet, above: Sequence[str], state: FileState
+    sheet: Sheet, above: Sequence[str], state: FileState, *, takes_any: bool = False
 ) -> tuple[list[Section], list[Row]]:
-    """Return the sheet's tables, and the rows that precede the first one."""
-    search = _Search(sheet, above, state)
+    """Return the sheet's tables, and the rows that precede the first one.
+
+    With `takes_any`, any table with times counts, even if none of its headers is understood.
+    """
+    search = _Search(sheet, above, state, takes_any)
     units_row = None
     for row, below in pairwise(chain(filter(_is_filled, sheet.rows), [Row(0, [])])):
         if row is units_row:
@@ -60,7 +67,7 @@ def find_sections(
         elif _is_of_words(row) and (height := search.try_header(row, below)):
             units_row = below if height == 2 else None
         else:
-            search.add(row)
+            search.add(row, below)
         if len(search.loose) > ROWS_ABOVE_HEADER:
             break
     skipped = [row for row in search.skipped + search.words if row.cells != ["\0"]]
@@ -74,6 +81,7 @@ class _Search:
     sheet: Sheet
     above: Sequence[str]
     state: FileState
+    takes_any: bool
     sections: list[Section] = field(default_factory=list)
     current: Section | None = None
     loose: list[Row] = field(default_factory=list)
@@ -93,9 +101,9 @@ class _Search:
             return 2 if united else 1
         return 0
 
-    def add(self, row: Row) -> None:
+    def add(self, row: Row, below: Row) -> None:
         if self.words and may_be_values(_texts(row)):
-            self._look_above(row)
+            self._look_above(row, below)
         current = self.current
         if current and self.sheet.separator and not self.words and _joins_broken_row(row, current):
             return
@@ -113,25 +121,25 @@ class _Search:
         elif not current and any(map(is_number, row.cells)) and may_be_values(_texts(row)):
             self.words, self.heading = [], []  # A row of a table that is skipped.
 
-    def _look_above(self, first: Row) -> None:
+    def _look_above(self, first: Row, second: Row) -> None:
         """The rows of words over a row of values may be a header that no profile knows."""
         rows = [_texts(row) for row in self.heading[-MOST_HEADER_ROWS:]]
         if may_be_values(rows[-1]):
             return
         layout = layout_above(rows, _texts(first), self._preceding(), self.state)
         current = self.current
+        if not (layout or current) and self.takes_any and may_be_values(_texts(second)):
+            layout = blank_layout_above(rows, _texts(first))
         if not (current and current.rows):
             if layout and is_better(layout, current.layout if current else None):
                 self.sections = [each for each in self.sections if each is not current]
                 self._open(layout)
         elif layout and "time" in meanings_of(" ".join(_at(rows, layout.stamp))):
             self._open(layout)
-        elif foreign := [r for r in self.words if _is_foreign_header(_texts(r), current.layout)]:
+        elif any(_is_foreign_header(_texts(row), current.layout) for row in self.words):
             self.current, self.words = None, []
-            self.state.note(
-                f"Skipped the table at {self.sheet.row_name} {foreign[0].number}: its headers are "
-                "not understood."
-            )
+            if layout := blank_layout_above(rows, _texts(first)):
+                self._open(layout)
 
     def _preceding(self) -> list[str]:
         return [*(self.sections[0].above if self.sections else self.above), *_cells(self.heading)]

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pqparsers.common.errors import UnclearConventionError
 from pqparsers.common.phrases import quoted
 from pqparsers.formats.cells import Texts
+from pqparsers.model.conventions import ANY_METER, Sign
 from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.time.stamps import DAY_MS, NONE, Integers, Stamps, parse_stamps
 
@@ -86,17 +88,31 @@ def _in_date_order(stamps: Stamps, texts: Texts, table: Table, state: FileState)
         if len(possible) > 1 and stamps.is_ambiguous.sum() * 10 < len(texts):
             # Among dates that are clear, these few are damaged. Their rows become doubts.
             return np.where(stamps.is_ambiguous, NONE, readings["ymd"])
+        if len(possible) > 1 and (order := _as_in_other_files(possible, table, state)):
+            return readings[order]
         if len(possible) > 1:
             raise state.error(
                 f"{quoted(texts[row])} may be {' or '.join(possible)}, and no other date tells. "
                 f"Give {DATE_ORDER_OPTION}.",
                 table.place(row),
+                UnclearConventionError,
             )
     if given and given != possible[0]:
         state.note(f"The dates cannot be {given}, and were read as {possible[0]}.")
     if len(possible) == 1:
         state.date_order = possible[0]
+        state.signs.add(Sign("date order", table.layout.meter, possible[0]))
     return readings[possible[0]]
+
+
+def _as_in_other_files(possible: list[str], table: Table, state: FileState) -> str | None:
+    order = state.take_convention("date order", table.layout.meter)
+    if not order and table.layout.events:
+        order = state.take_convention("date order", ANY_METER)
+    if order not in possible:
+        return None
+    state.note(f"The dates were read as {_ORDER_NAMES[order]}, as in the meter's other files.")
+    return order
 
 
 def _likeliest(

@@ -235,7 +235,11 @@ def _to_utc_ms(local_ms: Integers, clock: tzinfo, table: Table, state: FileState
     utc_s = max(results, key=lambda result: len(np.unique(result)))
     repeated = before_s < after_s
     is_once = repeated.any() and len(np.unique((utc_s - local_s)[repeated])) == 1
-    if is_once and (table.layout.events or utc_s.max() > after_s[repeated].max()):
+    runs_on = is_once and utc_s.max() > after_s[repeated].max()
+    if runs_on and repeated[local_s.argmin()] and not table.layout.events:
+        # The file starts within the hour and runs on past it, so it holds the second pass.
+        utc_s = np.where(repeated, after_s, utc_s)
+    elif runs_on or (is_once and table.layout.events):
         state.note(
             f"The hour around {format_time(local_ms[repeated][0])} came twice in {clock}, but is "
             "in the file once, so it may be an hour out. If the meter ignores daylight saving, "

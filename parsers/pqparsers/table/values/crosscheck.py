@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pqparsers.common.decimals import rescale
 from pqparsers.common.phrases import quoted
+from pqparsers.headers.column_layout import LeftOut
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.model.export import Block, Column
 from pqparsers.model.quantities import Unit
@@ -95,7 +96,7 @@ def cross_check(block: Block, nominal_v: float | None, state: FileState) -> Bloc
     state.doubts += doubt_columns(_first_rows(block), raw, "the numbers are raw") if raw else ()
     block = replace(block, columns=tuple(checker.columns)).without(raw)
     if any(checker.columns[at].unit == "%" for at in checker.index.fundamentals):
-        return rescale_to_fundamental(block, state.note, state.ignore)
+        return rescale_to_fundamental(block, state.note, state.leave_out)
     return block
 
 
@@ -113,7 +114,7 @@ def _of_unknown_scale(checker: _Checker) -> list[int]:
         values = np.nan_to_num(checker.values[at]) if channel.definition.has_decimals else None
         if values is not None and values.max() > 1 and (values == values.round()).all():
             raw.append(at)
-            checker.state.ignore(header, "raw numbers of unknown scale")
+            checker.state.left_out[header] = LeftOut("it holds raw numbers of unknown scale")
     if raw:
         checker.state.note(
             f"Left out the flicker or unbalance in {quoted(checker.columns[raw[0]].header)} and "

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.decimals import rescale
-from pqparsers.common.phrases import count_of, some_of
+from pqparsers.common.phrases import count_of, quoted, some_of
+from pqparsers.model.column_use import describe_answer
 from pqparsers.model.doubt import UNREADABLE, Doubt
 from pqparsers.model.export import Block, Column
 from pqparsers.model.quantities import Quantity
@@ -68,6 +69,33 @@ def doubt_repeated_rows(alternatives: Block) -> Iterator[Doubt[Block]]:
             f"first at {format_time(alternatives.start_s[in_doubt][0] * 1000)} UTC"
         )
         yield from doubt_cells(cause, "remove the wrong rows", alternatives)
+
+
+def doubt_bounds(block: Block, state: FileState) -> Iterator[Doubt[Block]]:
+    """Yield a doubt about the cells such as "<0.1". Each was read as its bound, and may be 0."""
+    rows = [row for row, column in enumerate(block.columns) if column.header in state.bounds]
+    if rows:
+        bounded = block.only(rows)
+        pairs = zip(bounded.columns, bounded.values, strict=True)
+        is_bound = np.array([np.isin(v, list(state.bounds[c.header])) for c, v in pairs])
+        yield from doubt_cells(
+            f"{some_of([column.header for column in bounded.columns])} gives only an upper bound "
+            "for its small values",
+            "export the values with a finer resolution",
+            replace(bounded, values=np.where(is_bound, 0.0, np.nan)),
+        )
+
+
+def doubt_guessed_flags(state: FileState) -> Doubt[None] | None:
+    """Return the doubt about the flags, if they come from a column that nobody has confirmed."""
+    if not state.guessed_flags:
+        return None
+    header, answer_file = next(iter(state.guessed_flags.items()))
+    return Doubt(
+        f"the column {quoted(header)} was taken for a flag, but may be an alarm or a tariff",
+        describe_answer(header, '"flag"', answer_file),
+        None,
+    )
 
 
 def doubt_guessed_units(block: Block, state: FileState) -> Iterator[Doubt[Block]]:

@@ -86,7 +86,7 @@ class _Cells:
         }
         shown = set().union(*own.values())
         self.marks = {
-            field: choose_decimal_mark(cells, own[field] or shown, state, table.place)
+            field: choose_decimal_mark(cells, own[field] or shown, table.layout, state, table.place)
             for field, cells in columns.items()
         }
 

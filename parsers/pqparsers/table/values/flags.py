@@ -1,13 +1,16 @@
 """Which rows a table's flag and status columns mark."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.phrases import count_of, quoted
 from pqparsers.formats.cells import Texts
+from pqparsers.headers.column_layout import Layout, LeftOut
 from pqparsers.headers.patterns import simplify
+from pqparsers.headers.vocabulary import words_of
 from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.numbers import is_no_value
 
@@ -20,6 +23,9 @@ _NOT_FINE = re.compile("bad|invalid[oe]?|incomplete|ungultig|not (?:ok|valid)|no
 _UNREADABLE = re.compile(
     r"#.+|err(?:or)?\b.*|fehler|[+-]?inf|-9999.*|\?+|.*[\x00-\x1f\ufffd¶…].*", re.IGNORECASE
 )
+_BAD = re.compile("bad(?: .*)?|schlecht|slecht|mauvaise?|mal[oa]|ruim|cattiv[oa]|dalig|huono")
+_DECIMAL = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*")
+_MARKS = ("flag", "valid", "status")
 _FINE = re.compile("ok|good|valid|normal|gut|gultig|valido|valide")
 
 
@@ -34,15 +40,49 @@ def read_flags(table: Table, state: FileState) -> NDArray[np.bool_] | None:
     for at, kind in layout.marks.items():
         header, marked = layout.headers[at], _guessed(cells[at], kind, layout.headers[at])
         if marked is None:
-            state.ignore(header, "its codes are not understood")
+            state.left_out[header] = LeftOut("its codes are not understood")
             state.note(
                 f"{quoted(header)} may flag intervals, but its codes are not understood, so it "
                 "left none out. A profile can name it under `flag` or `valid`."
             )
         else:
             state.reasons[header] = [f"it flags {marked.sum():,} of {len(marked):,} rows"]
+            state.guessed_flags[header] = layout.answer_file
             found.append(marked)
+    if keys.evidence == "inferred":
+        drafted = {*layout.flags, *layout.valid} - layout.answered
+        state.guessed_flags |= {layout.headers[at]: layout.answer_file for at in sorted(drafted)}
     return np.logical_or.reduce(found) if found else None
+
+
+def find_bad_quality(
+    table: Table, state: FileState
+) -> Iterator[tuple[list[int], NDArray[np.bool_]]]:
+    """Yield the measured columns and the rows that a logger marks as of bad quality.
+
+    "U L1 Quality" is of the column "U L1" alone, and "Quality" is of all columns.
+    """
+    layout = table.layout
+    for at in _guessed_positions(layout):
+        if not (bad := _is_bad(table.texts[at])).any():
+            continue
+        header = layout.headers[at]
+        words = [word.text for word in words_of(header) if word.meaning not in _MARKS]
+        names = [[word.text for word in words_of(m.column.header)] for m in layout.measured]
+        own = [row for row, name in enumerate(names) if name[: len(words)] == words]
+        state.note(
+            f"{quoted(header)} marks {count_of(int(bad.sum()), 'row')} as bad. They are gaps."
+        )
+        yield own or list(range(len(names))), bad
+
+
+def _guessed_positions(layout: Layout) -> list[int]:
+    is_drafted = layout.profile.keys.evidence == "inferred"
+    return [*layout.marks, *((*layout.flags, *layout.valid) if is_drafted else ())]
+
+
+def _is_bad(cells: Texts) -> NDArray[np.bool_]:
+    return np.isin(cells, [mark for mark in set(cells.tolist()) if _BAD.fullmatch(simplify(mark))])
 
 
 def _readable(table: Table, at: int, state: FileState) -> Texts:
@@ -57,6 +97,8 @@ def _readable(table: Table, at: int, state: FileState) -> Texts:
             f"read and flagged nothing, such as {quoted(cells[rows[0]])} ({table.place(rows[0])})."
         )
     blank = [*unreadable, *filter(is_no_value, marks)]
+    if at in _guessed_positions(table.layout):
+        blank += [mark for mark in marks if _BAD.fullmatch(simplify(mark))]  # Their rows are gaps.
     return np.where(np.isin(cells, blank), "", cells) if blank else cells
 
 
@@ -85,6 +127,8 @@ def _not_valid(cells: Texts) -> NDArray[np.bool_]:
 
 def _guessed(cells: Texts, kind: str, header: str) -> NDArray[np.bool_] | None:
     """Flags are for brief events, so a column that would flag most rows means something else."""
+    if any(_DECIMAL.fullmatch(mark) for mark in set(cells.tolist())):
+        return None  # It holds measurements.
     marked = _not_valid(cells) if kind == "valid" else _marked(cells)
     if kind == "status":
         words = {simplify(mark) for mark in set(cells[marked].tolist())}

@@ -29,6 +29,8 @@ class Samples:
     flagged: NDArray[np.bool_] | None
     step_s: int = 0
     lost: tuple[Span, ...] = ()
+    has_samples_on_one_stamp: bool = False
+    """The rows that share a stamp are samples of one meter."""
 
     def take(self, rows: NDArray[np.bool_], columns: Sequence[int], step_s: int) -> "Samples":
         """Return the chosen rows and columns, with the given step."""
@@ -40,6 +42,7 @@ class Samples:
             None if self.flagged is None else self.flagged[rows],
             step_s,
             self.lost,
+            self.has_samples_on_one_stamp,
         )
 
 
@@ -132,7 +135,7 @@ def _joined(tables: Sequence[Samples], state: FileState) -> Gridded:
     clashes = np.unique(np.concatenate([where for where, _ in others]))
     if not len(clashes):
         return Gridded(block)
-    _report_clashes(start_s, clashes, state)
+    _report_clashes(start_s, clashes, _count_unexplained(tables, snapped, start_s[clashes]), state)
     lowest = np.where(np.isinf(values[:, clashes]), np.nan, values[:, clashes])
     highest = lowest.copy()
     for row, (where, alternatives) in enumerate(others):
@@ -156,16 +159,33 @@ def _fill(
     return fill_series(series, column.channel.definition, intervals[order], written[order])
 
 
-def _report_clashes(start_s: Integers, clashes: Integers, state: FileState) -> None:
+def _count_unexplained(
+    tables: Sequence[Samples], snapped: Sequence[tuple[Integers, Integers]], clashing_s: Integers
+) -> int:
+    """Count the intervals with two rows as near to the grid. A row logged on change is further."""
+    if all(table.has_samples_on_one_stamp for table in tables):
+        return 0
+    near_s = [
+        start_s[shift_ms <= np.quantile(shift_ms, 0.1) + 1000 * HARMLESS_SHIFT_S]
+        for start_s, shift_ms in snapped
+    ]
+    start_s, n_rows = np.unique(np.concatenate(near_s), return_counts=True)
+    return int(np.isin(clashing_s, start_s[n_rows > 1]).sum())
+
+
+def _report_clashes(
+    start_s: Integers, clashes: Integers, n_unexplained: int, state: FileState
+) -> None:
     count = len(clashes)
     what = (
         f"{count_of(count, 'interval')} with differing values on two rows, the first at "
         f"{format_time(start_s[clashes][0] * 1000)} UTC"
     )
-    if count > max(12, len(start_s) // 10):
+    if n_unexplained > max(12, len(start_s) // 10):
         raise state.error(
-            f"it has {what}. The file may mix two meters, or a spreadsheet may have cut the "
-            "seconds off its times. Export each meter's recording again."
+            f"it has {what}, and no column tells those rows apart. They may be of two meters or "
+            "of several phases, or a spreadsheet may have cut the seconds off their times. Add a "
+            "column that names each row's meter or phase, or export the recording again."
         )
     state.note(f"The file has {what}. The row nearer the grid, or else the later one, was kept.")
 
@@ -189,6 +209,6 @@ def _without_doubled_columns(table: Samples, state: FileState) -> Samples:
                 f"{kept} and {quoted(column.header)} are the same channel with different values. "
                 "Remove one, or name it under [ignore] in a profile."
             )
-        state.ignore(column.header, f"a copy of {kept}")
+        state.leave_out(column.header, f"it is a copy of {kept}")
     others = [at for at in range(len(table.columns)) if at not in twins]
     return table.take(np.ones(len(table.stamp_ms), np.bool_), others, table.step_s)

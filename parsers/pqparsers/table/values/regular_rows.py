@@ -12,6 +12,7 @@ from pqparsers.model.value_grid import INTERVAL_S
 from pqparsers.table.file_state import FileState
 from pqparsers.table.time.stamps import Integers
 from pqparsers.table.values.one_grid import Gridded, Samples, put_on_one_grid
+from pqparsers.table.values.shared_stamps import part_shared_stamps
 
 _LONGEST_STEP_S = 86_400
 _SHORTEST_RUN = 12
@@ -22,9 +23,10 @@ def put_on_grids(tables: Sequence[Samples], state: FileState) -> list[Gridded]:
     by_step: dict[int, list[Samples]] = defaultdict(list)
     for table in tables:
         even_s = _even_step_s(table.stamp_ms)
+        table = table if even_s else part_shared_stamps(table, state)
         for rate in _by_rate(table, even_s or _table_step_s(table, state)):
             for part in [rate] if rate.step_s == even_s else _by_period(rate):
-                sparse = _as_sparse_flicker(part)
+                sparse = _as_sparse_flicker(_without_zeros_between_flicker(part))
                 by_step[sparse.step_s].append(sparse)
     if odd := [step for step in by_step if not 1 <= step <= _LONGEST_STEP_S]:
         cause = "less than a second" if odd[0] < 1 else "more than a day"
@@ -83,6 +85,8 @@ def _by_rate(table: Samples, step_s: int) -> Iterator[Samples]:
 def _table_step_s(table: Samples, state: FileState) -> int:
     step_s, count, total = _step_s(table.stamp_ms) or (0, 0, 0)
     if total >= 20 and count < 0.3 * total and not _is_on_a_grid(table.stamp_ms, step_s):
+        if regular_s := _step_among_extra_rows(table.stamp_ms):
+            return regular_s
         raise state.error(
             "the rows come at uneven times, as when a value is logged only as it changes. Export "
             "means over regular intervals, best of 10 minutes."
@@ -93,6 +97,16 @@ def _table_step_s(table: Samples, state: FileState) -> int:
         state.note("Too few rows show the interval, so 10 minutes was assumed.")
         return INTERVAL_S
     return step_s
+
+
+def _step_among_extra_rows(stamp_ms: Integers) -> int | None:
+    """Return the step of a regular log that also has a row whenever a value changed."""
+    stamps_s = np.unique((stamp_ms + 500) // 1000)
+    for step_s in (step_s for step_s in USUAL_STEPS_S if 60 <= step_s <= 900):
+        n_steps = np.ptp(stamps_s) / step_s
+        if np.count_nonzero(stamps_s % step_s == 0) > 0.9 * n_steps > _SHORTEST_RUN:
+            return step_s
+    return None
 
 
 def _is_on_a_grid(stamp_ms: Integers, step_s: int) -> bool:
@@ -124,6 +138,18 @@ def _by_period(table: Samples) -> Iterator[Samples]:
 def _period(table: Samples, rows: NDArray[np.bool_], step_s: int) -> Samples:
     part = table.take(rows, range(len(table.columns)), step_s)
     return replace(part, lost=tuple(s for s in table.lost if s.first_ms in part.stamp_ms))
+
+
+def _without_zeros_between_flicker(table: Samples) -> Samples:
+    """In finer rows, some meters write Pst on one row of each 10 minutes and 0 on the others."""
+    if not 0 < table.step_s < INTERVAL_S:
+        return table
+    for column, values in zip(table.columns, table.values, strict=True):
+        if column.channel.definition.is_flicker and (values == 0).any():
+            gaps_ms = np.diff(np.sort(table.stamp_ms[values > 0]))
+            if len(gaps_ms) and np.median(gaps_ms) > 1000 * (INTERVAL_S - table.step_s / 2):
+                values[values == 0] = np.nan
+    return table
 
 
 def _as_sparse_flicker(table: Samples) -> Samples:

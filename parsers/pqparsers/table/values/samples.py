@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.common.decimals import rescale
+from pqparsers.headers.column_layout import not_needed
 from pqparsers.model.doubt import UNREADABLE
 from pqparsers.model.export import are_signed
 from pqparsers.model.no_value import describe_marks, find_marks, rows_to_search
@@ -14,12 +15,13 @@ from pqparsers.table import labels
 from pqparsers.table.file_state import FileState, LostRow, Table
 from pqparsers.table.numbers import note_unreadable
 from pqparsers.table.time.utc_times import Times
-from pqparsers.table.values.flags import read_flags
+from pqparsers.table.values.flags import find_bad_quality, read_flags
 from pqparsers.table.values.lost_rows import find_lost_spans
 from pqparsers.table.values.one_grid import Samples
 
 _OVERLOAD = 9.9e37
 """As SCPI instruments write it."""
+_FEWEST_SIGNED, _SIGNED_SHARE = 4, 0.1
 
 
 def read_samples(table: Table, times: Times, state: FileState) -> Samples:
@@ -27,6 +29,9 @@ def read_samples(table: Table, times: Times, state: FileState) -> Samples:
     layout = table.layout
     values = table.values if times.kept.all() else table.values[:, times.kept]
     columns = layout.columns
+    for rows, bad in find_bad_quality(table, state):
+        values[rows] = np.where(bad[times.kept], np.nan, values[rows])
+    _take_magnitudes_of_orders(values, table, state)
     _read_marks(values, table, times, state)
     highest = np.fmax.reduce(values, axis=1)
     if counts := layout.profile.keys.over_range:
@@ -50,8 +55,23 @@ def read_samples(table: Table, times: Times, state: FileState) -> Samples:
     if not is_empty.any():
         return samples
     for at in np.flatnonzero(is_empty):
-        state.ignore(columns[at].header, "empty")
+        state.left_out.setdefault(columns[at].header, not_needed("it is empty"))
     return samples.take(times.kept[times.kept], np.flatnonzero(~is_empty).tolist(), step_s)
+
+
+def _take_magnitudes_of_orders(values: NDArray[np.float64], table: Table, state: FileState) -> None:
+    """Some meters give each order the sign of its power flow. It changes `values`.
+
+    A few negative cells are damage instead, and one negative number throughout is a mark.
+    """
+    negative = np.flatnonzero(np.fmin.reduce(values, axis=1, initial=0) < 0).tolist()
+    measured = table.layout.measured
+    rows = [at for at in negative if measured[at].column.channel.order and measured[at].scale > 0]
+    orders = values[rows]
+    is_signed = (orders < 0) & ~find_marks(orders, is_signed=True)
+    if len(np.unique(orders[is_signed])) >= _FEWEST_SIGNED and is_signed.mean() > _SIGNED_SHARE:
+        values[rows] = np.where(is_signed, -orders, orders)
+        state.note("The harmonics have signs, so their magnitudes were taken.")
 
 
 def _is_full_scale(highest: NDArray[np.float64], counts: int) -> NDArray[np.bool_]:

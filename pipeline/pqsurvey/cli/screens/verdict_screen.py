@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pqparsers.common.phrases import count_of, first_few
+from pqparsers.common.phrases import count_of, first_few, quoted
 from pqparsers.common.zones import zone
 from pqsurvey.cli.output import console
 from pqsurvey.cli.screens.paragraphs import print_paragraph
@@ -34,6 +34,7 @@ Row = dict[str, Any]
 
 _MOST_LINES = 6
 _MOST_DOUBTS = 3
+_MOST_HEADERS = 12
 _N_CLOSEST = 3
 _PARTIAL = " (partial)"
 _STYLES = {"fail": "bold red", "pass": "green"}
@@ -97,6 +98,8 @@ def _print_rule_set(
     _print_caveats(database, sites, is_one_site)
     not_assessed = list_not_assessed(sites)
     _paragraph("Not assessed", not_assessed, most=len(not_assessed))
+    headers = [_at(one.site, sites) + quoted(h) for one in sites for h in one.not_understood]
+    _paragraph("Columns not understood", headers, _MOST_HEADERS)
     marked = rows(
         "SELECT DISTINCT site, clause FROM verdict_details WHERE unconfirmed AND n_valid > 0"
     )
@@ -139,7 +142,12 @@ def _unconfirmed_meters(workspace: Workspace, names: Sequence[str]) -> list[str]
     ledgers = workspace.ledgers([workspace.register[name] for name in names]).values()
     parts = (part for ledger in ledgers for _, part, _ in parts_in_use(ledger))
     # The plain CSV is this program's own format, so there is nothing to confirm.
-    return sorted({part["meter"] for part in parts if part["evidence"] != "real file"} - {"plain"})
+    meters = {
+        "inferred" if part["evidence"] == "inferred" else part["meter"]
+        for part in parts
+        if part["evidence"] != "real file"
+    }
+    return sorted(meters - {"plain"})
 
 
 def _print_site(

@@ -17,6 +17,7 @@ def inspect(folder: Path, /, file: Path, output_format: str, **settings: Any) ->
     """Show how a file is read: its meter, period, clock and columns.
 
     The table joins like columns where they are many; CSV and JSON list each one.
+    Each column is read, is not needed or is not understood, with the reason.
     For an unknown meter, show the grounds for each guess, and write a draft
     profile to the survey's profiles folder.
 
@@ -43,7 +44,9 @@ def inspect(folder: Path, /, file: Path, output_format: str, **settings: Any) ->
                 screen.print()
                 print_table(pa.Table.from_pylist(columns), output_format)
             grounds = inspection.reasons_for_people(download)
-            screen.print("", *grounds, *inspection.ignored_for_people(download), sep="\n")
+            screen.print("", *grounds, *inspection.other_columns_for_people(download), sep="\n")
+            for line in inspection.answers_for_people(download, folder / "profiles"):
+                screen.print(line, soft_wrap=True)
     else:
         records = [record for d in downloads for record in inspection.column_records(d)]
         print_table(pa.Table.from_pylist(records), output_format)

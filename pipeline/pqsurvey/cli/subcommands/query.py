@@ -15,8 +15,8 @@ from pqsurvey.cli.options import NEW_FILE, format_option, selection_options
 def sql(survey: Path, query: str, output_format: str) -> None:
     """Run a DuckDB query.
 
-    The tables are sites, files, measurements, event_entries, verdicts, site_verdicts, weeks,
-    assessed_values, cp95, events, excluded, exclusions, doubts and findings.
+    The tables are sites, files, columns, measurements, event_entries, verdicts, site_verdicts,
+    weeks, assessed_values, cp95, events, excluded, exclusions, doubts and findings.
 
     \b
     Example:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pqparsers.model.channels import TO_NEUTRAL, Channel
+from pqparsers.model.doubt import Doubt
 from pqparsers.model.event_thresholds import DIP_BELOW_PU, HYSTERESIS_PU, SWELL_ABOVE_PU
 from pqparsers.model.value_grid import FLAG
 from pqsurvey.common.arrays import Floats, Mask
@@ -57,7 +58,9 @@ def find_interval_states(channels: Channels, context: FlagContext) -> Intervals:
     interrupted &= ~is_contradictory
 
     (flags,) = channels.values([FLAG])
-    is_self_flagged = np.isnan(flags) & _shows_an_event(timeline, volts, events)
+    shows_an_event = _shows_an_event(timeline, volts, events)
+    is_self_flagged = np.isnan(flags) & shows_an_event
+    flag_doubt, is_flag_in_doubt = _flags_in_doubt(channels, shows_an_event)
     is_flagged = (flags > 0) | is_self_flagged
     is_lasting = _is_lasting(values, volts.is_outside & ~interrupted)
     would_show = volts.has_minima | timeline.mask(*context.event_lists)
@@ -71,6 +74,7 @@ def find_interval_states(channels: Channels, context: FlagContext) -> Intervals:
     states[:, is_contradictory | volts.may_be_lost] = State.CONTRADICTORY
     if context.rules.exclude_flagged == "always":
         states[:, is_flagged] = State.FLAGGED
+        states[:, is_flag_in_doubt] = State.MAYBE_NO_FLAG
     elif context.rules.exclude_flagged == "except-voltage":
         # This project's choice: flagged intervals still count for the voltage level. A low
         # voltage sets the flag, so leaving them out would hide a long undervoltage.
@@ -79,10 +83,11 @@ def find_interval_states(channels: Channels, context: FlagContext) -> Intervals:
         of_others[is_flagged & ~is_lasting] = State.FLAGGED
         of_others[is_flagged & may_last & ~is_lasting] = State.MAYBE_LASTING
         of_others[is_long_run & ~is_lasting] = State.MAYBE_FLAGGED
+        of_others[is_flag_in_doubt & ~is_lasting] = State.MAYBE_NO_FLAG
     states[:, interrupted] = State.INTERRUPTED
 
     off_s = _seconds_off(timeline, volts, events, interrupted)
-    return Intervals(timeline, of_voltage, of_others, off_s, contradicted)
+    return Intervals(timeline, of_voltage, of_others, off_s, contradicted, flag_doubt)
 
 
 def _is_interrupted(
@@ -123,6 +128,15 @@ def _shows_an_event(timeline: Timeline, volts: PhaseVoltages, events: Sequence[S
     for event in events:
         is_shown[timeline.touching(event.start_ms / 1000, event.end_ms / 1000)] = True
     return is_shown
+
+
+def _flags_in_doubt(channels: Channels, shows_an_event: Mask) -> tuple[Doubt[None] | None, Mask]:
+    """This project's choice: a flag that may be an alarm is sure only beside a dip or a swell."""
+    doubts = flags.doubts if (flags := channels.series.get(FLAG)) else ()
+    in_doubt = np.zeros(channels.timeline.n, np.bool_)
+    for doubt in doubts:
+        in_doubt |= doubt.alternatives == 0
+    return doubts[0].with_alternatives(None) if doubts else None, in_doubt & ~shows_an_event
 
 
 def _is_lasting(values: RecordedValues, is_outside: Mask) -> Mask:

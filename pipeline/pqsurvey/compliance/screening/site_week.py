@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
+from pqparsers.merge.unknown_columns import join_unknown_columns, unknown_columns_of
 from pqparsers.model.channels import Phase
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.event_thresholds import DIP_BELOW_PU
@@ -21,6 +22,7 @@ from pqsurvey.compliance.screening.interval_rules import FlagContext, find_inter
 from pqsurvey.compliance.screening.loading import Channels, load_week, reach_of, read_doubts
 from pqsurvey.compliance.screening.plt import keep_one_plt_for_each_block
 from pqsurvey.compliance.screening.states import Intervals, State
+from pqsurvey.compliance.screening.suspects import Suspect, list_suspects
 from pqsurvey.compliance.screening.unused_inputs import drop_unused_inputs, find_unused_inputs
 from pqsurvey.compliance.supply.limits import SiteLimit
 from pqsurvey.compliance.supply.supply import Supply
@@ -44,6 +46,8 @@ class StoredWeeks:
     event_lists: Sequence[Period]
     problems: Sequence[DataProblem]
     exclusions: Sequence[Exclusion]
+    unclear_periods: Sequence[Period]
+    """The periods of the files that have columns which were not understood."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,9 @@ class SiteWeek:
     exclusions: Sequence[Exclusion]
     before_exclusions: Intervals
     intervals: Intervals
+    suspects: Sequence[Suspect] = ()
+    """What the columns that were not understood may hold."""
+    has_unknown_columns: bool = False
 
     def with_exclusions(self, exclusions: Sequence[Exclusion]) -> "SiteWeek":
         """Return the week with these exclusions in place of its own."""
@@ -101,6 +108,9 @@ def screen_weeks(
     """Read the stored weeks, and yield each one screened."""
     matrices = [one for file in stored.files["measurements"] for one in read_matrices(file)]
     doubts = [one for file in stored.files["alternatives"] for one in read_doubts(file)]
+    unknown = [
+        one for file in stored.files["unknown_columns"] for one in unknown_columns_of(file.read())
+    ]
     finer = {one.clause.quantity.name for one in limits if one.has_own_interval}
     details = [one for file in stored.files["details"] if finer for one in read_matrices(file)]
     fine_matrices = {name: [matrix.only(name) for matrix in details] for name in sorted(finer)}
@@ -118,7 +128,12 @@ def screen_weeks(
             if present := [matrix for matrix in cut if matrix.channels]:
                 own = [one for one in fine_doubts if one.alternatives.channel.quantity == quantity]
                 fine[quantity] = load_week(period, present, own)
-        yield _screen_week(stored, period, load_week(period, matrices, doubts), fine, context)
+        week = _screen_week(stored, period, load_week(period, matrices, doubts), fine, context)
+        if any(overlap_s(one, period) for one in stored.unclear_periods):
+            columns = join_unknown_columns(unknown, reach_of(period))
+            suspects = list_suspects(columns, week.channels, stored.supply)
+            week = replace(week, suspects=suspects, has_unknown_columns=True)
+        yield week
 
 
 def _screen_week(

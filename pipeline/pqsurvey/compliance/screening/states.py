@@ -31,10 +31,11 @@ class State(IntEnum):
     MAYBE_DROPOUT = 3
     MAYBE_FLAGGED = 4
     MAYBE_LASTING = 5
-    CONTRADICTORY = 6
-    FLAGGED = 7
-    EXCLUDED = 8
-    INTERRUPTED = 9
+    MAYBE_NO_FLAG = 6
+    CONTRADICTORY = 7
+    FLAGGED = 8
+    EXCLUDED = 9
+    INTERRUPTED = 10
 
     @property
     def label(self) -> str:
@@ -68,6 +69,7 @@ DOUBT_OF = {
         "settle the doubt about the voltage",
         None,
     ),
+    State.MAYBE_NO_FLAG: Doubt("the flags are in doubt", "check the flag column", None),
     State.CONTRADICTORY: Doubt(
         "the data both show an interruption and deny it",
         "check the minima and the event list, and withdraw any file from another site",
@@ -88,6 +90,13 @@ class Intervals:
     """For how long the supply was off in each interval."""
     contradicted: Sequence[SiteEvent]
     """The listed events that the measurements contradict. They change no state."""
+    flag_doubt: Doubt[None] | None = None
+    """It names the column or the files whose flags are in doubt."""
+
+    @cached_property
+    def doubt_of(self) -> dict[State, Doubt[None]]:
+        """Why each of the uncertain states is uncertain."""
+        return DOUBT_OF | {State.MAYBE_NO_FLAG: self.flag_doubt} if self.flag_doubt else DOUBT_OF
 
     @cached_property
     def of_plt(self) -> States:

@@ -1,6 +1,7 @@
 """Makes the assessed series of a clause. Verdicts, tables, charts and diagnoses all start here."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from pqsurvey.compliance.series.cases import find_cases
 from pqsurvey.compliance.series.choice import Chosen, choose_values
 from pqsurvey.compliance.series.notes import write_notes
 from pqsurvey.compliance.series.rows import Rows, lay_out_rows, states_of_rows
+from pqsurvey.compliance.series.suspected import find_suspected_series
 from pqsurvey.compliance.series.units import nominal_for
 from pqsurvey.compliance.supply.limits import SiteLimit
+from pqsurvey.standards.wording import NOT_FOUND
 
 _NO_DEMAND = Doubt("the demand current is only the survey's highest", "give demand_current_a", None)
 _NO_CURRENT = Doubt(
@@ -41,10 +44,14 @@ def build_week(week: SiteWeek, limits: Sequence[SiteLimit]) -> list[AssessedSeri
 
 def build_series(week: SiteWeek, limit: SiteLimit) -> list[AssessedSeries]:
     """Return the values that one clause is judged on in one week, with a series for each phase."""
-    return [
-        _measured(week, limit, phase, chosen) if chosen else _not_measured(week, limit, phase)
-        for phase, chosen in choose_values(week, limit).items()
-    ]
+    choices = choose_values(week, limit)
+    series = {
+        phase: _measured(week, limit, phase, one) if one else _not_measured(week, limit, phase)
+        for phase, one in choices.items()
+    }
+    if week.suspects:
+        series |= find_suspected_series(week, limit, choices, partial(_measured, week, limit))
+    return list(series.values())
 
 
 def _measured(
@@ -54,7 +61,9 @@ def _measured(
     rows = lay_out_rows(chosen, week.period)
     interval_states = states_of_rows(week, limit.clause.channel(phase), chosen, rows)
     doubts = [one.with_alternatives(one.alternatives[rows.places]) for one in series.doubts]
-    best, worst, weighty = find_cases(series.values[rows.places], doubts, interval_states, limit)
+    best, worst, weighty = find_cases(
+        series.values[rows.places], doubts, interval_states, week.intervals.doubt_of, limit
+    )
     states = _VALUE_STATE_OF.take(interval_states)
     if doubts:
         states[np.isnan(best) & (states == ValueState.COUNTED)] = ValueState.UNCERTAIN
@@ -116,6 +125,7 @@ def _not_measured(week: SiteWeek, limit: SiteLimit, phase: Phase | None) -> Asse
         row_s=step_s,
         step_s=step_s,
         n_expected=(week.period[1] - week.period[0]) // step_s,
+        notes=(NOT_FOUND,) if week.has_unknown_columns else (),
     )
 
 

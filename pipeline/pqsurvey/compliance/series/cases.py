@@ -1,13 +1,13 @@
 """The best case and the worst case of each value, and the doubts that separate them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pqparsers.model.doubt import Doubt
 from pqsurvey.common.arrays import Floats
-from pqsurvey.compliance.screening.states import DOUBT_OF, State, States
+from pqsurvey.compliance.screening.states import State, States
 from pqsurvey.compliance.supply.limits import SiteLimit
 
 
@@ -21,11 +21,16 @@ class Cases(NamedTuple):
 
 
 def find_cases(
-    values: Floats, doubts: Sequence[Doubt[Floats]], states: States, site_limit: SiteLimit
+    values: Floats,
+    doubts: Sequence[Doubt[Floats]],
+    states: States,
+    doubt_of: Mapping[State, Doubt[None]],
+    site_limit: SiteLimit,
 ) -> Cases:
     """Return for each row the alternative that is nearest to compliance, and the farthest one.
 
-    An unknown value has no best case. The two-case method is this project's choice.
+    An unknown value has no best case. `doubt_of` explains each uncertain state. The two-case
+    method is this project's choice.
     """
     may_count = states < State.FLAGGED.value
     if not doubts and not np.count_nonzero(states[may_count]):
@@ -41,11 +46,11 @@ def find_cases(
         crosses_limit = limit.is_exceeded_by(other) != exceeds
         matters = may_count & ~np.isnan(other) & (crosses_limit | site_limit.clause.is_of_mean)
         n_affected[doubt] = n_affected.get(doubt, 0) + int(matters.sum())
-    for state, state_doubt in DOUBT_OF.items():
+    for state, state_doubt in doubt_of.items():
         n_affected[state_doubt] = int(((states == state) & limit.is_exceeded_by(worst)).sum())
     if not any(n_affected.values()):
         # Uncertain values that comply matter too, because they raise the allowance.
-        uncertain = [doubt for state, doubt in DOUBT_OF.items() if (states == state).any()]
+        uncertain = [doubt for state, doubt in doubt_of.items() if (states == state).any()]
         unknown = [one for one in doubts if (np.isnan(best) & ~np.isnan(one.alternatives)).any()]
         return Cases(best, worst, [*uncertain, *unknown][:1])
     weighty = sorted(filter(n_affected.get, n_affected), key=lambda doubt: -n_affected[doubt])

@@ -74,10 +74,10 @@ class Chosen:
 def choose_values(week: SiteWeek, limit: SiteLimit) -> dict[Phase | None, Chosen | None]:
     """Return the values of a clause for each of its phases, or None where there are none."""
     phases, others = _phases_for(week, limit)
-    own = {phase: _choose_on_phase(week, limit, phase) for phase in phases}
+    own = {phase: choose_on_phase(week, limit, phase) for phase in phases}
     if all(one and one.is_complete(week.period) and not one.is_lower_bound for one in own.values()):
         return own
-    stand_ins = {phase: _choose_on_phase(week, limit, phase) for phase in others}
+    stand_ins = {phase: choose_on_phase(week, limit, phase) for phase in others}
     if not any(stand_ins.values()):
         if any(own.values()) or limit.clause.quantity.measured_on != "voltage":
             return own
@@ -117,18 +117,18 @@ def _phases_for(week: SiteWeek, limit: SiteLimit) -> tuple[Phases, Phases]:
     return supply.phases, supply.other_phases
 
 
-def _choose_on_phase(week: SiteWeek, limit: SiteLimit, phase: Phase | None) -> Chosen | None:
+def choose_on_phase(week: SiteWeek, limit: SiteLimit, phase: Phase | None) -> Chosen | None:
     """Take each interval from the first source on this phase that has a value for it."""
     chosen, stuck = None, None
     for source in _sources_in_unit_of_limit(week, limit, phase):
         stuck = stuck or (source if source.series.stuck else None)
-        chosen = _add_source(week, chosen, Chosen.of(source), limit)
+        chosen = add_source(week, chosen, Chosen.of(source), limit)
         if chosen and chosen.is_complete(week.period):
             return chosen
     if stuck and (doubt := stuck.series.stuck):
         # A stuck value is a gap, but a gap must not hide that it was stuck beyond the limit.
         beyond = _only_beyond_limit(Chosen.of(stuck), doubt.alternatives, doubt, limit)
-        return _add_source(week, chosen, beyond) or beyond
+        return add_source(week, chosen, beyond) or beyond
     return chosen
 
 
@@ -148,7 +148,7 @@ def _sources_in_unit_of_limit(
         yield convert(zeros)
 
 
-def _add_source(
+def add_source(
     week: SiteWeek, chosen: Chosen | None, other: Chosen, limit: SiteLimit | None = None
 ) -> Chosen | None:
     """Return `chosen` with its gaps filled from `other`.
@@ -158,7 +158,7 @@ def _add_source(
     """
     if chosen is None:
         return other
-    chosen, other = _on_one_timeline(chosen, other)
+    chosen, other = on_one_timeline(chosen, other)
     is_taken = other.series.is_recorded & ~chosen.stands_for()[0]
     if limit:
         is_unknown = chosen.series.is_recorded & np.isnan(chosen.series.values)
@@ -205,7 +205,7 @@ def _add_stand_in(
         chosen = _doubt_lower_bounds(chosen, stand_in, limit)
     for part in (replace(stand_in, series=series.only(~has_sibling)), beyond):
         if _has_values(part.series, timeline, week.period):
-            chosen = _add_source(week, chosen, part)
+            chosen = add_source(week, chosen, part)
     return chosen
 
 
@@ -244,8 +244,8 @@ def _has_values(series: Series, timeline: Timeline, week: Period) -> bool:
     return bool(np.count_nonzero(series.is_recorded[timeline.starting_in(week)]))
 
 
-def _on_one_timeline(first: Chosen, second: Chosen) -> tuple[Chosen, Chosen]:
-    """The timelines differ only if one phase was also kept at a finer step than the other."""
+def on_one_timeline(first: Chosen, second: Chosen) -> tuple[Chosen, Chosen]:
+    """Return both on one timeline. Theirs differ only if one was kept at a finer step too."""
     if first.timeline == second.timeline:
         return first, second
     length_s = math.gcd(first.timeline.length_s, second.timeline.length_s)

@@ -87,6 +87,6 @@ SELECT
     week_id, position, clause, phase, 'not_measured' AS verdict, strictest_limit AS "limit", unit,
     n_expected, 0 AS n_valid, 0 AS n_excluded, 0 AS n_exceeding, false AS flags_decide, percentile,
     strictest_limit AS limit_above, if(is_band, limit_below, NULL) AS limit_below, nominal,
-    is_of_nominal, unconfirmed, is_yearly
+    is_of_nominal, unconfirmed, is_yearly, methods[1] AS note
 FROM checks
 WHERE channel IS NULL;

@@ -68,6 +68,9 @@ def fit_supply(site: Site, ledger: Ledger) -> Fit:
     supply = replace(
         fit.supply,
         frequency_hz=site.nominal_frequency or (60.0 if hertz and median(hertz) > 55 else 50.0),
+        may_have_more_phases=not site.wiring
+        and fit.supply.wiring != "high-leg-delta"
+        and fit.supply.level_v <= HIGHEST_LV_V,
         island=site.island,
         short_circuit_a=site.short_circuit_current_a,
         demand_a=site.demand_current_a,

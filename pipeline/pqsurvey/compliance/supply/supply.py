@@ -23,6 +23,8 @@ class Supply:
     """The phases whose nominal voltage does not follow from `nominal`, such as a high leg."""
     fits_data: bool = True
     """False if the recorded voltages are far from the nominal voltage."""
+    may_have_more_phases: bool = False
+    """The register gives no wiring, and the site may have three phases to neutral."""
     frequency_hz: float = 50.0
     island: bool = False
     short_circuit_a: float | None = None

@@ -183,7 +183,7 @@ def _files(facts: SiteFacts) -> Table:
         evidence = " / ".join(
             text for key, text in _EVIDENCE.items() if key in (file["evidence"] or "")
         )
-        if file["meter"] == "plain":
+        if file["meter"] == "plain" and file["evidence"] != "inferred":
             evidence = "this program's own format"
         times = [
             f"{file[key].astimezone(facts.clock):%Y-%m-%d %H:%M}"

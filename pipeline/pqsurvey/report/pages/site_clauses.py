@@ -9,7 +9,7 @@ from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.svg.result_charts import MOST_CLAUSES_DRAWN, clause_chart, spectrum_chart
 from pqsurvey.standards.clauses import clause_of
-from pqsurvey.standards.wording import clause_list
+from pqsurvey.standards.wording import NOT_FOUND, clause_list
 
 _FEWEST_ORDERS, _MOST_ORDERS = 3, 7
 # About ten weeks. Writing a year's to the workbook would take longer than all else.
@@ -57,7 +57,7 @@ def _clauses(facts: SiteFacts) -> Iterator[Row]:
         if clause in in_doubt and (found is None or found["verdict"] != "fail"):
             yield {"clause": clause, "verdict": "insufficient", "note": "in doubt"}
         else:
-            verdict = "not_measured" if reason == "not measured" else "insufficient"
+            verdict = "not_measured" if reason in ("not measured", NOT_FOUND) else "insufficient"
             yield found or {"clause": clause, "verdict": verdict, "note": reason}
 
 

@@ -9,6 +9,7 @@ from pqsurvey.report.facts import SiteFacts
 from pqsurvey.report.file_names import site_page_name
 from pqsurvey.report.pages.basis import basis_section
 from pqsurvey.report.pages.site_clauses import clause_section, spectrum_sections
+from pqsurvey.report.pages.site_columns import column_section
 from pqsurvey.report.pages.site_events import event_section
 from pqsurvey.report.pages.site_exceedances import exceedance_table
 from pqsurvey.report.pages.site_findings import findings_sections
@@ -49,7 +50,7 @@ def site_page(facts: SiteFacts) -> Page:
     return Page(
         site_page_name(facts.site.site),
         facts.site.site,
-        [*sections, basis_section(facts)],
+        [*sections, *([column_section(facts)] if facts.columns else []), basis_section(facts)],
         subtitle=" · ".join(_subtitle(facts)),
         particulars=_particulars(facts),
         verdict=(facts.summary.verdict, headline(facts)),

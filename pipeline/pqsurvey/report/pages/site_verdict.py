@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import groupby
 
-from pqparsers.common.phrases import count_of
+from pqparsers.common.phrases import count_of, quoted
 from pqsurvey.report.cells import capital, clause_label, described
 from pqsurvey.report.content import Row, Section, Table
 from pqsurvey.report.facts import SiteFacts
@@ -95,6 +95,7 @@ def _beside_the_verdict(facts: SiteFacts) -> Iterator[tuple[str, str]]:
     judged = [described(row) for row in worst if row["verdict"] in ("pass", "indicative")]
     yield "Nearest to a limit", _sentence(judged[:3])
     yield "Not assessed", _sentence(list_not_assessed([facts.summary]), most=100)
+    yield "Columns not understood", listed(map(quoted, facts.summary.not_understood), 60, ", ")
     for row in facts.rows["outages"]:
         yield "Supply off", f"For about {duration(row['off_s'])}, which is not assessed."
     yield "Flagged intervals", listed(_decided_by_flags(verdicts), _MOST_LISTED, "\n")

@@ -18,6 +18,7 @@ WITH by_phase AS (
         WHEN bool_or(doubt IS NOT NULL) THEN 'in doubt'
         WHEN bool_or(verdict = 'insufficient' AND is_yearly) THEN 'needs a year'
         WHEN bool_or(verdict = 'insufficient') THEN 'too little data'
+        WHEN bool_or(note = 'not found in the file') THEN 'not found in the file'
         ELSE 'not measured'
     END AS reason
     FROM verdict_details

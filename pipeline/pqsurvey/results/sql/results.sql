@@ -9,6 +9,9 @@ CREATE TABLE IF NOT EXISTS kept.sites (
 CREATE TABLE IF NOT EXISTS kept.findings (
     site VARCHAR, severity VARCHAR, message VARCHAR, start TIMESTAMPTZ, "end" TIMESTAMPTZ
 );
+CREATE TABLE IF NOT EXISTS kept.not_understood (
+    site VARCHAR, header VARCHAR, place INTEGER, start TIMESTAMPTZ, "end" TIMESTAMPTZ
+);
 CREATE TABLE IF NOT EXISTS kept.events (
     site VARCHAR, time TIMESTAMPTZ, duration_s DOUBLE, kind VARCHAR, magnitude_pct DOUBLE,
     phases VARCHAR

@@ -59,6 +59,14 @@ CREATE VIEW events AS
 SELECT events.* FROM kept.events AS events JOIN site_periods USING (site)
 WHERE time >= first AND time < last;
 
+CREATE VIEW not_understood AS
+SELECT site, list(header ORDER BY place) AS headers
+FROM (
+    SELECT DISTINCT site, header, place FROM kept.not_understood JOIN site_periods USING (site)
+    WHERE "end" > first AND start < last
+)
+GROUP BY site;
+
 -- The verdicts that would differ without an exclusion.
 CREATE VIEW exclusion_effects AS
 SELECT site, start, "end", reason, week_start, position, clause, phase, verdict, otherwise, jointly

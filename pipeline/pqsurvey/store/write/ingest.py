@@ -133,8 +133,7 @@ class Updater:
                 self.errors[site.site] = str(error)
                 continue
             task = self._task(site)
-            is_old = is_outdated(ledger) or task.reader.may_hide_doubled_ratios(ledger)
-            if ledger["files"] and is_old:
+            if ledger["files"] and is_outdated(ledger):
                 n_outdated += 1
                 tasks.append(task)
             elif ledger["files"] and ledger["read_with"] != self._digest(task.reader):

@@ -7,24 +7,32 @@ import hashlib
 import io
 import json
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any, TypedDict
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
+from pqparsers.merge.unknown_columns import (
+    UNKNOWN_COLUMNS,
+    unknown_column_table,
+    unknown_columns_of,
+)
 from pqparsers.model.channels import channel_of
+from pqparsers.model.column_use import UnknownColumn
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.export import Block, Column, Confidence, Event, Export
 from pqparsers.model.quantities import Unit
 from pqsurvey.store import store_paths
 from pqsurvey.store.change import Change
-from pqsurvey.store.ledger import FileEntry, Ledger
+from pqsurvey.store.ledger import FileEntry, Ledger, taken_by
 
 _RELEASE = version("pqsurvey")
+_PACKED = pa.ipc.IpcWriteOptions(compression="zstd")
 _MOST_VALUES = 4_000_000
-_LAYOUT = 3
+_LAYOUT = 4
 """Raise it whenever the content of a copy changes, so that older copies are ignored."""
 
 
@@ -45,6 +53,9 @@ class _ListedExport(TypedDict):
     doubts: list[tuple[str, str, _ListedBlock]]
     events: tuple[Event, ...] | None
     ratio_warning: str | None
+    flag_doubt: tuple[str, str] | None
+    unknown_columns: str
+    """The name of the array that holds them as an Arrow stream."""
 
 
 def recall(change: Change, ledger: Ledger, entry: FileEntry) -> list[Export] | None:
@@ -73,7 +84,8 @@ def keep(change: Change, ledger: Ledger, read: Mapping[str, list[Export]]) -> No
 
 def _path(ledger: Ledger, entry: FileEntry) -> str:
     """Other settings, a rebuild or another release may read the file differently."""
-    basis = entry["sha256"], entry["name"], ledger["read_with"], ledger["revision"]
+    basis: tuple[object, ...] = entry["sha256"], entry["name"], ledger["read_with"], taken_by(entry)
+    basis += (ledger["revision"],)
     digest = hashlib.sha256(repr((*basis, _RELEASE, _LAYOUT)).encode()).hexdigest()[:32]
     return f"{store_paths.site_folder('parsed', ledger['site'])}/{digest}.npz"
 
@@ -94,6 +106,15 @@ def _pack(exports: list[Export]) -> memoryview:
             has_flags=block.flagged is not None,
         )
 
+    def streamed(columns: Sequence[UnknownColumn]) -> str:
+        if not columns:
+            return ""
+        name, sink = f"{len(arrays)}unknown", pa.BufferOutputStream()
+        with pa.ipc.new_stream(sink, UNKNOWN_COLUMNS, options=_PACKED) as stream:
+            stream.write_table(unknown_column_table(columns))
+        arrays[name] = np.frombuffer(sink.getvalue(), np.uint8)
+        return name
+
     index = [
         _ListedExport(
             name=one.name,
@@ -103,6 +124,8 @@ def _pack(exports: list[Export]) -> memoryview:
             doubts=[(d.cause, d.remedy, listed(d.alternatives)) for d in one.doubts],
             events=one.events,
             ratio_warning=one.ratio_warning,
+            flag_doubt=(one.flag_doubt.cause, one.flag_doubt.remedy) if one.flag_doubt else None,
+            unknown_columns=streamed(one.unknown_columns),
         )
         for one in exports
     ]
@@ -122,7 +145,10 @@ def _unpack_export(listed: _ListedExport, arrays: Mapping[str, NDArray[Any]]) ->
         )
         return Block(one["step_s"], start_s, columns, values, flagged)
 
-    events = listed["events"]
+    events, flag_doubt = listed["events"], listed["flag_doubt"]
+    unknown: Iterable[UnknownColumn] = ()
+    if name := listed["unknown_columns"]:
+        unknown = unknown_columns_of(pa.ipc.open_stream(arrays[name].tobytes()).read_all())
     return Export(
         listed["name"],
         listed["meter"],
@@ -131,5 +157,7 @@ def _unpack_export(listed: _ListedExport, arrays: Mapping[str, NDArray[Any]]) ->
         blocks=tuple(map(block_of, listed["blocks"])),
         events=None if events is None else tuple(Event(*event) for event in events),
         ratio_warning=listed["ratio_warning"],
+        unknown_columns=tuple(unknown),
+        flag_doubt=Doubt(*flag_doubt, None) if flag_doubt else None,
         doubts=tuple(Doubt(why, how, block_of(one)) for why, how, one in listed["doubts"]),
     )

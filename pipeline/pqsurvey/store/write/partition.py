@@ -9,9 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pqparsers.merge.alternatives import find_alternatives
-from pqparsers.merge.combine import Combined, by_end, combine
+from pqparsers.merge.combine import by_end, combine
+from pqparsers.merge.flag_doubts import find_flag_doubts
+from pqparsers.merge.overlay import Clash
 from pqparsers.merge.rounded_copies import remove_rounded_copies
 from pqparsers.merge.tables import alternative_table, event_table, measurement_table
+from pqparsers.merge.unknown_columns import join_unknown_columns, unknown_column_table
 from pqparsers.model.export import Export
 from pqparsers.model.value_grid import INTERVAL_S, Grid
 from pqsurvey.common.times import WEEK_S, Period, joined, overlap_s
@@ -43,11 +46,14 @@ def stage_partition(
     originals = remove_rounded_copies(exports, period)
     combined = combine(originals, nominal_v, period)
     others = list(find_alternatives(originals, combined, nominal_v, period))
+    flags = find_flag_doubts(exports, combined.grids)
+    unknown = join_unknown_columns((c for one in exports for c in one.unknown_columns), period)
     tables: dict[Table, pa.Table] = {
         "measurements": measurement_table(combined.grids, labels),
         "events": event_table(exports, labels, period),
         "details": measurement_table(combined.details, labels),
-        "alternatives": alternative_table(others),
+        "alternatives": alternative_table([*others, *flags.doubts]),
+        "unknown_columns": unknown_column_table(unknown),
     }
     checksums: dict[str, int] = {}
     for name, table in tables.items():
@@ -72,7 +78,7 @@ def stage_partition(
         levels=voltage_levels(combined.grids),
         has_unbalance=any(channel.quantity == "unbalance" for channel in channels),
         demand_a=highest_demand_a(combined.grids),
-        disagreements=_disagreements(combined, exports),
+        disagreements=_disagreements([*combined.all_clashes, *flags.clashes], exports),
         ratio_warnings=list(_ratio_warnings(exports, period)),
         notes=list(combined.notes),
     )
@@ -80,7 +86,7 @@ def stage_partition(
 
 def _parquet(table: pa.Table, *, is_dense: bool) -> memoryview:
     """Return the file's bytes. A dictionary of values doubles the time, so only details get it."""
-    labels = ["channel", "origin", "source", "cause", "remedy"]
+    labels = ["channel", "origin", "source", "cause", "remedy", "header", "about"]
     sink = pa.BufferOutputStream()
     pq.write_table(
         table,
@@ -103,7 +109,7 @@ def _spans(grid: Grid) -> list[Period]:
     return [(int(s[0]), int(s[-1]) + grid.step_s) for s in runs if len(s)]
 
 
-def _disagreements(combined: Combined, exports: Sequence[Export]) -> list[Disagreement]:
+def _disagreements(clashes: Sequence[Clash], exports: Sequence[Export]) -> list[Disagreement]:
     return [
         Disagreement(
             kept=exports[clash.kept].name,
@@ -111,7 +117,7 @@ def _disagreements(combined: Combined, exports: Sequence[Export]) -> list[Disagr
             n_values=clash.n_values,
             period=(clash.start_s, clash.end_s),
         )
-        for clash in combined.all_clashes
+        for clash in clashes
     ]
 
 

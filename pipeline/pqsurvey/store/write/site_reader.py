@@ -1,23 +1,35 @@
 """Reads a site's files with the site's settings, and describes them for the ledger."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from pqparsers.common.errors import ReadError
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
+from pqparsers.model.conventions import Sign
 from pqparsers.model.export import Export, ReadOptions
-from pqparsers.model.site_period import NO_RATIOS, Ratios, SitePeriod
+from pqparsers.model.site_period import Ratios, SitePeriod
 from pqparsers.model.value_grid import Floats
 from pqparsers.normalise.live_voltages import live_voltages
 from pqparsers.normalise.site import apply_site
-from pqparsers.parse import meters_with_ratios, parse, profile_fingerprint
+from pqparsers.parse import parse, profile_fingerprint
+from pqparsers.table.file_state import UnknownFormatError
 from pqsurvey.inputs.register import Site
-from pqsurvey.store.ledger import Ledger, Part, parts_in_use
+from pqsurvey.store.ledger import Part
 
 PROFILE_FOLDER = "profiles"
+
+
+class Reading(NamedTuple):
+    """What one file yields."""
+
+    exports: list[Export]
+    refusal: str | None = None
+    """It is set if no column can be used. The export then holds only the unknown columns."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +58,18 @@ class Reader:
         ratios = Ratios(site.voltage_ratio, site.current_ratio)
         return cls(options, SitePeriod(site.nominal_voltage, ratios, site.meter, site.wiring))
 
-    def read(self, data: bytes, name: str) -> list[Export]:
-        """Return a file's exports in primary values, or raise `ReadError`."""
+    def read(self, data: bytes, name: str, signs: Iterable[Sign] = ()) -> Reading:
+        """Return a file's exports in primary values, or raise `ReadError`.
+
+        `signs` are what the site's files show of their meters' conventions.
+        """
         try:
-            return [apply_site(one, self.period) for one in parse(data, name, self.options)]
+            exports = parse(data, name, replace(self.options, signs=frozenset(signs)))
+            return Reading([apply_site(one, self.period) for one in exports])
+        except UnknownFormatError as error:
+            if error.export is None:
+                raise
+            return Reading([apply_site(error.export, self.period)], str(error))
         except (ArithmeticError, LookupError, TypeError, ValueError) as error:
             # One file that nobody foresaw must not stop the run of every site.
             raise ReadError(
@@ -77,22 +97,8 @@ class Reader:
         settings = (of_reading, (nominal_v, *ratios), profile_fingerprint(options))
         return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
-    def may_hide_doubled_ratios(self, ledger: Ledger) -> bool:
-        """Return whether files were stored without the check for a ratio that is applied twice.
 
-        It is False unless the site has a ratio, and a file of a kind that can state its own.
-        """
-        is_checked = all("ratio_warnings" in partition for partition in ledger["partitions"])
-        if is_checked or self.period.ratios == NO_RATIOS:
-            return False
-        meters = {part["meter"] for _, part, _ in parts_in_use(ledger)}
-        try:
-            return bool(meters & meters_with_ratios(self.options))
-        except ReadError:
-            return True  # Reading the files again reports the faulty profile.
-
-
-def describe_part(export: Export) -> Part:
+def describe_part(export: Export, columns_key: str) -> Part:
     """Return the ledger's entry for an export in primary values."""
     hertz = np.concatenate([[], *(block.series(Channel("frequency")) for block in export.blocks)])
     frequency = _deciles(hertz[hertz > 0])
@@ -115,6 +121,10 @@ def describe_part(export: Export) -> Part:
         is_dead=has_voltage and not (to_neutral_v or line_to_line_v),
         frequency_hz=frequency[1] if frequency else None,
         nominal_voltage=export.nominal_voltage,
+        columns=columns_key,
+        is_usable=bool(export.blocks or export.doubts) or export.events is not None,
+        signs=sorted(export.signs),
+        taken=sorted(export.taken),
     )
 
 

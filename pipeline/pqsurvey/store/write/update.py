@@ -6,37 +6,43 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Final, Literal, NamedTuple
 
-from pqparsers.common.errors import ReadError
+from pqparsers.common.errors import ReadError, UnclearConventionError
 from pqparsers.common.phrases import first_few
+from pqparsers.model.conventions import still_hold
 from pqparsers.model.export import Export
 from pqparsers.parse import read_bytes
 from pqsurvey.common.errors import FileInUseError, SurveyError
 from pqsurvey.common.files import patiently
-from pqsurvey.common.times import WEEK_S, Period, overlap_s
+from pqsurvey.common.times import WEEK_S, Period
 from pqsurvey.store import store_paths
 from pqsurvey.store.change import Change
+from pqsurvey.store.column_records import forget_unused_columns, keep_columns
 from pqsurvey.store.inbox import Arrival, Stamp, stamp_of
 from pqsurvey.store.ledger import (
     FORMAT,
     FileEntry,
     Ledger,
     disagreements,
+    files_within,
     is_intact,
     is_outdated,
     meters_of,
     parts_in_use,
     read_ledger,
+    signs_of,
+    taken_by,
 )
 from pqsurvey.store.write import parsed_copies
 from pqsurvey.store.write.partition import Source, stage_partition
-from pqsurvey.store.write.site_reader import Reader, describe_part
+from pqsurvey.store.write.site_reader import Reader, Reading, describe_part
 
 Status = Literal["ingested", "duplicate", "refused", "withdrawn", "waiting"]
 
 # Partitions are written whenever this many values wait, which bounds a task's memory.
 _MOST_VALUES_HELD = 8_000_000
+_NOT_UNDERSTOOD: Final = "not understood"
 
 
 @dataclass(frozen=True)
@@ -102,6 +108,12 @@ class _Update:
         self.result = SiteResult(task.site, self.change)
         self.held: dict[str, list[Export]] = {}
         self.stale_partitions: set[int] = set()
+        self.were_in_use = {
+            e["sha256"] for e in self.ledger["files"] if e["state"] != _NOT_UNDERSTOOD
+        }
+        self.unclear_entries: list[FileEntry] = []
+        self.unclear_arrivals: set[Arrival] = set()
+        """These are the files whose decimal mark or date order another file may yet show."""
 
     def run(self) -> SiteResult:
         before = json.dumps(self.ledger)
@@ -112,11 +124,11 @@ class _Update:
                 entry["state"] = "withdrawn"
         self._restore_originals()
         digest = self.task.reader.digest()
-        is_old = is_outdated(self.ledger) or self.task.reader.may_hide_doubled_ratios(self.ledger)
-        if self.task.rebuild or self.ledger["read_with"] != digest or is_old:
+        if self.task.rebuild or self.ledger["read_with"] != digest or is_outdated(self.ledger):
             self.ledger["read_with"], self.ledger["format"] = digest, FORMAT
             self._rebuild()
-        self.result.outcomes = [self._take_in(arrival) for arrival in self.task.arrivals]
+        self._take_in_all()
+        self._follow_conventions()
         self._write_partitions()
         found = disagreements(self.ledger["partitions"])
         self.result.warnings = [one[0] for one in found if one not in known]
@@ -126,6 +138,7 @@ class _Update:
                 f"The files are from more than one meter: {listed}. Check that all are this site's."
             )
         self.ledger["files"].sort(key=lambda entry: (entry["name"], entry["sha256"]))
+        forget_unused_columns(self.ledger)
         after = json.dumps(self.ledger)
         if self.ledger["files"] and after != before:
             self.change.write(store_paths.ledger_path(self.task.site), after.encode())
@@ -149,14 +162,46 @@ class _Update:
         entries = [entry for entry in self.ledger["files"] if entry["state"] != "withdrawn"]
         self.ledger["partitions"] = []
         self.ledger["revision"] += bool(entries)
+        entries.sort(key=lambda entry: min(_periods(entry), default=(0, 0)))
         for entry in entries:
-            entry["state"] = "unreadable"
-        for entry in sorted(entries, key=lambda entry: min(_periods(entry), default=(0, 0))):
-            data = self._intact_original(entry).read_bytes()
-            try:
-                self._adopt(entry, self.task.reader.read(data, entry["name"]))
-            except ReadError as error:
-                entry["notes"] = [str(error)]
+            _set_aside(entry)
+        for entry in entries:
+            self._read_anew(entry)
+
+    def _read_anew(self, entry: FileEntry) -> None:
+        data = self._intact_original(entry).read_bytes()
+        try:
+            self._adopt(entry, self.task.reader.read(data, entry["name"], signs_of(self.ledger)))
+        except ReadError as error:
+            entry["notes"] = [str(error)]
+            if isinstance(error, UnclearConventionError):
+                self.unclear_entries.append(entry)
+
+    def _take_in_all(self) -> None:
+        """Take in each new file. One whose conventions are unclear gets a second try at the end."""
+        outcomes = {arrival: self._take_in(arrival) for arrival in self.task.arrivals}
+        if len(self.unclear_arrivals) < len(outcomes):
+            outcomes |= {
+                one: self._take_in(one) for one in outcomes if one in self.unclear_arrivals
+            }
+        self.result.outcomes = list(outcomes.values())
+
+    def _follow_conventions(self) -> None:
+        """Read again the files whose conventions the site's other files now decide differently."""
+        signs = signs_of(self.ledger)
+        outdated = [
+            entry
+            for entry in self.ledger["files"]
+            if entry["state"] == "in use" and not still_hold(taken_by(entry), signs)
+        ]
+        for entry in outdated:
+            self._retire(entry)
+            self.result.notes = [one for one in self.result.notes if one[0] != entry["name"]]
+        for entry in (*outdated, *self.unclear_entries):
+            _set_aside(entry)
+            self._read_anew(entry)
+        # The results of a week are kept by the hashes of its files, which have not changed.
+        self.ledger["revision"] += bool(outdated)
 
     def _take_in(self, arrival: Arrival) -> Outcome:
         outcome = Outcome(
@@ -171,16 +216,24 @@ class _Update:
             sha256 = hashlib.sha256(data).hexdigest()
             outcome = outcome._replace(sha256=sha256)
             known = next((e for e in self.ledger["files"] if e["sha256"] == sha256), None)
+            if known and known["state"] == "in use" and sha256 not in self.were_in_use:
+                self.were_in_use.add(sha256)
+                return outcome  # It was refused before, and a new profile has just read it.
             if known and known["state"] == "in use":
                 return outcome._replace(status="duplicate", message=f"Kept as {known['name']}.")
             if known and known["state"] == "withdrawn" and not arrival.named:
                 return outcome._replace(status="withdrawn", message="It stays withdrawn.")
-            exports = self.task.reader.read(data, arrival.name)
+            reading = self.task.reader.read(data, arrival.name, signs_of(self.ledger))
         except ReadError as error:
+            if isinstance(error, UnclearConventionError):
+                self.unclear_arrivals.add(arrival)
             return outcome._replace(status="refused", message=str(error))
         entry = known or self._keep(data, sha256, arrival.name)
         del data  # merging a large file needs the room
-        self._adopt(entry, exports)
+        self._adopt(entry, reading)
+        self.were_in_use.add(sha256)
+        if reading.refusal:
+            return outcome._replace(status="refused", message=reading.refusal)
         return outcome
 
     def _keep(self, data: bytes, sha256: str, name: str) -> FileEntry:
@@ -197,13 +250,18 @@ class _Update:
         self.change.write(self._original_path(entry), data)
         return entry
 
-    def _adopt(self, entry: FileEntry, exports: list[Export]) -> None:
-        entry["state"] = "in use"
-        entry["parts"] = [describe_part(export) for export in exports]
-        entry["notes"] = list(dict.fromkeys(note for one in exports for note in one.notes))
-        self.result.notes += [(entry["name"], note) for note in entry["notes"]]
-        warnings = dict.fromkeys(one.ratio_warning for one in exports if one.ratio_warning)
-        entry["notes"] += [f"In this file, {warning}" for warning in warnings]
+    def _adopt(self, entry: FileEntry, reading: Reading) -> None:
+        exports = reading.exports
+        entry["parts"] = [describe_part(e, keep_columns(self.ledger, e.columns)) for e in exports]
+        if reading.refusal:
+            entry["state"] = "unreadable" if entry["state"] == "unreadable" else _NOT_UNDERSTOOD
+            entry["notes"] = [reading.refusal]
+        else:
+            entry["state"] = "in use"
+            entry["notes"] = list(dict.fromkeys(note for one in exports for note in one.notes))
+            self.result.notes += [(entry["name"], note) for note in entry["notes"]]
+            warnings = dict.fromkeys(one.ratio_warning for one in exports if one.ratio_warning)
+            entry["notes"] += [f"In this file, {warning}" for warning in warnings]
         self.stale_partitions.update(_partitions_of(entry))
         self.held[entry["sha256"]] = exports
         blocks = (block for held in self.held.values() for one in held for block in one.blocks)
@@ -211,7 +269,7 @@ class _Update:
             self._write_partitions()
 
     def _retire(self, entry: FileEntry) -> None:
-        if entry["state"] == "in use":
+        if entry["state"] != "withdrawn":
             self.stale_partitions.update(_partitions_of(entry))
 
     def _write_partitions(self) -> None:
@@ -233,9 +291,7 @@ class _Update:
         self.held.clear()
 
     def _read_within(self, week: Period) -> dict[str, list[Export]]:
-        entries = {
-            e["sha256"]: e for e, _, when in parts_in_use(self.ledger) if overlap_s(when, week)
-        }
+        entries = {entry["sha256"]: entry for entry in files_within(self.ledger, week)}
         for sha256, entry in entries.items():
             if sha256 not in self.held:
                 self.held[sha256] = self._read_again(entry)
@@ -245,7 +301,9 @@ class _Update:
         path = self._intact_original(entry)  # checked even if not needed, so that a loss shows
         try:
             copy = parsed_copies.recall(self.change, self.ledger, entry)
-            return copy or self.task.reader.read(path.read_bytes(), entry["name"])
+            if copy is not None:
+                return copy
+            return self.task.reader.read(path.read_bytes(), entry["name"], taken_by(entry)).exports
         except ReadError as error:
             raise SurveyError(f"{error} Then run 'pqsurvey rebuild'.") from None
 
@@ -265,6 +323,13 @@ class _Update:
 
     def _original_path(self, entry: FileEntry) -> str:
         return store_paths.original_path(self.task.site, entry["sha256"], entry["name"])
+
+
+def _set_aside(entry: FileEntry) -> None:
+    """Take a file out of use until it has been read again."""
+    if entry["state"] != _NOT_UNDERSTOOD:
+        entry["state"] = "unreadable"
+    entry["parts"] = [part for part in entry["parts"] if part.get("is_usable", True)]
 
 
 def _is_being_written(arrival: Arrival) -> bool:

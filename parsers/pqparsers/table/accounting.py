@@ -1,0 +1,163 @@
+"""Makes the record of every column of a file, and keeps the numbers that were not understood."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from pqparsers.common.phrases import some_of
+from pqparsers.headers.column_layout import Layout, LeftOut, Measured, not_needed
+from pqparsers.headers.infer.unread import explain_unread, why_superfluous
+from pqparsers.model.channels import Channel
+from pqparsers.model.column_use import ColumnUse, Hint, UnknownColumn
+from pqparsers.model.export import Block, Export
+from pqparsers.model.site_period import NO_RATIOS
+from pqparsers.model.value_grid import FLAG, Floats
+from pqparsers.table.file_state import FileState, Table
+from pqparsers.table.numbers import read_any_numbers
+from pqparsers.table.time.utc_times import Times
+from pqparsers.table.values.unknown_columns import are_codes, put_on_grid, reconsider
+
+_OFF_THE_GRID = not_needed("its rows are less than a second or more than a day apart")
+
+
+def account_for_tables(
+    export: Export, tables: Sequence[tuple[Table, Times | None]], state: FileState
+) -> Export:
+    """Return the export with the use of each column. A table without times has None for them."""
+    read = defaultdict(list)
+    for column in (column for block in export.blocks for column in block.columns):
+        read[column.header].append(column.channel)
+    given = {channel for channels in read.values() for channel in channels}
+    records: list[ColumnUse] = []
+    unknown: list[UnknownColumn] = []
+    for table, times in tables:
+        own = dict(_of_read_columns(table, read, state))
+        for at, why, values in _of_other_columns(table, given, state):
+            header = table.layout.name_of(at)
+            own[at] = _record(header, why)
+            if values is not None and not why.is_understood and _may_be_measured(why, values):
+                placed = _place(table, times, values, export.blocks)
+                unknown += _unknown_column(header, why, table.layout, placed, state)
+        in_order = [own[at] for at in sorted(own)]
+        if table.sheet and len(tables) > 1:
+            in_order = [one._replace(reason=f"{one.reason} ({table.sheet})") for one in in_order]
+        records += in_order
+    columns = tuple(dict.fromkeys(records))
+    _note_not_understood(columns, state)
+    return replace(export, columns=columns, unknown_columns=tuple(unknown))
+
+
+def _of_read_columns(
+    table: Table, read: dict[str, list[Channel]], state: FileState
+) -> Iterator[tuple[int, ColumnUse]]:
+    layout = table.layout
+    for at, record in _of_text_columns(layout):
+        if record.header not in state.left_out:
+            yield at, record._replace(grounds=_grounds(record.header, state))
+    for measured in layout.measured:
+        header, at = measured.column.header, measured.position
+        channels, is_twin = read.get(header), layout.name_of(at) != header
+        if channels and not (is_twin and header in state.left_out):
+            own = measured.column.channel
+            key = (own if own in channels else channels[0]).key
+            why = _why_read(layout, measured)
+            yield at, ColumnUse(layout.name_of(at), "read", key, why, _grounds(header, state))
+        elif header in state.unreadable and header not in state.left_out:
+            key = measured.column.channel.key
+            yield at, ColumnUse(header, "read", key, "none of its cells holds a number")
+        else:
+            other = _OFF_THE_GRID if table.values.size else not_needed("it is empty")
+            yield at, _record(layout.name_of(at), state.left_out.get(header, other))
+
+
+@lru_cache(maxsize=64)
+def _of_text_columns(layout: Layout) -> list[tuple[int, ColumnUse]]:
+    roles = dict.fromkeys((*layout.stamp, layout.milliseconds), "it gives the time")
+    roles |= {at: f"it gives the {key.replace('_', ' ')}" for key, at in layout.labels.items()}
+    roles |= {field.position: f"it gives the {field.role} of an event" for field in layout.events}
+    flags = dict.fromkeys((*layout.flags, *layout.valid, *layout.marks), "it flags intervals")
+    return [
+        (at, ColumnUse(layout.name_of(at), "read", FLAG.key if at in flags else None, why))
+        for at, why in (roles | flags).items()
+        if at is not None
+    ]
+
+
+def _why_read(layout: Layout, measured: Measured) -> str:
+    if measured.position in layout.answered:
+        return f"{layout.answer_file} says so"
+    if measured.position in layout.guesses:
+        return "it was inferred from its header and its values"
+    return f"profile '{layout.profile.name}' knows it"
+
+
+def _grounds(header: str, state: FileState) -> str | None:
+    if header not in state.reasons:
+        return None
+    return "; ".join(["its header", *state.reasons[header]])
+
+
+def _of_other_columns(
+    table: Table, given: set[Channel], state: FileState
+) -> Iterator[tuple[int, LeftOut, Floats | None]]:
+    layout = table.layout
+    others = {at: (why, table.unread.get(at)) for at, why in layout.left_out.items()}
+    for at in (at for at in layout.marks if layout.headers[at] in state.left_out):
+        why = explain_unread(layout.headers[at], None, state.left_out[layout.headers[at]])
+        others[at] = why, read_any_numbers(table.texts[at].tolist())
+    for at, (why, values) in others.items():
+        if reason := why.channel and why_superfluous(why.channel, given):
+            why = not_needed(reason)
+        elif values is not None and not why.is_understood:
+            why = reconsider(layout.headers[at], values, why)
+        if layout.headers[at] or (values is not None and not np.isnan(values).all()):
+            yield at, why, values
+
+
+def _may_be_measured(why: LeftOut, values: Floats) -> bool:
+    """A constant is kept, because the values of the next day's file may differ."""
+    is_named = bool(why.hint and why.hint.quantities)
+    return is_named or len(np.unique(values)) == 1 or not are_codes(values)
+
+
+def _record(header: str, why: LeftOut) -> ColumnUse:
+    return ColumnUse(
+        header, "not needed" if why.is_understood else "not understood", None, why.reason
+    )
+
+
+def _place(
+    table: Table, times: Times | None, values: Floats, blocks: Sequence[Block]
+) -> tuple[int, np.ndarray, Floats] | None:
+    """Rows without times are spread over the recording, if they are about as many as its rows."""
+    if times:
+        return put_on_grid(times.utc_ms, values[times.kept], stamps_end=table.layout.stamps_end)
+    main = max(blocks, key=lambda block: block.values.size, default=None)
+    if main is None or 2 * len(values) < len(main.start_s):
+        return None
+    rows = np.arange(len(values)) * len(main.start_s) // len(values)
+    return put_on_grid(1000 * main.start_s[rows], values, stamps_end=False)
+
+
+def _unknown_column(
+    header: str,
+    why: LeftOut,
+    layout: Layout,
+    placed: tuple[int, np.ndarray, Floats] | None,
+    state: FileState,
+) -> Iterator[UnknownColumn]:
+    if placed and len(placed[1]):
+        ratios = state.own_ratios[0] if state.own_ratios else NO_RATIOS
+        yield UnknownColumn(header, why.hint or Hint(), layout.answer_file, *placed, *ratios)
+
+
+def _note_not_understood(columns: Sequence[ColumnUse], state: FileState) -> None:
+    if unclear := [one for one in columns if one.use == "not understood"]:
+        headers = some_of([one.header for one in unclear])
+        state.note(
+            f"Could not understand {headers}: {unclear[0].reason}. `pqsurvey inspect` shows how "
+            "to say what a column holds."
+        )

@@ -1,0 +1,99 @@
+"""Tells what each column of a long table is for, from its header and from its first cells."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pqparsers.headers.infer.inferred_layout import meanings_of
+from pqparsers.headers.patterns import PHASES, UNIT_WORDS, matches, simplify
+from pqparsers.headers.vocabulary import LETTER, NUMBER, UNIT, UNKNOWN_WORD, label_patterns
+from pqparsers.table.find.header_search import may_be_clock
+from pqparsers.table.numbers import is_no_value, split_number
+
+WIDEST = 40
+_OF_THE_ROW = {"flag", "valid", "status"}
+_STATISTICS = {"mean", "min", "max", "sample"}
+_QUANTITIES = {"voltage", "current", "frequency", "power", "thd", "harmonic", "flicker", "pst"}
+_QUANTITIES |= {"plt", "unbalance"}
+
+
+class Roles(NamedTuple):
+    """The positions of a long table's columns."""
+
+    shared: list[int]
+    """The time and the meter, which tell the wide row."""
+    keys: list[int]
+    """The columns that may name a row's parameter, phase, statistic or order."""
+    unit: int | None
+    values: list[int]
+    marks: list[int]
+    has_vague_values: bool
+    """No header names a quantity, as with "Value". Only the keys can then name it."""
+
+
+def find_roles(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Roles | None:
+    """Return the roles, or None unless a column may name the phase or parameter of each row."""
+    meanings = [meanings_of(header[:100]) - {"filler", UNIT} for header in headers]
+    if not 2 < len(headers) <= WIDEST or any(each & {"duration", "event"} for each in meanings):
+        return None
+    columns = dict(enumerate(zip(*rows, strict=True)))
+    serial = label_patterns()["serial"]
+    shared = [
+        at
+        for at, cells in columns.items()
+        if may_be_clock(cells[0], headers[at]) or matches(serial, simplify(headers[at][:100]))
+    ]
+    rest = [at for at in columns if at not in shared]
+    unit = next((at for at in rest if _is_unit(meanings[at], columns[at])), None)
+    marks = [at for at in rest if meanings[at] & _OF_THE_ROW and not _names_any(columns[at])]
+    rest = [at for at in rest if at != unit and at not in marks]
+    texts = [at for at in rest if all(map(_is_word, columns[at]))]
+    numbered = [at for at in rest if at not in texts and _numbers_keys(meanings[at], columns[at])]
+    values = [at for at in rest if at not in (*texts, *numbered)]
+    is_vague = not any(meanings[at] & {*_QUANTITIES, LETTER} for at in values)
+    names_keys = any(
+        meanings[at] in ({"parameter"}, {"phase"}) or _names_any(columns[at]) for at in texts
+    )
+    if not (values and shared and (numbered or names_keys or (texts and is_vague))):
+        return None
+    return Roles(shared, sorted([*texts, *numbered]), unit, values, marks, is_vague)
+
+
+def name_of_key(cell: str, header: str) -> str:
+    """Return the words that a key's cell adds to a header, such as "L1" or "H5"."""
+    meanings = meanings_of(header[:100]) - {"filler"}
+    if meanings == {"phase"}:
+        return PHASES.get(simplify(cell)) or cell
+    return f"H{cell}" if meanings == {"harmonic"} and cell.isdecimal() else cell
+
+
+def names_a_channel(cell: str) -> bool:
+    """Return whether a cell names a quantity, a phase or a statistic."""
+    meanings = meanings_of(cell[:100])
+    is_symbol = LETTER in meanings and not meanings & {UNKNOWN_WORD, "device"}
+    is_phase = "phase" in meanings and bool(meanings & {NUMBER, LETTER})
+    return bool(meanings & {*_QUANTITIES, *_STATISTICS}) or is_symbol or is_phase
+
+
+def _names_any(cells: Sequence[str]) -> bool:
+    return all(cells) and any(map(names_a_channel, set(cells)))
+
+
+def _is_word(cell: str) -> bool:
+    number, unit = split_number(cell.lstrip("<"))
+    is_number = not number.strip("0123456789+-.,' eE") and (not unit or unit in UNIT_WORDS)
+    return not (is_number or is_no_value(cell) or cell.startswith("#"))
+
+
+def _is_unit(meanings: set[str], cells: Sequence[str]) -> bool:
+    units = {simplify(cell) for cell in cells} - {""}
+    # A column of A, B and C holds phases.
+    are_units = (
+        units <= UNIT_WORDS.keys() and bool(units - {"a", "s"}) and "parameter" not in meanings
+    )
+    return meanings == {"unit_column"} or are_units
+
+
+def _numbers_keys(meanings: set[str], cells: Sequence[str]) -> bool:
+    return meanings in ({"phase"}, {"harmonic"}) and all(
+        c.isdecimal() and len(c) < 3 for c in cells
+    )

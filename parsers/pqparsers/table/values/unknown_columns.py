@@ -1,0 +1,76 @@
+"""The numbers of a column that is not understood: what they show, and their 10-minute values."""
+
+import numpy as np
+
+from pqparsers.common.usual_steps import USUAL_STEPS_S, as_steps_s, on_grid_s
+from pqparsers.headers.column_layout import LeftOut, not_needed
+from pqparsers.headers.infer.inferred_layout import meanings_of
+from pqparsers.model.no_value import find_marks
+from pqparsers.model.value_grid import INTERVAL_S, Floats, rounded
+from pqparsers.table.time.stamps import Integers
+
+_CODES = {"time", "duration", "event", "flag", "valid", "status", "alarm"}
+_FEWEST_ROW_NUMBERS = 3
+_MOST_CHANGES_OF_A_CODE = 0.15
+_LEAST_SHARE_OF_NUMBERS = 0.1
+
+
+def reconsider(header: str, values: Floats, why: LeftOut) -> LeftOut:
+    """Return why no clause needs a column with these values, or else `why`."""
+    numbers = values[np.isfinite(values)]
+    meanings, is_named = meanings_of(header), bool(why.hint and why.hint.quantities)
+    n_unreadable = int(np.isinf(values).sum())
+    if not len(numbers) and not n_unreadable:
+        return not_needed("it is empty")
+    if len(numbers) < _LEAST_SHARE_OF_NUMBERS * n_unreadable:
+        is_lost = is_named and not meanings & _CODES
+        return (
+            why._replace(reason="it holds no numbers") if is_lost else not_needed("it holds text")
+        )
+    are_whole = bool((numbers == numbers.round()).all())
+    steps = np.abs(np.diff(numbers))
+    if are_whole and len(numbers) >= _FEWEST_ROW_NUMBERS and np.median(steps) == 1:
+        is_in_order = abs(np.sign(np.diff(numbers)).mean()) > 0.9
+        if is_in_order and not is_named:
+            return not_needed("it numbers the rows")
+    if are_whole and meanings & _CODES and (not is_named or numbers.max() <= 1):
+        return not_needed("it holds the codes of a status or an alarm")
+    if "setting" in meanings and not steps.any():
+        return not_needed("it is a setting")
+    if "power_factor" in meanings and not is_named and np.abs(numbers).max() <= 1:
+        return not_needed("it is a power factor")
+    return why
+
+
+def are_codes(values: Floats) -> bool:
+    """Return whether a column holds a few neighbouring whole numbers, each for many rows on end.
+
+    A tariff or a mode behaves so, and a measurement does not.
+    """
+    numbers = values[np.isfinite(values)]
+    if len(numbers) < 2 or (numbers != numbers.round()).any():
+        return False
+    are_neighbours = np.ptp(numbers) + 1 <= 1.3 * len(np.unique(numbers))
+    return bool(are_neighbours and np.mean(np.diff(numbers) != 0) < _MOST_CHANGES_OF_A_CODE)
+
+
+def put_on_grid(
+    stamp_ms: Integers, values: Floats, *, stamps_end: bool
+) -> tuple[int, Integers, Floats]:
+    """Return the step, the starts and the values of a column, at 10 minutes or coarser."""
+    values = np.where(np.isfinite(values) & find_marks(values, is_signed=True), np.nan, values)
+    gaps_s = as_steps_s(np.diff(np.unique(stamp_ms)).astype(np.float64) / 1000)
+    step_s = int(np.sort(gaps_s)[len(gaps_s) // 2]) if len(gaps_s) else INTERVAL_S
+    step_s = step_s if step_s in USUAL_STEPS_S else 1
+    start_s = on_grid_s(stamp_ms, step_s) - stamps_end * step_s
+    start_s, values = start_s[~np.isnan(values)], values[~np.isnan(values)]
+    if step_s >= INTERVAL_S:
+        start_s, interval = np.unique(start_s, return_inverse=True)
+        highest = np.full(len(start_s), -np.inf)
+        np.maximum.at(highest, interval, values)
+        return step_s, start_s, highest
+    start_s, interval = np.unique(start_s // INTERVAL_S * INTERVAL_S, return_inverse=True)
+    # Zeros are left out of the r.m.s. value, because some meters write them between Pst values.
+    n_values = np.maximum(np.bincount(interval, values != 0), 1)
+    rms = np.sqrt(np.bincount(interval, values**2) / n_values)
+    return INTERVAL_S, start_s, rounded(np.where(np.bincount(interval, values) < 0, -rms, rms))
