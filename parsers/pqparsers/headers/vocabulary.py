@@ -78,6 +78,18 @@ def label_patterns() -> dict[str, str]:
     return {key: f"{{{'|'.join(names.split())}}}" for key, names in _file()["labels"].items()}
 
 
+def respell(header: str) -> str:
+    """Return a header with its national symbols, such as "K2U", replaced by the usual words."""
+    for pattern, words in _respellings():
+        header = pattern.sub(words, header)
+    return header
+
+
+@cache
+def _respellings() -> list[tuple[re.Pattern[str], str]]:
+    return [(re.compile(pattern), words) for pattern, words in _file()["respellings"].items()]
+
+
 def _folded(text: str) -> str:
     if text.isascii():
         return text.lower()

@@ -43,7 +43,7 @@ def account_for_tables(
                 unknown += _unknown_column(header, why, table.layout, placed, state)
         in_order = [own[at] for at in sorted(own)]
         if table.sheet and len(tables) > 1:
-            in_order = [one._replace(reason=f"{one.reason} ({table.sheet})") for one in in_order]
+            in_order = [one._replace(reason=f"{one.reason}, on {table.sheet}") for one in in_order]
         records += in_order
     columns = tuple(dict.fromkeys(records))
     _note_not_understood(columns, state)

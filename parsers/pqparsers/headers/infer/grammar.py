@@ -262,13 +262,13 @@ def _of_voltage_or_current(name: _Name) -> Guess | None:
     is_total = "total" in has and quantity != "thd"
     if (
         not quantity
-        or is_total
+        or (is_total and (phase or name.order))
         or (says_current and (quantity not in OF_CURRENT or phase in LINE_TO_LINE))
     ):
         return None
     may_be_current = "%" in QUANTITIES[quantity].units and not (says_voltage or says_current)
     channel = Channel(OF_CURRENT[quantity] if says_current else quantity, phase, name.order)
-    is_of_all = not phase and bool(is_generic)
+    is_of_all = not phase and bool(is_generic or is_total)
     return Guess(channel, name.unit, may_be_current, symbol=symbol, is_of_all_phases=is_of_all)
 
 

@@ -10,8 +10,9 @@ from unicodedata import normalize
 
 from pqparsers.headers.column_layout import Guess
 from pqparsers.headers.infer.grammar import NAMING, Habits, Shape, guess_header, shape_of
+from pqparsers.headers.infer.obis import describe_obis
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
-from pqparsers.headers.vocabulary import LETTER, NUMBER, ORDINAL, UNKNOWN_WORD, Word, words_of
+from pqparsers.headers.vocabulary import LETTER, NUMBER, ORDINAL, UNKNOWN_WORD, Word, respell, words_of
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL
 
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)|\{[^{}]*\}")
@@ -25,6 +26,8 @@ _INTERVAL = re.compile(
 )
 # An OBIS code, or the number of a register or a column.
 _CODE = re.compile(r"(?:\d+-\d+:)?\d+(?:\.\d+){2,}(?:\*\d+)?|[(\[]\d{3,}[)\]]")
+# The voltage to earth stands for the voltage to neutral where a file lacks that.
+_TO_EARTH = re.compile(r"(L[123]|(?<![^\W_])[UV]?[ABC123])[- ](?i:e|g|pe|gnd)(?![^\W_])")
 _PHASE_NUMBERS = {"0", "1", "2", "3", "4", "12", "23", "31", "13"}
 _FEWEST_ORDERS = 4
 
@@ -61,13 +64,13 @@ def _is_percentile(header: str) -> bool:
 def _plain_text(header: str) -> str:
     with suppress(UnicodeError):  # UTF-8 that a spreadsheet took for a code page, and saved.
         header = header.encode("cp1252").decode()
-    text = re.sub(r"(?<=\d)\.?[ºª°]", "th", _CODE.sub(" ", header))
+    text = re.sub(r"(?<=\d)\.?[ºª°]", "th", _CODE.sub(" ", describe_obis(header)))
     text = re.sub(r"\b(?:[A-Za-z]\.){3,}", lambda dotted: dotted[0].replace(".", "") + " ", text)
-    return normalize("NFKC", text.replace("½", "1/2"))
+    return respell(normalize("NFKC", text.replace("½", "1/2")))
 
 
 def split_header(header: str, has_phase_b: bool = False) -> tuple[Words, str, int]:
-    """Return a header's words and its unit, and 1 if it names an unusual interval."""
+    """Return a header's words and its unit, and 1 if another column would be preferred."""
     text = _plain_text(header)
     if has_phase_b:
         text = re.sub(r"[(\[]A[)\]]", " A ", text, count=1)
@@ -80,12 +83,13 @@ def split_header(header: str, has_phase_b: bool = False) -> tuple[Words, str, in
     # Metrel's u- is the negative sequence.
     text = re.sub(r"(?<![^\W_])([ui])-(?![^\W_])", r"\g<1>2", text)
     text = re.sub(r"(?<= )in(?= )", "", text)
-    distance = 0
+    text, n_to_earth = _TO_EARTH.subn(r"\1-N", text)
+    distance = min(n_to_earth, 1)
     for found in reversed(list(_INTERVAL.finditer(text))):
         rest = f"{text[: found.start()]} {text[found.end() :]}"
         length = found[0].replace(" ", "").lower()
         if not length.endswith("min") or _are_minutes(found[1], words_of(rest)):
-            text, distance = rest, int(length not in ("10min", "10m", "2h", "10s"))
+            text, distance = rest, distance or int(length not in ("10min", "10m", "2h", "10s"))
     return words_of(text), unit, distance
 
 
@@ -115,6 +119,8 @@ def _without_common_name(names: Sequence[Words]) -> list[Words]:
             same[0] for same in takewhile(lambda same: len({w.text for w in same}) == 1, columns)
         ]
         unknown = [at for at, word in enumerate(shared) if word.meaning in NAMING]
+        if direction == 1 and (length := _length_of_code(shared)):
+            unknown = sorted({*unknown, length - 1})
         if len(measured) < 2 or not unknown:
             continue
         after = shared[unknown[-1] + 1 :] if direction == 1 else []
@@ -133,6 +139,15 @@ def _without_common_name(names: Sequence[Words]) -> list[Words]:
         if len({one.channel[0] for w in stripped if w and (one := guess_header(w, "", Habits()))}):
             result = stripped
     return result
+
+
+def _length_of_code(shared: Sequence[Word]) -> int:
+    """A name such as "SS14 TR1" has only symbols and numbers, but they spell no phase."""
+    code = list(takewhile(lambda word: word.meaning in (LETTER, NUMBER), shared))
+    while code and code[-1].meaning != NUMBER:
+        code.pop()
+    as_phase = guess_header((*words_of("voltage"), *code), "", Habits())
+    return len(code) if code and (as_phase is None or as_phase.unknown) else 0
 
 
 def _with_uvw_as_abc(names: Sequence[Words]) -> list[Words]:
@@ -232,7 +247,7 @@ def _without_sequences(found: dict[int, Guess], names: Sequence[Words]) -> dict[
     numbers: dict[tuple[Shape, str], dict[str, int]] = defaultdict(dict)
     for at, one in found.items():
         own = [word.text for word in names[at] if word.meaning == NUMBER]
-        if len(own) == 1:
+        if len(own) == 1 and not any(word.meaning == "unbalance" for word in names[at]):
             numbers[shape_of(names[at]), one.unit][own[0]] = at
     result = dict(found)
     for (_, unit), seen in numbers.items():

@@ -16,10 +16,11 @@ from pqparsers.headers.column_layout import (
     header_names,
 )
 from pqparsers.headers.infer.guesses import guess_headers
+from pqparsers.headers.infer.obis import describe_obis
 from pqparsers.headers.patterns import matches
 from pqparsers.headers.profile import Clock, Keys, Labels, Profile
 from pqparsers.headers.rule import Rule
-from pqparsers.headers.vocabulary import label_patterns, words_of
+from pqparsers.headers.vocabulary import label_patterns, respell, words_of
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 
 INFERRED = "inferred"
@@ -45,7 +46,7 @@ def inferred_profile() -> Profile:
 
 def meanings_of(header: str) -> set[str]:
     """Return the meanings of a header's words in the vocabulary."""
-    return {word.meaning for word in words_of(header)}
+    return {word.meaning for word in words_of(respell(describe_obis(header)))}
 
 
 @lru_cache(maxsize=256)

@@ -101,7 +101,7 @@ def _explain_unbalance(check: ColumnCheck, row: int) -> str | None:
         return "it agrees with the line voltages"
     if currents := _three(check, "current", TO_NEUTRAL):
         spread_pct = typical(100 * np.std(currents, axis=0) / np.mean(currents, axis=0))
-        if spread_pct > 5 * check.level(row) + 2:
+        if spread_pct > 3 * check.level(row) + 1:
             return "the currents are far less balanced"
     return None
 

@@ -37,7 +37,8 @@ def reconsider(header: str, values: Floats, why: LeftOut) -> LeftOut:
         return not_needed("it holds the codes of a status or an alarm")
     if "setting" in meanings and not steps.any():
         return not_needed("it is a setting")
-    if "power_factor" in meanings and not is_named and np.abs(numbers).max() <= 1:
+    may_be_a_factor = np.abs(numbers).max() <= 1 or np.median(np.abs(numbers)) > 30
+    if "power_factor" in meanings and not is_named and may_be_a_factor:
         return not_needed("it is a power factor")
     return why
 
