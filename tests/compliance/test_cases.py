@@ -7,11 +7,22 @@ from pathlib import Path
 
 import pytest
 
+import pqparsers
+
 FOLDER = Path(__file__).parent / "cases"
 CASES = tomllib.loads((FOLDER / "cases.toml").read_text(encoding="utf-8"))["case"]
+CHECKS, READINGS = ([case for case in CASES if kind in case] for kind in ("check", "read"))
 
 
-@pytest.mark.parametrize("case", CASES, ids=[case["check"].split()[0] for case in CASES])
+@pytest.mark.parametrize("case", READINGS, ids=[case["read"] for case in READINGS])
+def test_reading(case):
+    values = pqparsers.read(FOLDER / case["read"], timezone="UTC").measurements
+    times = values.query("channel == 'voltage_l1_v'")["time"]
+    found = {"count": len(times), "first": f"{times.min():%Y-%m-%d %H:%M}"}
+    assert case.items() & found.items() == {(key, case[key]) for key in found if key in case}
+
+
+@pytest.mark.parametrize("case", CHECKS, ids=[case["check"].split()[0] for case in CHECKS])
 def test_case(cli, monkeypatch, case):
     monkeypatch.chdir(FOLDER)
     result = cli("check", *case["check"].split(), "--format", "json")
@@ -25,6 +36,8 @@ def test_case(cli, monkeypatch, case):
     if "outcome" in case:
         screen = cli("check", *case["check"].split()).stdout
         assert screen.split()[0].lower() in case["outcome"].split("|"), case["why"]
+    said = " ".join([result.stderr, *(row["note"] or "" for row in rows)])
     if "says" in case:
-        said = " ".join([result.stderr, *(row["note"] or "" for row in rows)])
         assert re.search(case["says"], said, re.IGNORECASE)
+    if "never_says" in case:
+        assert not re.search(case["never_says"], said, re.IGNORECASE)

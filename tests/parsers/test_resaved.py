@@ -244,9 +244,9 @@ def test_dates_without_their_times_are_refused(stamp):
 
 
 def test_a_known_column_in_an_unknown_unit_is_pointed_out():
-    export = read(sample("sonel").replace(b"THD U L1 avg [%]", b"THD U L1 avg [ppm]"))
-    assert noted(export, "Could not understand 'THD U L1 avg [ppm]'")
-    assert "thd_l1_pct" not in columns(export)
+    export = read(sample("sonel").replace(b"Pst L1 inst [---]", b"Pst L1 inst [ppm]"))
+    assert noted(export, "Could not understand 'Pst L1 inst [ppm]'")
+    assert "pst_l1" not in columns(export)
 
 
 def test_a_typed_event_list_keeps_a_short_last_number():

@@ -117,6 +117,7 @@ def test_a_store_from_before_the_check_gets_the_doubt(tmp_path, states_40):
     ingest(tmp_path, states_40, current_ratio=40)
     (path,) = tmp_path.glob("survey/store/ledger/*")
     ledger = json.loads(path.read_bytes())
+    ledger["format"] = 2
     for partition in ledger["partitions"]:
         del partition["ratio_warnings"]
     path.write_text(json.dumps(ledger), encoding="utf-8")

@@ -12,7 +12,15 @@ from pqparsers.headers.column_layout import Guess
 from pqparsers.headers.infer.grammar import NAMING, Habits, Shape, guess_header, shape_of
 from pqparsers.headers.infer.obis import describe_obis
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
-from pqparsers.headers.vocabulary import LETTER, NUMBER, ORDINAL, UNKNOWN_WORD, Word, respell, words_of
+from pqparsers.headers.vocabulary import (
+    LETTER,
+    NUMBER,
+    ORDINAL,
+    UNKNOWN_WORD,
+    Word,
+    respell,
+    words_of,
+)
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL
 
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)|\{[^{}]*\}")

@@ -60,7 +60,8 @@ def find_interval_states(channels: Channels, context: FlagContext) -> Intervals:
     (flags,) = channels.values([FLAG])
     shows_an_event = _shows_an_event(timeline, volts, events)
     is_self_flagged = np.isnan(flags) & shows_an_event
-    flag_doubt, is_flag_in_doubt = _flags_in_doubt(channels, shows_an_event)
+    is_brief_event = shows_an_event & ~_lasts_an_hour(values, shows_an_event & ~interrupted)
+    flag_doubt, is_flag_in_doubt = _flags_in_doubt(channels, is_brief_event)
     is_flagged = (flags > 0) | is_self_flagged
     is_lasting = _is_lasting(values, volts.is_outside & ~interrupted)
     would_show = volts.has_minima | timeline.mask(*context.event_lists)
@@ -130,13 +131,13 @@ def _shows_an_event(timeline: Timeline, volts: PhaseVoltages, events: Sequence[S
     return is_shown
 
 
-def _flags_in_doubt(channels: Channels, shows_an_event: Mask) -> tuple[Doubt[None] | None, Mask]:
-    """This project's choice: a flag that may be an alarm is sure only beside a dip or a swell."""
+def _flags_in_doubt(channels: Channels, is_brief_event: Mask) -> tuple[Doubt[None] | None, Mask]:
+    """This project's choice: a flag that may be an alarm is sure only beside a brief event."""
     doubts = flags.doubts if (flags := channels.series.get(FLAG)) else ()
     in_doubt = np.zeros(channels.timeline.n, np.bool_)
     for doubt in doubts:
         in_doubt |= doubt.alternatives == 0
-    return doubts[0].with_alternatives(None) if doubts else None, in_doubt & ~shows_an_event
+    return doubts[0].with_alternatives(None) if doubts else None, in_doubt & ~is_brief_event
 
 
 def _is_lasting(values: RecordedValues, is_outside: Mask) -> Mask:
