@@ -95,6 +95,11 @@ _TEXT = {
     "S": "a6b31ae6-b451-11d1-ae17-0060083a2628",
     "PF": "a6b31ae3-b451-11d1-ae17-0060083a2628",
     "FLAGGING": "2a310a59-3cf5-4bc6-b1b4-2602005c00c2",
+    "SNEG": "d71a4b91-3c92-11d4-9f2c-002078e0b723",
+    "TDD": "f3d216e7-2aa5-11d5-a4b3-444553540000",
+    "CREST_FACTOR": "a6b31ad2-b451-11d1-ae17-0060083a2628",
+    # The standard does not define this one. It stands for a maker's own identifier.
+    "PRIVATE": "0b5c1f7e-52d3-4c19-8a46-7d90e3a1c2f4",
     "TRANSIENT": "67f6af90-f753-11cf-9d89-0080c72e70a3",
     "SHORTDUR_INSTANT_SAG": "dd56ef6a-7edd-11d2-b30a-00609789d193",
     "SHORTDUR_INSTANT_SWELL": "dd56ef6b-7edd-11d2-b30a-00609789d193",

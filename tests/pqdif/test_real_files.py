@@ -52,6 +52,7 @@ def test_stamps_are_ends_as_the_plt_shows(lv_day):
 
 def test_nothing_is_in_doubt(lv_day):
     assert lv_day.doubts == ()
+    assert {one.use for one in lv_day.columns} == {"read", "not needed"}
 
 
 def test_one_dip(lv_day):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parsers.synthetic import left_out
+from parsers.synthetic import left_out, uses
 from pqdif import writer as w
 from pqdif.writer import channel, noted, read_channels, series, settings, table, times, trend
 from pqparsers.common.errors import ReadError
@@ -68,7 +68,7 @@ def test_series_are_found_by_value_type():
         V1._replace(statistic="min"): ("V", [220, None]),
         V1._replace(statistic="max"): ("V", [240, 241]),
     }
-    assert list(left_out(export)) == ["U (in part)"]
+    assert uses(export) == {"U mean": "read", "U min": "read", "U max": "read"}
 
 
 @given(st.lists(st.floats(2.0**-30, 2.0**40, width=32), min_size=4, max_size=20))
@@ -141,7 +141,7 @@ def test_the_system_frequency_is_inferred_but_never_guessed():
     at_300_hz = harmonic(4.5, "SPECTRA", ChannelFrequency=300.0)
     export = read_channels(at_300_hz, harmonic(2, "SPECTRA", ChannelFrequency=420.0))
     assert [each.order for each in table(export)] == [5, 7]
-    assert "50 or 60 Hz" in left_out(read_channels(trend("U", VOLTS), at_300_hz))["H"]
+    assert "50 or 60 Hz" in left_out(read_channels(trend("U", VOLTS), at_300_hz))["H at 300 Hz"]
 
 
 def test_a_spectrum_for_each_interval():
@@ -166,7 +166,7 @@ def test_a_spectrum_for_each_interval():
         H5: ("V", [7, 8]),
     }
     assert w.starts(export) == {600: [0, 600]}
-    assert "interharmonics" in left_out(export)["H (in part)"]
+    assert uses(export) == {"H h0 mean": "read", "H h1 mean": "read", "H h5 mean": "read"}
 
 
 @pytest.mark.parametrize(
@@ -192,17 +192,17 @@ def test_a_later_channel_with_the_same_tags_lends_no_orders():
 @pytest.mark.parametrize(
     ("unusable", "reason"),
     [
-        (harmonic(1, "SPECTRA_IGROUP", name="x", ChannelGroupID=5), "not a quantity"),
+        (harmonic(1, "SPECTRA_IGROUP", name="x", ChannelGroupID=5), "interharmonics"),
         (harmonic(1, name="x"), "no tag gives its harmonic order"),
         (harmonic(1, name="x", ChannelGroupID=51), "above 50"),
         (trend("x", VOLTS, phase=14), "not of one phase"),
         (trend("x", VOLTS, phase=w.B, units=w.AMPS), "its unit"),
-        (trend("x", VOLTS, measured=w.CURRENT, units=w.PERCENT), "base"),
+        (trend("x", VOLTS, measured=w.CURRENT, units=w.PERCENT), "no clause needs the current"),
         (trend("x", [99] * 4, "PF", w.NO_UNIT, measured=w.POWER), "too large"),
         (trend("x", VOLTS, phase=w.B, step_s=86_400), "more than two hours"),
         (trend("x", [], phase=w.B), "no values"),
         (trend("x", VOLTS, shape="HISTOGRAM"), "neither"),
-        (channel("x", times(3), series("AVG", w.VOLTS, VOLTS, "RMS")), "differ in length"),
+        (channel("x", times(3), series("AVG", w.VOLTS, VOLTS, "RMS")), "same quantity"),
     ],
 )
 def test_what_is_left_out_is_listed(unusable, reason):

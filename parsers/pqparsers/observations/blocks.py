@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from pqparsers.formats.pqdif.observation import Allowance
 from pqparsers.formats.pqdif.problems import Remarks, UnusableError
 from pqparsers.formats.pqdif.series_steps import split_by_step
+from pqparsers.headers.column_layout import not_needed
 from pqparsers.model.channels import Channel
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.export import Block
 from pqparsers.model.quantities import Unit
+from pqparsers.observations.accounts import Accounts
 from pqparsers.observations.doubts import join_samples
 from pqparsers.observations.timing import PLT_STEP_S, PST_STEP_S, Samples
 from pqparsers.observations.trends import Flags
@@ -20,7 +22,7 @@ from pqparsers.observations.trends import Flags
 _HIGHEST_POWER_FACTOR = 2
 
 
-def choose_channels(placed: list[Samples], remarks: Remarks) -> list[Samples]:
+def choose_channels(placed: list[Samples], accounts: Accounts, remarks: Remarks) -> list[Samples]:
     """Return the samples of one channel for each quantity and step.
 
     Writers give the tags of a main channel to lesser ones, such as the fundamental's power or the
@@ -30,7 +32,8 @@ def choose_channels(placed: list[Samples], remarks: Remarks) -> list[Samples]:
     for each in sorted(placed, key=lambda each: each.trace.rank):
         channel = each.trace.column.channel
         if channel.quantity == "power_factor" and (abs(each.values) > _HIGHEST_POWER_FACTOR).all():
-            remarks.ignore(each.trace.name, "its values are too large for a power factor")
+            why = not_needed("its values are too large for a power factor")
+            accounts.leave_out(each.trace.label, why)
         else:
             key = (each.step_s, each.trace.name, channel.quantity, channel.phase)
             by_channel.setdefault(key, []).append(each)
@@ -41,7 +44,9 @@ def choose_channels(placed: list[Samples], remarks: Remarks) -> list[Samples]:
         claims = [_claim(each) for each in samples]
         taken = [claim for claim in claims if owners.get(claim, name) != name]
         if taken:
-            remarks.ignore(name, f"its tags give the same quantity as '{owners[taken[0]]}'")
+            why = not_needed(f"its tags give the same quantity as '{owners[taken[0]]}'")
+            for label in {each.trace.label for each in samples}:
+                accounts.leave_out(label, why)
             remarks.note(
                 "Where several channels are tagged as one quantity, the first defined was used."
             )

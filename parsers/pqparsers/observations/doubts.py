@@ -70,7 +70,7 @@ def join_samples(
     if extremes:
         extremes[1][extremes[1] == extremes[0]] = np.nan
     doubts += [_conflict(block, other) for other in extremes]
-    block = rescale_to_fundamental(block, remarks.note, remarks.ignore)
+    block = rescale_to_fundamental(block, remarks.note, ignore=lambda _, __: None)
     return block, [doubt for doubt in doubts if doubt.alternatives.columns]
 
 

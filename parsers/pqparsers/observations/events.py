@@ -4,7 +4,7 @@ import numpy as np
 
 from pqparsers.formats.pqdif.elements import Collection
 from pqparsers.formats.pqdif.observation import Floats, Instance, Observation, Series
-from pqparsers.formats.pqdif.problems import Remarks, UnusableError
+from pqparsers.formats.pqdif.problems import NotNeededError, Remarks, UnusableError
 from pqparsers.formats.pqdif.tags import (
     Category,
     Characteristic,
@@ -53,8 +53,10 @@ class Events:
         kind, phase = _kind(observation), _voltage_phase(instance)
         magnitudes = instance.find(*MEANS, ValueType.MIN, ValueType.MAX)
         durations = instance.find(ValueType.DURATION)
-        if magnitudes is None or durations is None or not _is_rms(magnitudes):
-            raise UnusableError("it lists no r.m.s. magnitudes with durations")
+        if magnitudes is None or durations is None:
+            raise UnusableError("it lists no magnitudes with durations")
+        if not _is_rms(magnitudes):
+            raise NotNeededError("it lists no r.m.s. magnitudes")
         is_timed = instance.definition.quantity_type == QuantityType.MAGNITUDE_DURATION_TIME
         times_s = observation.axis(instance).times_s if is_timed else _trigger_s(observation)
         values = observation.values(instance, magnitudes, len(times_s))
@@ -91,7 +93,7 @@ class Events:
         )
         for kind, series in searches:
             if series is None or series.definition.characteristic != Characteristic.RMS:
-                raise UnusableError("a triggered record of something other than r.m.s. voltage")
+                raise NotNeededError("a triggered record of something other than r.m.s. voltage")
             values = observation.values(instance, series, len(times_s))
             bases_v = _series_bases_v(observation, instance, series)
             if (units := series.definition.units) == Units.VOLTS:
@@ -181,14 +183,14 @@ class Events:
 def _kind(observation: Observation) -> EventKind | None:
     category = observation.tags.guid(Tag.DISTURBANCE_CATEGORY)
     if category not in _KINDS:
-        raise UnusableError("events other than dips, swells and interruptions are not used")
+        raise NotNeededError("events other than dips, swells and interruptions are not used")
     return _KINDS[category]
 
 
 def _voltage_phase(instance: Instance) -> Phase | None:
     definition = instance.definition
     if definition.measured != Measured.VOLTAGE or definition.phase == "N":
-        raise UnusableError("only the phase voltages make events")
+        raise NotNeededError("only the phase voltages make events")
     return definition.phase
 
 

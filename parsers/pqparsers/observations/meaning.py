@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from pqparsers.formats.pqdif.names import named_order, named_statistic
 from pqparsers.formats.pqdif.observation import Instance, Observation, Series
-from pqparsers.formats.pqdif.problems import UnusableError
-from pqparsers.formats.pqdif.source import ChannelDefinition, Settings
+from pqparsers.formats.pqdif.problems import NotNeededError, UnusableError
+from pqparsers.formats.pqdif.source import ChannelDefinition, SeriesDefinition, Settings
 from pqparsers.formats.pqdif.tags import Characteristic as Is
 from pqparsers.formats.pqdif.tags import Measured, Tag, Units, ValueType
 from pqparsers.model.channels import HIGHEST_ORDER, Channel, Phase, Statistic
@@ -65,6 +65,8 @@ class Meaning(NamedTuple):
     column: Column
     factor: float
     """From the series' stated units to the column's."""
+    is_answered: bool = False
+    """The user has said what the series holds."""
 
 
 def find_statistics(instance: Instance, observation_name: str) -> list[tuple[Statistic, Series]]:
@@ -110,7 +112,7 @@ def logged_order(
         if fundamental_hz is None:
             raise UnusableError("the file does not tell whether the system is of 50 or 60 Hz")
         if (order := order_at(frequency_hz, fundamental_hz)) is None:
-            raise UnusableError("interharmonics are not used")
+            raise NotNeededError("interharmonics are not used")
         return order
     if characteristic not in SPECTRAL:
         return group if group and group > 1 else None
@@ -126,9 +128,12 @@ def find_meaning(
     statistic: Statistic,
     order: int | None,
 ) -> Meaning:
-    """Return the column that a series holds, or raise `UnusableError` if a survey needs none."""
-    quantity = _quantity(definition, series) if order is None else _harmonic(definition, order)
-    unit, factor = _unit(quantity, series, observation, definition)
+    """Return the column that a series holds, or raise `UnusableError` if its tags give none."""
+    if order is not None:
+        quantity = _harmonic(definition, order)
+    elif not (quantity := tagged_quantity(definition.measured, series.definition)):
+        raise UnusableError("its tags name no quantity that is known")
+    unit, factor = find_unit(quantity, series, observation, definition)
     phase = _phase(definition, quantity, observation.settings)
     header = f"{definition.name}{'' if order is None else f' h{order}'} {statistic}"
     assumed = unit == "%" and (
@@ -149,29 +154,32 @@ def _phase(definition: ChannelDefinition, quantity: str, settings: Settings) -> 
     return definition.phase
 
 
-def _quantity(definition: ChannelDefinition, series: Series) -> str:
-    characteristic, units = series.definition.characteristic, series.definition.units
-    known = _QUANTITIES.get(definition.measured, _ANY_MEASURED)
-    if characteristic in known:
-        return known[characteristic]
-    if characteristic in (Is.NONE, Is.RMS) and units in _PHYSICAL_UNITS:
-        return _PHYSICAL_UNITS[units][1]
-    raise UnusableError("not a quantity that a survey uses")
+def tagged_quantity(measured: int, series: SeriesDefinition) -> str:
+    """Return the quantity that the tags of a series without an order name, or an empty text."""
+    known = _QUANTITIES.get(measured, _ANY_MEASURED)
+    if series.characteristic in known:
+        return known[series.characteristic]
+    if series.characteristic in (Is.NONE, Is.RMS) and series.units in _PHYSICAL_UNITS:
+        return _PHYSICAL_UNITS[series.units][1]
+    return ""
 
 
 def _harmonic(definition: ChannelDefinition, order: int) -> str:
     if not 0 <= order <= HIGHEST_ORDER:
-        raise UnusableError(f"orders above {HIGHEST_ORDER} are not used")
+        raise NotNeededError(f"orders above {HIGHEST_ORDER} are not used")
     if definition.measured == Measured.VOLTAGE:
         return "voltage_harmonic" if order else "dc"
     if definition.measured == Measured.CURRENT and order:
         return "current_harmonic"
-    raise UnusableError("direct current and harmonic power are not used")
+    if definition.measured == Measured.CURRENT:
+        raise NotNeededError("direct current is not used")
+    raise UnusableError("no tag says whether it is of a voltage or of a current")
 
 
-def _unit(
+def find_unit(
     quantity: str, series: Series, observation: Observation, definition: ChannelDefinition
 ) -> tuple[Unit, float]:
+    """Return a quantity's unit and the factor to it, or raise `UnusableError` if none fits."""
     units, declared = series.definition.units, QUANTITIES[quantity]
     if declared.is_flicker or (quantity == "power_factor" and units == Units.NONE):
         return "", 1

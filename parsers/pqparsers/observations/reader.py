@@ -6,8 +6,11 @@ from pqparsers.common.errors import ReadError
 from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SPAN_DAYS
 from pqparsers.formats.pqdif import PQDIF_METER
 from pqparsers.formats.pqdif.linked_records import Record, in_record, read_records
-from pqparsers.formats.pqdif.observation import Instance, Observation, SharedState
-from pqparsers.formats.pqdif.problems import DamageError, UnsupportedError, UnusableError
+from pqparsers.formats.pqdif.observation import Observation, SharedState
+from pqparsers.formats.pqdif.problems import (
+    DamageError,
+    UnsupportedError,
+)
 from pqparsers.formats.pqdif.source import (
     Settings,
     Source,
@@ -15,20 +18,21 @@ from pqparsers.formats.pqdif.source import (
     read_settings,
     read_source,
 )
-from pqparsers.formats.pqdif.tags import Measured, QuantityType, Tag
-from pqparsers.formats.pqdif.time_axis import TimeAxis
-from pqparsers.model.column_use import ColumnUse
+from pqparsers.formats.pqdif.tags import Measured, Tag
+from pqparsers.headers.column_layout import not_needed
 from pqparsers.model.export import Block, Export, ReadOptions
 from pqparsers.model.site_period import Ratios
+from pqparsers.observations.accounts import Accounts, describe_not_understood
+from pqparsers.observations.answers import ChannelAnswers
 from pqparsers.observations.blocks import add_flags, build_blocks, choose_channels
 from pqparsers.observations.doubts import doubt_guessed_units
 from pqparsers.observations.events import Events
 from pqparsers.observations.meter_clock import find_clock
-from pqparsers.observations.timing import place_samples, stamps_are_starts
-from pqparsers.observations.trends import Trends, logged_frequencies_hz
+from pqparsers.observations.routing import Router
+from pqparsers.observations.timing import Samples, place_samples, stamps_are_starts
+from pqparsers.observations.trends import Trace, Trends
+from pqparsers.observations.unknown_trends import UnknownTrends
 
-_LISTS = (QuantityType.MAGNITUDE_DURATION, QuantityType.MAGNITUDE_DURATION_TIME)
-_LOGS = (QuantityType.VALUE_LOG, QuantityType.PHASOR)
 _WRONG_CHECKSUM = "rest on a record with a wrong checksum"
 _NOMINAL_TOLERANCE = 0.2
 
@@ -38,7 +42,7 @@ def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Export:
     try:
         # Damaged numbers overflow. They end as missing values, or in a refusal.
         with np.errstate(all="ignore"):
-            contents = _Contents(SharedState(len(data)))
+            contents = _Contents(len(data), options)
             for record in read_records(data, contents.remarks):
                 with in_record(record.offset):
                     contents.add(record)
@@ -52,17 +56,23 @@ def read_pqdif(data: bytes, name: str, options: ReadOptions) -> Export:
 
 
 class _Contents:
-    def __init__(self, file: SharedState) -> None:
-        self.remarks = file.remarks
-        self._file = file
-        self._trends, self._events = Trends(self.remarks), Events(self.remarks)
+    def __init__(self, file_bytes: int, options: ReadOptions) -> None:
+        self._file = SharedState(file_bytes)
+        self.remarks = self._file.remarks
+        self._accounts, self._answers = Accounts(), ChannelAnswers(options.profile_folder)
+        self._unknown = UnknownTrends(self._accounts, file_bytes)
+        self._trends = Trends(self._accounts, self._answers, self._unknown, self.remarks)
+        self._events = Events(self.remarks)
+        self._router = Router(
+            self._trends, self._events, self._accounts, self._answers, self.remarks
+        )
         self._source: Source | None = None
         self._is_source_doubtful = False
         self._settings: list[Settings] = []
         self._unbound_settings: list[Record] = []
         self._meter: Source | None = None
         self._own_ratios: dict[Ratios, None] = {}
-        self._has_waveforms = self._is_standard_time = False
+        self._is_standard_time = False
 
     def add(self, record: Record) -> None:
         if record.is_doubtful:
@@ -75,6 +85,8 @@ class _Contents:
             self._unbound_settings.append(record)
         elif record.tag == Tag.DATA_SOURCE:
             source = read_source(record.elements)
+            self._accounts.define(each.label for each in source.channels)
+            self._answers.load_once(source)
             if old := self._source:
                 self._settings = [carry_over(each, old, source) for each in self._settings]
             self._source, self._is_source_doubtful = source, record.is_doubtful
@@ -101,9 +113,9 @@ class _Contents:
         first_s = self._checked_first_time_s()
         standard_at_s = first_s if self._is_standard_time else None
         clock = find_clock(self._meter, name, options, standard_at_s, self.remarks)
-        chosen = choose_channels(
-            place_samples(list(self._trends.traces.values()), clock, self.remarks), self.remarks
-        )
+        placed, lost = place_samples(list(self._trends.traces.values()), clock, self.remarks)
+        self._keep_unplaced(lost)
+        chosen = choose_channels(placed, self._accounts, self.remarks)
         are_starts = bool(chosen) and stamps_are_starts(chosen, self.remarks)
         flags = [f._replace(times_s=clock.series_to_utc(f.times_s)) for f in self._trends.flags]
         blocks, doubts = build_blocks(chosen, are_starts, self._file.allowance, self.remarks)
@@ -114,6 +126,11 @@ class _Contents:
         stamps = f"{'start' if are_starts else 'end'} stamps, " if blocks else ""
         nominal_voltage = self._nominal_voltage(blocks)
         doubts += [each for block in blocks for each in doubt_guessed_units(block, nominal_voltage)]
+        self._record_read(chosen, blocks)
+        unknown = self._unknown.build_columns(blocks, clock, are_starts, self._answers.file_name)
+        columns = self._accounts.list_uses()
+        if note := describe_not_understood(columns):
+            self.remarks.note(note)
         return Export(
             name=name,
             meter=PQDIF_METER,
@@ -125,13 +142,28 @@ class _Contents:
             serial=self._meter.serial or None,
             nominal_voltage=nominal_voltage,
             own_ratios=tuple(self._own_ratios),
-            columns=tuple(
-                ColumnUse(name, "not needed", None, why)
-                for name, why in self.remarks.ignored({each.trace.name for each in chosen}).items()
-            ),
+            columns=columns,
+            unknown_columns=unknown,
             notes=tuple(self.remarks.notes),
             doubts=tuple(doubts),
         )
+
+    def _keep_unplaced(self, lost: list[tuple[Trace, str]]) -> None:
+        for trace, reason in lost:
+            if self._unknown.explain_column(trace.label, trace.header, trace.column, reason):
+                for times_s, values, are_ends, problem in trace.pieces:
+                    kept = np.full(len(values), np.inf) if problem else values
+                    self._unknown.add_values(trace.header, times_s, kept, are_ends)
+
+    def _record_read(self, chosen: list[Samples], blocks: list[Block]) -> None:
+        stored = {column.key for block in blocks for column in block.columns}
+        for trace in {id(each.trace): each.trace for each in chosen}.values():
+            if trace.column.key in stored:
+                reason = self._answers.reason if trace.is_answered else "its tags say so"
+                self._accounts.read(trace.label, trace.column, reason)
+            else:
+                why = not_needed("order 1 in % only checks the other orders' base")
+                self._accounts.leave_out(trace.label, why)
 
     def _require_one_meter(self, source: Source) -> None:
         first = self._meter = self._meter or source
@@ -146,72 +178,7 @@ class _Contents:
         self._is_standard_time |= (
             observation.settings.is_standard_time or Tag.STANDARD_TO_LOCAL_TIME in observation.tags
         )
-        self._trends.infer_fundamental(logged_frequencies_hz(observation))
-        is_described = False
-        try:
-            is_described = not problem and self._events.add_characterised(observation)
-        except DamageError as cause:
-            self.remarks.note(f"An event's tags were skipped: {cause}.")
-        for instance in observation.instances:
-            try:
-                self._add_channel(observation, instance, is_described, problem)
-            except UnusableError as reason:
-                self.remarks.ignore(instance.definition.name, str(reason))
-            except DamageError as cause:
-                # Without its times, the values of a trend cannot even be put in doubt.
-                is_trend = instance.definition.quantity_type not in _LISTS and not is_described
-                if is_trend and self._trends.is_assessed(observation, instance):
-                    raise
-                self.remarks.ignore(instance.definition.name, str(cause))
-                self.remarks.note(f"'{instance.definition.name}' was skipped: {cause}.")
-        self._trends.decode(only_if_many=True)
-
-    def _add_channel(
-        self, observation: Observation, instance: Instance, is_described: bool, problem: str | None
-    ) -> None:
-        shape = instance.definition.quantity_type
-        if shape in _LOGS:
-            self._add_time_series(observation, instance, is_described, problem)
-        elif shape == QuantityType.WAVEFORM:
-            self._has_waveforms = True
-            raise UnusableError("waveforms are not used")
-        elif shape in _LISTS:
-            if not (is_described or problem):
-                self._events.add_list(observation, instance)
-        elif shape == QuantityType.SPECTRUM and (
-            not observation.is_triggered
-            or (not is_described and TimeAxis(np.array([observation.start_s])).is_regular)
-        ):
-            self._trends.add_spectrum(observation, instance, problem)
-        else:
-            raise UnusableError("neither a trend nor an event")
-
-    def _add_time_series(
-        self, observation: Observation, instance: Instance, is_described: bool, problem: str | None
-    ) -> None:
-        try:
-            axis = observation.axis(instance)
-        except UnusableError as reason:
-            if instance.series and self._trends.is_assessed(observation, instance):
-                self.remarks.note(f"Values of '{instance.definition.name}' are lost: {reason}.")
-            raise
-        if not len(axis.times_s):
-            raise UnusableError("no values")
-        is_phasor = instance.definition.quantity_type == QuantityType.PHASOR
-        is_trend = not axis.is_fast and (
-            not observation.is_triggered
-            or (axis.is_regular and (axis.outlasts_an_event or not (is_phasor or is_described)))
-        )
-        if is_trend:
-            self._trends.add_log(observation, instance, axis, problem)
-        elif problem:
-            raise UnusableError("its record is in doubt")
-        elif is_described:
-            raise UnusableError("the event's own tags were used instead of its record")
-        elif axis.is_fast or (is_phasor and len(axis.times_s) > 1):
-            self._events.add_recording(observation, instance, axis.times_s)
-        else:
-            raise UnusableError("logged on a trigger, not at intervals")
+        self._router.add_observation(observation, problem)
 
     def _record_ratios(self, settings: Settings, source: Source) -> None:
         for channel in source.channels:
@@ -263,10 +230,14 @@ class _Contents:
         return None
 
     def _why_empty(self) -> str:
-        reasons = [f"'{name}': {why}" for name, why in self.remarks.ignored(set()).items()]
+        uses = sorted(self._accounts.list_uses(), key=lambda one: one.use != "not understood")
+        reasons = [f"'{one.header}': {one.reason}" for one in uses if one.use != "read"]
         detail = f" ({'; '.join(reasons[:3])})" if reasons else ""
-        what = "waveforms but no trends" if self._has_waveforms else "no usable trends"
+        what = "waveforms but no trends" if self._router.has_waveforms else "no usable trends"
+        answer = ""
+        if uses and uses[0].use == "not understood":
+            answer = f" Or say what its channels hold in profiles/{self._answers.file_name}."
         return (
             f"it holds {what} or event list{detail}. Export the trends (timed or journal data, at "
-            "10 minutes or finer) and the events from the meter's software."
+            f"10 minutes or finer) and the events from the meter's software.{answer}"
         )

@@ -37,12 +37,16 @@ class _Axis(NamedTuple):
     at: NDArray[np.intp]
 
 
-def place_samples(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[Samples]:
+def place_samples(
+    traces: list[Trace], clock: Clock, remarks: Remarks
+) -> tuple[list[Samples], list[tuple[Trace, str]]]:
     """Return the samples of each trace on the UTC grid, split by step.
 
+    Also return the traces whose times fit no grid, each with the reason.
     Traces of many samples go first, so that a trace of one sample can take their step.
     """
     placed: list[Samples] = []
+    lost: list[tuple[Trace, str]] = []
     known: dict[tuple[bytes, bool, bool], list[_Axis]] = {}
     steps: Counter[int] = Counter()
     for trace in sorted(traces, key=_is_one_sample):
@@ -51,7 +55,7 @@ def place_samples(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[S
             # Each step apart: an hour with finer samples is no repeated hour.
             for times_s in _by_step(trace) if clock.is_assumed else ():
                 clock.check_trend(times_s)
-        n_before, unplaced = len(placed), []
+        n_before, unplaced, why = len(placed), [], ""
         for (times_s, values, are_ends, _), problems, is_pooled in _parts(trace):
             if (key := (times_s.tobytes(), is_pooled, is_plt)) not in known:
                 utc_s = clock.to_utc(times_s) if is_pooled else clock.series_to_utc(times_s)
@@ -59,7 +63,7 @@ def place_samples(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[S
                 try:
                     known[key] = _axes(utc_s, is_plt, commonest_s, remarks)
                 except UnusableError as reason:
-                    remarks.ignore(trace.name, str(reason))
+                    why = str(reason)
                     unplaced.append(utc_s)
                     continue
             for step_s, stamp_s, at in known[key]:
@@ -73,7 +77,9 @@ def place_samples(traces: list[Trace], clock: Clock, remarks: Remarks) -> list[S
             like = max(placed[n_before:], key=lambda each: each.step_s)
             stamp_s = np.rint(np.concatenate(unplaced) / like.step_s).astype(np.int64) * like.step_s
             placed.append(_unreadable_like(like, stamp_s, "have times that are not evenly spaced"))
-    return placed
+        elif unplaced:
+            lost.append((trace, why))
+    return placed, lost
 
 
 def stamps_are_starts(placed: list[Samples], remarks: Remarks) -> bool:

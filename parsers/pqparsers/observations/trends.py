@@ -17,11 +17,16 @@ from pqparsers.formats.pqdif.observation import (
     Series,
     decode_points,
 )
-from pqparsers.formats.pqdif.problems import DamageError, Remarks, UnusableError
+from pqparsers.formats.pqdif.problems import DamageError, NotNeededError, Remarks, UnusableError
+from pqparsers.formats.pqdif.source import ChannelDefinition
 from pqparsers.formats.pqdif.tags import Characteristic, Measured, Tag, Units, ValueType
 from pqparsers.formats.pqdif.time_axis import TimeAxis, check_times
+from pqparsers.headers.column_layout import LeftOut, not_needed
+from pqparsers.headers.rule import Rule
 from pqparsers.model.channels import Statistic
 from pqparsers.model.export import Column
+from pqparsers.observations.accounts import Accounts
+from pqparsers.observations.answers import ChannelAnswers, apply_answer, apply_answer_to_log
 from pqparsers.observations.meaning import (
     MEANS,
     Meaning,
@@ -30,9 +35,13 @@ from pqparsers.observations.meaning import (
     logged_order,
     order_at,
 )
+from pqparsers.observations.unknown_trends import UnknownTrends
+from pqparsers.observations.unread import Part, find_likely_mean, line_of, part_of
 
 _FLAGGING = (Characteristic.FLAGGING, Characteristic.IEC_FLAGGING)
 _BATCH_VALUES = 30_000
+_NO_VALUE_TYPE = "no tag says that any of its series holds means"
+_NO_VALUES = not_needed("no values")
 
 
 class Flags(NamedTuple):
@@ -60,19 +69,30 @@ class Trace:
     """One column of one channel definition."""
 
     name: str
+    label: str
+    header: str
+    """What an answer calls it. It is the label of its definition, or one part of that."""
     column: Column
-    rank: tuple[bool, int]
+    rank: tuple[bool, bool, int]
     """Where two channels give one quantity, the lower rank is used."""
     pieces: list[Piece] = field(default_factory=list)
+
+    @property
+    def is_answered(self) -> bool:
+        """Whether the user has said what it holds."""
+        return not self.rank[0]
 
 
 class Trends:
     """`traces` is complete after `decode`."""
 
-    def __init__(self, remarks: Remarks) -> None:
+    def __init__(
+        self, accounts: Accounts, answers: ChannelAnswers, unknown: UnknownTrends, remarks: Remarks
+    ) -> None:
         self.traces: dict[tuple[int, Column], Trace] = {}
         self.flags: list[Flags] = []
         self.nominal_voltages: dict[Column, float] = {}
+        self._accounts, self._answers, self._unknown = accounts, answers, unknown
         self._remarks = remarks
         self._inferred_hz: float | None = None
         self._waiting: list[tuple[Trace, TimeAxis, Points, float]] = []
@@ -82,24 +102,26 @@ class Trends:
         self, observation: Observation, instance: Instance, axis: TimeAxis, problem: str | None
     ) -> None:
         """Add a channel that gives values against time. With a `problem`, they are in doubt."""
-        name = instance.definition.name
-        if any(each.definition.characteristic in _FLAGGING for each in instance.series):
-            if problem is None:
-                self.flags.append(_flags(observation, instance, axis))
+        label = instance.definition.label
+        if self._is_flag(instance):
+            if problem:
+                raise UnusableError("its record is in doubt")
+            self.flags.append(_flags(observation, instance, axis))
+            self._accounts.read_as_flags(label)
             return
-        found = find_statistics(instance, observation.name)
-        self._list_unused(instance, n_used=len(found) + 1)
-        for series, meant in self._meanings(observation, instance, found):
+        meanings, failure = self._meanings(observation, instance)
+        if failure:
+            self.leave_out(observation, instance, failure, axis, is_doubtful=bool(problem))
+        for series, meant in meanings:
             points, own_problem = None, problem
             try:
                 points = observation.points(instance, series)
             except DamageError as cause:
                 own_problem = f"are stored wrongly ({cause})"
             if points and not len(points.stored):
-                self._remarks.ignore(name, "no values")
+                self._accounts.leave_out(label, _NO_VALUES)
                 continue
             if points and len(points.stored) != len(axis.times_s):
-                self._remarks.ignore(name, "its series differ in length")
                 own_problem = "belong to series that are longer or shorter than their times"
             trace = self._trace(observation, instance, series, meant)
             if points and not own_problem:
@@ -112,9 +134,38 @@ class Trends:
 
     def is_assessed(self, observation: Observation, instance: Instance) -> bool:
         """Return whether a verdict could depend on this channel's means."""
-        means = [each for each in find_statistics(instance, observation.name) if each[0] == "mean"]
-        is_power = instance.definition.measured == Measured.POWER
-        return not is_power and bool(self._meanings(observation, instance, means))
+        meanings, _ = self._meanings(observation, instance)
+        has_mean = any(meant.column.channel.statistic == "mean" for _, meant in meanings)
+        return has_mean and instance.definition.measured != Measured.POWER
+
+    def is_understood(self, observation: Observation, instance: Instance) -> bool:
+        """Return whether any series of this channel would be read, if its times allowed it."""
+        return self._is_flag(instance) or bool(self._meanings(observation, instance)[0])
+
+    def leave_out(
+        self,
+        observation: Observation,
+        instance: Instance,
+        reason: Exception,
+        axis: TimeAxis | None = None,
+        *,
+        is_doubtful: bool = False,
+    ) -> None:
+        """Record why a trend's means are not read, and keep them if they are not understood."""
+        definition, series = instance.definition, find_likely_mean(instance)
+        if isinstance(reason, NotNeededError):
+            self._accounts.leave_out(definition.label, not_needed(str(reason)))
+        elif self._is_flag(instance):
+            self._accounts.leave_out(definition.label, LeftOut(str(reason)))
+        else:
+            order = None
+            with suppress(UnusableError):
+                of = series.definition.characteristic if series else Characteristic.NONE
+                order = logged_order(instance, of, self._fundamental_hz(observation))
+            part = part_of(instance)._replace(order=order)
+            why = self._unknown.explain(definition, series, part, str(reason))
+            if series and not why.is_understood:
+                self._unknown.add_log(observation, instance, series, part, axis, is_doubtful)
 
     def decode(self, only_if_many: bool = False) -> None:
         """Turn the stored points that are waiting into values, and add them to their traces."""
@@ -142,31 +193,41 @@ class Trends:
         observation.allowance.spend_on_objects(len(lines_hz))
         frequencies_hz = lines_hz.tolist()
         self.infer_fundamental(frequencies_hz)
-        if (fundamental_hz := self._fundamental_hz(observation)) is None:
-            raise UnusableError("the file does not tell whether the system is of 50 or 60 Hz")
-        orders = [order_at(each, fundamental_hz) for each in frequencies_hz]
-        found = find_statistics(instance.without(axis), observation.name)
-        self._list_unused(instance, n_used=len(found) + 1)
+        fundamental_hz = self._fundamental_hz(observation)
+        definition, lines = instance.definition, instance.without(axis)
+        parts = [line_of(definition, each, fundamental_hz) for each in frequencies_hz]
         time_s = check_times(np.array([observation.start_s]))
+        found = find_statistics(lines, observation.name)
+        likely = None if any(each[0] == "mean" for each in found) else find_likely_mean(lines)
+        if likely and all(likely is not series for _, series in found):
+            found.append(("mean", likely))
+        if not found:
+            raise NotNeededError("it holds only angles, percentiles or the like")
         for statistic, series in found:
             values, own_problem = None, problem
             with suppress(DamageError):
                 values = observation.values(instance, series)
             if values is not None and not len(values):
-                self._remarks.ignore(instance.definition.name, "no values")
+                self._accounts.leave_out(definition.label, _NO_VALUES)
                 continue
-            if problem or values is None or len(values) != len(orders):
+            if problem or values is None or len(values) != len(parts):
                 own_problem = problem or "belong to spectra that do not match their frequencies"
-                values = np.full(len(orders), np.nan)
-            for at, order in enumerate(orders):
-                with self._remarks.ignoring(instance.definition.name):
-                    if order is None:
-                        raise UnusableError("interharmonics are not used")
-                    meant = find_meaning(observation, instance.definition, series, statistic, order)
-                    piece = Piece(
-                        time_s, rescale(values[at : at + 1], meant.factor), False, own_problem
-                    )
-                    self._trace(observation, instance, series, meant).pieces.append(piece)
+                values = np.full(len(parts), np.nan)
+            for at, part in enumerate(parts):
+                value = values[at : at + 1]
+                try:
+                    meant = self._meaning_of_line(observation, definition, series, statistic, part)
+                except NotNeededError as reason:
+                    self._accounts.leave_out(definition.label, not_needed(str(reason)))
+                except UnusableError as reason:
+                    mean = series if statistic == "mean" else None
+                    why = self._unknown.explain(definition, mean, part, str(reason))
+                    if not why.is_understood:
+                        value = np.array([np.inf]) if own_problem else value
+                        self._unknown.add_values(part.header, time_s, value)
+                else:
+                    piece = Piece(time_s, rescale(value, meant.factor), False, own_problem)
+                    self._trace(observation, instance, series, meant, part).pieces.append(piece)
 
     def infer_fundamental(self, frequencies_hz: list[float]) -> None:
         """Take the system's frequency from that of the harmonics, if they fit only 50 or 60 Hz."""
@@ -181,11 +242,21 @@ class Trends:
     def _fundamental_hz(self, observation: Observation) -> float | None:
         return observation.settings.frequency_hz or self._inferred_hz
 
+    def _is_flag(self, instance: Instance) -> bool:
+        if answer := self._answers.of_instance(instance):
+            return answer == "flag"
+        return any(each.definition.characteristic in _FLAGGING for each in instance.series)
+
     def _meanings(
-        self, observation: Observation, instance: Instance, found: list[tuple[Statistic, Series]]
-    ) -> list[tuple[Series, Meaning]]:
+        self, observation: Observation, instance: Instance
+    ) -> tuple[list[tuple[Series, Meaning]], UnusableError | None]:
+        """The series that can be read, and why the means are not among them."""
+        found = find_statistics(instance, observation.name)
+        if isinstance(rule := self._answers.of_instance(instance), Rule):
+            return apply_answer_to_log(observation, instance, found, rule), None
         definition, meanings = instance.definition, []
         orders: dict[bytes, int | None] = {}
+        failure: UnusableError | None = None
         for statistic, series in found:
             try:
                 if (of := series.definition.characteristic) not in orders:
@@ -193,11 +264,43 @@ class Trends:
                 meant = find_meaning(observation, definition, series, statistic, orders[of])
                 meanings.append((series, meant))
             except UnusableError as reason:
-                self._remarks.ignore(definition.name, str(reason))
-        return meanings
+                if statistic == "mean":
+                    failure = reason.with_traceback(None)
+        if not (found and found[0][0] == "mean"):
+            likely = find_likely_mean(instance)
+            if likely and all(likely is not series for _, series in found):
+                failure = UnusableError(_NO_VALUE_TYPE)
+            elif not meanings:
+                failure = NotNeededError("it has no means, but only extremes, angles or the like")
+        return meanings, failure
+
+    def _meaning_of_line(
+        self,
+        observation: Observation,
+        definition: ChannelDefinition,
+        series: Series,
+        statistic: Statistic,
+        part: Part,
+    ) -> Meaning:
+        if isinstance(answer := self._answers.of(part.header), Rule):
+            return apply_answer(observation, definition, series, statistic, part.header, answer)
+        if answer:
+            raise NotNeededError(self._answers.reason)
+        if self._fundamental_hz(observation) is None:
+            raise UnusableError("the file does not tell whether the system is of 50 or 60 Hz")
+        if part.order is None:
+            raise NotNeededError("interharmonics are not used")
+        if statistic == "mean" and series.definition.value_type not in MEANS:
+            raise UnusableError(_NO_VALUE_TYPE)
+        return find_meaning(observation, definition, series, statistic, part.order)
 
     def _trace(
-        self, observation: Observation, instance: Instance, series: Series, meant: Meaning
+        self,
+        observation: Observation,
+        instance: Instance,
+        series: Series,
+        meant: Meaning,
+        line: Part | None = None,
     ) -> Trace:
         column, definition = meant.column, instance.definition
         if trace := self.traces.get(key := (definition.position, column)):
@@ -210,19 +313,17 @@ class Trends:
             or (not column.channel.order and named_order(definition.name, False) == 1)
             or (not column.channel.order and column.assumed)
         )
-        self.traces[key] = trace = Trace(definition.name, column, (is_lesser, definition.position))
+        rank = (not meant.is_answered, is_lesser, definition.position)
+        # An answer stands apart from a channel of the same name whose tags give the same quantity.
+        name = definition.label if meant.is_answered else definition.name
+        header = (line or part_of(instance)).header
+        self.traces[key] = trace = Trace(name, definition.label, header, column, rank)
         is_volts = column.channel.quantity == "voltage" and column.unit == "V"
         if is_volts and (base := observation.base(series)):
             self.nominal_voltages[column] = base
         if series.definition.value_type == ValueType.INSTANTANEOUS:
             self._remarks.note("Values tagged as instantaneous were taken as interval means.")
         return trace
-
-    def _list_unused(self, instance: Instance, n_used: int) -> None:
-        if n_used < len(instance.series):
-            self._remarks.ignore(
-                instance.definition.name, "series other than mean, minimum and maximum are not used"
-            )
 
 
 def logged_frequencies_hz(observation: Observation) -> list[float]:

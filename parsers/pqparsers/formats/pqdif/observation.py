@@ -1,5 +1,6 @@
 """An observation record: its channels, and their series decoded into numbers."""
 
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,13 @@ from numpy.typing import NDArray
 from pqparsers.common.decimals import rescale, widen
 from pqparsers.common.size_limits import MAX_INFLATED_BYTES, MAX_PQDIF_DEPTH
 from pqparsers.formats.pqdif.elements import TIMESTAMP, Collection, seconds_since_1970
-from pqparsers.formats.pqdif.problems import DamageError, Remarks, UnsupportedError, UnusableError
+from pqparsers.formats.pqdif.problems import (
+    DamageError,
+    NotNeededError,
+    Remarks,
+    UnsupportedError,
+    UnusableError,
+)
 from pqparsers.formats.pqdif.source import (
     ChannelDefinition,
     SeriesDefinition,
@@ -17,7 +24,7 @@ from pqparsers.formats.pqdif.source import (
     series_positions,
 )
 from pqparsers.formats.pqdif.tags import QuantityType, Tag, Units, ValueType
-from pqparsers.formats.pqdif.time_axis import TimeAxis
+from pqparsers.formats.pqdif.time_axis import TimeAxis, are_plausible_offsets
 
 Floats = NDArray[np.float64]
 
@@ -26,7 +33,7 @@ MAX_VALUES = MAX_INFLATED_BYTES // 8
 _VALUES_A_BYTE, _VALUES_FREE = 200, 2_000_000
 _VALUES_AN_OBJECT = 50
 _TRIGGERED_BY_CHANNEL, _TRIGGERED_EXTERNALLY = 1, 3
-_THROUGH_TRANSDUCER = (Units.VOLTS, Units.AMPS, Units.VA, Units.WATTS, Units.VARS)
+THROUGH_TRANSDUCER = (Units.VOLTS, Units.AMPS, Units.VA, Units.WATTS, Units.VARS)
 
 
 class Allowance:
@@ -38,12 +45,12 @@ class Allowance:
 
     def spend(self, values: float) -> None:
         """Count values, and raise `UnsupportedError` once they pass the limit."""
-        self._spent += values
-        if self._spent > self._limit:
+        if self._spent + values > self._limit:
             raise UnsupportedError(
                 f"it expands to more than {self._limit:,} values, the limit for a file of its "
                 "size. Export a shorter period or fewer channels."
             )
+        self._spent += values
 
     def spend_on_objects(self, count: int) -> None:
         """Count events or lines of a spectrum. Each takes the memory of many values."""
@@ -105,7 +112,7 @@ class Observation:
         self.tags = record
         self.name = record.text(Tag.OBSERVATION_NAME)
         self.allowance = file.allowance
-        self._axes = file.axes
+        self._axes, self._remarks = file.axes, file.remarks
         self.stated_start_s = record.time_s(Tag.TIME_START)
         self.settings = _in_effect(history, self.stated_start_s or 0)
         method = record.integer(Tag.TRIGGER_METHOD)
@@ -125,6 +132,12 @@ class Observation:
             raise DamageError("it has no start time")
         return self.stated_start_s
 
+    def spending(self, allowance: Allowance) -> "Observation":
+        """Return the same observation, whose values count against another allowance."""
+        other = copy(self)
+        other.allowance = allowance
+        return other
+
     def base(self, series: Series) -> float | None:
         """Return what 100 % or 1 per unit stands for, or None. Writers put 0 for none."""
         base = series.instance.number(Tag.BASE_QUANTITY)
@@ -137,7 +150,7 @@ class Observation:
         stored, scale, offset = points = self._stored(series)
         if stored.dtype.kind == "V":
             raise DamageError(f"channel '{instance.definition.name}' has times for values")
-        is_transduced = series.definition.units in _THROUGH_TRANSDUCER
+        is_transduced = series.definition.units in THROUGH_TRANSDUCER
         ratio = self.settings.ratio(instance.definition) if is_transduced else 1
         return points if ratio == 1 else Points(stored, scale * ratio, offset * ratio)
 
@@ -148,9 +161,9 @@ class Observation:
         """
         points = self.points(instance, series)
         if count is not None and len(points.stored) != count:
-            raise UnusableError(
-                "its series differ in length" if points.stored.size else "no values"
-            )
+            if not points.stored.size:
+                raise NotNeededError("no values")
+            raise UnusableError("its series differ in length")
         return decode_points([points])[0]
 
     def axis(self, instance: Instance) -> TimeAxis:
@@ -159,6 +172,8 @@ class Observation:
             raise UnusableError("it has no times")
         stored, scale, offset = self._stored(series)
         is_absolute = stored.dtype.kind == "V"
+        if not is_absolute and series.definition.units == Units.NONE:
+            return self._axis_without_unit(stored.real.astype(np.float64) * scale + offset)
         start_s, each_s = (0, 1) if is_absolute else (self.start_s, self.seconds_each(series))
         if (key := (stored.tobytes(), stored.dtype, scale, offset, start_s, each_s)) in self._axes:
             return self._axes[key]
@@ -177,6 +192,18 @@ class Observation:
         if self.settings.frequency_hz is None:
             raise UnusableError("its times are in cycles, and no nominal frequency is given")
         return 1 / self.settings.frequency_hz
+
+    def _axis_without_unit(self, offsets_s: Floats) -> TimeAxis:
+        """Times that state no unit are seconds, if they fit as seconds."""
+        if (key := (offsets_s.tobytes(), self.start_s, self.is_triggered)) in self._axes:
+            return self._axes[key]
+        if are_plausible_offsets(offsets_s, self.start_s):
+            axis = TimeAxis(self.start_s + offsets_s)
+            # A trend whose times are hours or days would look like the record of an event.
+            if self.is_triggered or not axis.is_fast:
+                self._remarks.note("Times that state no unit were read as seconds.")
+                return self._axes.setdefault(key, axis)
+        raise UnusableError("its times are in no unit of time")
 
     def _stored(self, series: Series) -> Points:
         """The stored points, with increments expanded, and the scale and offset that apply."""

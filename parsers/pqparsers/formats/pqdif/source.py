@@ -1,5 +1,6 @@
 """The data source and monitor settings records: what the channels are, and their ratios."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -43,6 +44,8 @@ class ChannelDefinition(NamedTuple):
     series_at: dict[bytes | None, int]
     """The position of the series of each value type."""
     may_name_an_order: bool = True
+    label: str = ""
+    """The name, with the phase or the channel's number added if other channels have it too."""
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -99,7 +102,9 @@ def read_source(record: Collection) -> Source:
         serial=record.text(Tag.SERIAL_NUMBER),
         zone_name=record.text(Tag.TIME_ZONE),
         is_utc=Tag.UTC_TO_STANDARD_TIME in record,
-        channels=_with_names_judged([_channel(at, each) for at, each in enumerate(channels)]),
+        channels=_with_names_judged(
+            _with_labels([_channel(*each) for each in enumerate(channels)])
+        ),
     )
 
 
@@ -178,6 +183,20 @@ def _ratios_by_kind(
         return ratio or 1
 
     return {each.position: inherited(each.measured, each.phase) for each in source.channels}
+
+
+def _with_labels(channels: list[ChannelDefinition]) -> list[ChannelDefinition]:
+    """Letter case and spaces do not tell two names apart in the user's answers."""
+    names = ["".join(each.name.casefold().split()) for each in channels]
+    n_named = Counter(names)
+    n_on_phase = Counter(zip(names, (each.phase for each in channels), strict=True))
+    labelled = []
+    for name, each in zip(names, channels, strict=True):
+        is_told_by_phase = each.phase and n_on_phase[name, each.phase] == 1
+        suffix = each.phase if is_told_by_phase else f"channel {each.position + 1}"
+        label = each.name if n_named[name] == 1 else f"{each.name} ({suffix})"
+        labelled.append(each._replace(label=label))
+    return labelled
 
 
 def _with_names_judged(channels: list[ChannelDefinition]) -> tuple[ChannelDefinition, ...]:

@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.common.size_limits import MAX_SPAN_DAYS
 from pqparsers.common.usual_steps import JITTER
 from pqparsers.formats.pqdif.problems import UnsupportedError, UnusableError
 from pqparsers.formats.pqdif.series_steps import RUN_LENGTH, split_by_step
 
 _SHORTEST_STEP_S = 0.9
-_INTERVAL_S = 600
+_INTERVAL_S, _DAY_S = 600, 86_400
 _YEAR_1980_S, _YEAR_2100_S = 315_532_800, 4_102_444_800
 
 
@@ -50,6 +51,18 @@ def check_times(times_s: NDArray[np.float64]) -> NDArray[np.float64]:
             "is damaged. Export the recording again, without that period."
         )
     return times_s
+
+
+def are_plausible_offsets(offsets_s: NDArray[np.float64], start_s: float) -> bool:
+    """Return whether numbers fit as seconds from an observation's start.
+
+    They must begin within a day of the start, and give times that a recording can have.
+    """
+    if not len(offsets_s):
+        return True
+    first_s, last_s = offsets_s.min(), offsets_s.max()
+    is_near = abs(first_s) <= _DAY_S and last_s - first_s <= MAX_SPAN_DAYS * _DAY_S
+    return bool(is_near and start_s + first_s >= _YEAR_1980_S and start_s + last_s < _YEAR_2100_S)
 
 
 def _is_paired(times_s: NDArray[np.float64]) -> bool:
