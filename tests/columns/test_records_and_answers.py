@@ -83,6 +83,12 @@ def test_not_needed_gives_the_pass(tmp_path):
     assert outcome(check(path)) == "pass"
 
 
+def test_the_proposed_line_keeps_a_value_per_unit_to_its_size(tmp_path):
+    path = save(week({"Unbalance qzx [pu]": with_breach(5, 26) / 1000}), tmp_path / "a.csv")
+    answer(tmp_path, row_of(check(path), "unbalance").note)
+    assert row_of(check(path), "unbalance").n_exceeding == 144
+
+
 def test_an_answer_with_a_phase_and_a_unit(tmp_path):
     path = save(week({"Qzx {1} [‰]": with_breach(2.5, 9)}), tmp_path / "a.csv")
     answer(tmp_path, row_of(check(path), "thd", "L2").note)

@@ -82,6 +82,16 @@ def test_a_long_table(names, by_time, above):
     assert values_of(above + rows.to_csv(index=False)) == EXPECTED
 
 
+def test_a_long_table_whose_values_stand_under_another_word():
+    rows = [
+        f"CT-208,sensor.meter_voltage_l{phase},{230 + phase}.{n},2026-01-05T00:{n}0:00Z"
+        for phase in (1, 2)
+        for n in range(1, 5)
+    ]
+    found = values_of("\n".join(["Place,entity_id,state,last_changed", *rows, ""]))
+    assert found["voltage_l2_v"] == [232.1, 232.2, 232.3, 232.4]
+
+
 def test_a_statistic_column_beside_wide_columns():
     wide = LONG.assign(header=LONG["name"] + " " + LONG["line"] + " [" + LONG["unit"] + "]")
     wide = wide.pivot(index=["Time", "statistic"], columns="header", values="value")

@@ -151,6 +151,18 @@ def test_values_that_no_clause_could_have_raise_no_doubt(tmp_path, values):
     assert outcome(check(save(week({"Qzx": values}), tmp_path / "a.csv"))) == "pass"
 
 
+def test_a_column_just_under_one_beside_the_powers_is_a_power_factor(tmp_path):
+    factors = {"Qzx": around(0.92, 0.05)}
+    assert outcome(check(save(week(factors), tmp_path / "a.csv"))) == "insufficient"
+    assert outcome(check(save(week(factors | {"P [kW]": around(9)}), tmp_path / "a.csv"))) == "pass"
+
+
+def test_a_short_excursion_of_an_unknown_frequency_is_not_averaged_away(tmp_path):
+    frame = week({"Qzx": around(50, 0.001, n=5040)}, n=5040, step="2min")
+    frame.iloc[900, -1] = 53
+    assert row_of(check(save(frame, tmp_path / "a.csv")), "frequency").verdict == "insufficient"
+
+
 def test_a_column_that_is_read_answers_its_clause_and_phase(tmp_path):
     columns = {"THD U L1 [%]": around(3), "THD U L1 qzx [%]": with_breach(3, 9)}
     assert outcome(check(save(week(columns), tmp_path / "a.csv"))) == "pass"

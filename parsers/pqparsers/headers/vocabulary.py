@@ -218,7 +218,7 @@ def _meaning(text: str, *, is_first: bool, is_last: bool) -> str | None:
     if len(text) <= 2 and text.isascii() and not (is_first and is_last):
         return (
             meaning
-            if text in ("pf", "dc", "pk", "cf", "hz", "hg", "ih", "ne", "ng", "hd")
+            if text in ("pf", "fp", "dc", "pk", "cf", "hz", "hg", "ih", "ne", "ng", "hd")
             else None
         )
     endings = [text[-cut:] for cut in range(1, _LONGEST_ENDING + 1)] if is_last else _LINKS

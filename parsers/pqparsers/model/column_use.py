@@ -1,12 +1,14 @@
 """What became of each column of a file. Nothing that is not understood may lead to a pass."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pqparsers.common.phrases import some_of
 from pqparsers.model.channels import Channel, Phase
 
 Use = Literal["read", "not needed", "not understood"]
@@ -58,6 +60,16 @@ class UnknownColumn:
     """The transformer ratios that would apply if it held volts or amperes."""
 
 
+def describe_not_understood(columns: Sequence[ColumnUse]) -> str | None:
+    """Return the note about the columns that are not understood, or None if there are none."""
+    if not (unclear := [one for one in columns if one.use == "not understood"]):
+        return None
+    return (
+        f"Could not understand {some_of([one.header for one in unclear])}: {unclear[0].reason}. "
+        "`pqsurvey inspect` shows how to say what a column holds."
+    )
+
+
 def write_answer(header: str, meaning: str) -> str:
     """Return the line that says what a column holds. `meaning` is the TOML after the = sign."""
     return f"{json.dumps(header, ensure_ascii=False)} = {meaning}"
@@ -71,13 +83,16 @@ def describe_answer(header: str, meaning: str, answer_file: str) -> str:
     )
 
 
-def write_meaning(channel: Channel, unit: str = "") -> str:
-    """Return the TOML that names a channel in an answer."""
-    keys = {
-        "quantity": channel.quantity,
+def write_meaning(channel: Channel, hint: Hint) -> str:
+    """Return the TOML that names a channel in an answer, with the unit that its header lacks."""
+    quantity = channel.definition
+    keys: dict[str, object] = {
+        "quantity": quantity.name,
         "phase": channel.phase,
         "order": channel.order,
-        "unit": unit,
     }
+    if "%" in quantity.units and hint.unit not in quantity.units:
+        keys["unit"] = "%" if len(quantity.units) > 1 or hint.unit == "pu" else None
+        keys["scale"] = 100 if hint.unit == "pu" else None
     given = [f"{key} = {json.dumps(value)}" for key, value in keys.items() if value]
-    return json.dumps(channel.quantity) if len(given) == 1 else f"{{ {', '.join(given)} }}"
+    return json.dumps(quantity.name) if len(given) == 1 else f"{{ {', '.join(given)} }}"

@@ -1,9 +1,8 @@
 """Records what became of each channel of a file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from pqparsers.common.phrases import some_of
 from pqparsers.headers.column_layout import LeftOut
 from pqparsers.model.column_use import ColumnUse
 from pqparsers.model.export import Column
@@ -69,13 +68,3 @@ class Accounts:
                 reason = "; ".join(account.not_needed) or "no values"
                 uses.append(ColumnUse(label, "not needed", None, reason))
         return tuple(uses)
-
-
-def describe_not_understood(uses: Sequence[ColumnUse]) -> str | None:
-    """Return the note about the channels that are not understood, or None if there are none."""
-    if not (unclear := [one for one in uses if one.use == "not understood"]):
-        return None
-    return (
-        f"Could not understand {some_of([one.header for one in unclear])}: {unclear[0].reason}. "
-        "`pqsurvey inspect` shows how to say what a column holds."
-    )

@@ -20,9 +20,10 @@ from pqparsers.formats.pqdif.source import (
 )
 from pqparsers.formats.pqdif.tags import Measured, Tag
 from pqparsers.headers.column_layout import not_needed
+from pqparsers.model.column_use import describe_not_understood
 from pqparsers.model.export import Block, Export, ReadOptions
 from pqparsers.model.site_period import Ratios
-from pqparsers.observations.accounts import Accounts, describe_not_understood
+from pqparsers.observations.accounts import Accounts
 from pqparsers.observations.answers import ChannelAnswers
 from pqparsers.observations.blocks import add_flags, build_blocks, choose_channels
 from pqparsers.observations.doubts import doubt_guessed_units

@@ -16,10 +16,9 @@ from pqparsers.formats.pqdif.problems import Remarks, UnusableError
 from pqparsers.formats.pqdif.series_steps import RUN_LENGTH, EvenPart, split_by_step
 from pqparsers.model.export import Block
 from pqparsers.model.no_value import find_marks
-from pqparsers.model.value_grid import INTERVAL_S, rounded
+from pqparsers.model.value_grid import INTERVAL_S
+from pqparsers.normalise.unknown_values import Starts, aggregate_unknown, keep_highest
 from pqparsers.observations.meter_clock import Clock
-
-Starts = NDArray[np.int64]
 
 
 class RawValues(NamedTuple):
@@ -46,13 +45,10 @@ def put_on_grid(
         kept = ~(np.isnan(values) | is_mark) & _is_near(start_s, blocks)
         if kept.any():
             part = start_s[kept], values[kept]
-            part = part if step_s >= INTERVAL_S else _aggregate(*part)
+            part = part if step_s >= INTERVAL_S else aggregate_unknown(*part)
             by_step.setdefault(max(step_s, INTERVAL_S), []).append(part)
     for step_s, same in sorted(by_step.items()):
-        start_s, interval = np.unique(np.concatenate([s for s, _ in same]), return_inverse=True)
-        highest = np.full(len(start_s), -np.inf)
-        np.maximum.at(highest, interval, np.concatenate([values for _, values in same]))
-        yield step_s, start_s, highest
+        yield step_s, *keep_highest(*map(np.concatenate, zip(*same, strict=True)))
 
 
 def _timed_parts(
@@ -109,11 +105,3 @@ def _is_near(start_s: Starts, blocks: Sequence[Block]) -> NDArray[np.bool_]:
     edges_s = [block.start_s[at] for block in blocks for at in (0, -1)] or [start_s[0]]
     middle_s = (min(edges_s) + max(edges_s)) // 2
     return np.asarray(np.abs(start_s - middle_s) <= MAX_SPAN_DAYS * 86_400 // 2)
-
-
-def _aggregate(start_s: Starts, values: Floats) -> tuple[Starts, Floats]:
-    """Zeros are left out of the r.m.s. value, because some meters write them between Pst values."""
-    start_s, interval = np.unique(start_s // INTERVAL_S * INTERVAL_S, return_inverse=True)
-    n_values = np.maximum(np.bincount(interval, values != 0), 1)
-    rms = np.sqrt(np.bincount(interval, values**2) / n_values)
-    return start_s, rounded(np.where(np.bincount(interval, values) < 0, -rms, rms))

@@ -7,7 +7,6 @@ The second is the default.
 from functools import lru_cache
 from typing import NamedTuple
 
-from pqparsers.formats.pqdif.names import names_odd_or_even_sum
 from pqparsers.formats.pqdif.observation import Instance, Series
 from pqparsers.formats.pqdif.source import ChannelDefinition, SeriesDefinition
 from pqparsers.formats.pqdif.tags import Characteristic as Is
@@ -167,8 +166,6 @@ def explain_channel(channel: Channel, unit: str, reason: str) -> LeftOut:
 
 @lru_cache(maxsize=1024)
 def _explain_name(words: str) -> LeftOut:
-    if names_odd_or_even_sum(words):
-        return not_needed(_OTHER_DISTORTION)
     return explain_unread(words, None)
 
 

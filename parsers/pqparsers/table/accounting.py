@@ -7,18 +7,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from pqparsers.common.phrases import some_of
 from pqparsers.headers.column_layout import Layout, LeftOut, Measured, not_needed
 from pqparsers.headers.infer.unread import explain_unread, why_superfluous
 from pqparsers.model.channels import Channel
-from pqparsers.model.column_use import ColumnUse, Hint, UnknownColumn
+from pqparsers.model.column_use import ColumnUse, Hint, UnknownColumn, describe_not_understood
 from pqparsers.model.export import Block, Export
 from pqparsers.model.site_period import NO_RATIOS
 from pqparsers.model.value_grid import FLAG, Floats
 from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.numbers import read_any_numbers
 from pqparsers.table.time.utc_times import Times
-from pqparsers.table.values.unknown_columns import are_codes, put_on_grid, reconsider
+from pqparsers.table.values.unknown_columns import (
+    are_codes,
+    are_power_factors,
+    put_on_grid,
+    reconsider,
+)
 
 _OFF_THE_GRID = not_needed("its rows are less than a second or more than a day apart")
 
@@ -38,7 +42,9 @@ def account_for_tables(
         for at, why, values in _of_other_columns(table, given, state):
             header = table.layout.name_of(at)
             own[at] = _record(header, why)
-            if values is not None and not why.is_understood and _may_be_measured(why, values):
+            if values is None or why.is_understood:
+                continue
+            if _may_be_of_a_clause(why, values, given):
                 placed = _place(table, times, values, export.blocks)
                 unknown += _unknown_column(header, why, table.layout, placed, state)
         in_order = [own[at] for at in sorted(own)]
@@ -46,7 +52,8 @@ def account_for_tables(
             in_order = [one._replace(reason=f"{one.reason}, on {table.sheet}") for one in in_order]
         records += in_order
     columns = tuple(dict.fromkeys(records))
-    _note_not_understood(columns, state)
+    if note := describe_not_understood(columns):
+        state.note(note)
     return replace(export, columns=columns, unknown_columns=tuple(unknown))
 
 
@@ -117,10 +124,12 @@ def _of_other_columns(
             yield at, why, values
 
 
-def _may_be_measured(why: LeftOut, values: Floats) -> bool:
+def _may_be_of_a_clause(why: LeftOut, values: Floats, given: set[Channel]) -> bool:
     """A constant is kept, because the values of the next day's file may differ."""
-    is_named = bool(why.hint and why.hint.quantities)
-    return is_named or len(np.unique(values)) == 1 or not are_codes(values)
+    if (why.hint and why.hint.quantities) or len(np.unique(values)) == 1:
+        return True
+    has_powers = any(channel.definition.is_power for channel in given)
+    return not (are_codes(values) or (has_powers and are_power_factors(values)))
 
 
 def _record(header: str, why: LeftOut) -> ColumnUse:
@@ -152,12 +161,3 @@ def _unknown_column(
     if placed and len(placed[1]):
         ratios = state.own_ratios[0] if state.own_ratios else NO_RATIOS
         yield UnknownColumn(header, why.hint or Hint(), layout.answer_file, *placed, *ratios)
-
-
-def _note_not_understood(columns: Sequence[ColumnUse], state: FileState) -> None:
-    if unclear := [one for one in columns if one.use == "not understood"]:
-        headers = some_of([one.header for one in unclear])
-        state.note(
-            f"Could not understand {headers}: {unclear[0].reason}. `pqsurvey inspect` shows how "
-            "to say what a column holds."
-        )

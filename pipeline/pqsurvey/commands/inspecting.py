@@ -295,6 +295,5 @@ def _likely_meaning(column: UnknownColumn) -> str:
     if quantity is None:
         return '{ quantity = "?", phase = "L1" }'
     phase = (hint.phase or "L1") if quantity.needs_phase else None
-    return write_meaning(
-        Channel(quantity.name, phase, (hint.order or 5) * quantity.has_orders or None)
-    )
+    order = (hint.order or 5) if quantity.has_orders else None
+    return write_meaning(Channel(quantity.name, phase, order), hint)

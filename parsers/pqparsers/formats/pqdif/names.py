@@ -16,7 +16,7 @@ _ORDERS = (
         r"(?:harm[a-z]*|order|(?<![a-z])(?:[uvi][abcn]{0,2})?h[dg]?)[ .#:(\[]*(\d{1,3})(?![\d.])"
     ),
 )
-_ODD_OR_EVEN_SUM = re.compile(r"(?<![a-z])t[oe][hd]d(?![a-z])")
+
 _LONE_NUMBER = re.compile(r"(?<![\w.])\d{1,3}(?![\w.]| ?(?:hz|k?v)\b)")
 
 
@@ -34,11 +34,6 @@ def named_order(name: str, is_spectral: bool) -> int | None:
             return int(found[1])
     numbers = _LONE_NUMBER.findall(words) if is_spectral or "harm" in words else []
     return int(numbers[0]) if len(numbers) == 1 else None
-
-
-def names_odd_or_even_sum(name: str) -> bool:
-    """Return whether a name has TOHD, TEHD, TODD or TEDD: a sum of the odd or the even orders."""
-    return bool(_ODD_OR_EVEN_SUM.search(name.lower()))
 
 
 @lru_cache(maxsize=1024)

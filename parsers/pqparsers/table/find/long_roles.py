@@ -1,15 +1,18 @@
 """Tells what each column of a long table is for, from its header and from its first cells."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pqparsers.headers.infer.guesses import guess_headers
 from pqparsers.headers.infer.inferred_layout import meanings_of
-from pqparsers.headers.patterns import PHASES, UNIT_WORDS, matches, simplify
-from pqparsers.headers.vocabulary import LETTER, NUMBER, UNIT, UNKNOWN_WORD, label_patterns
+from pqparsers.headers.patterns import PHASES, UNIT_WORDS, matches, simplify, split_unit
+from pqparsers.headers.vocabulary import LETTER, UNIT, UNKNOWN_WORD, label_patterns
 from pqparsers.table.find.header_search import may_be_clock
 from pqparsers.table.numbers import is_no_value, split_number
 
 WIDEST = 40
+_DECIMAL = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*")
 _OF_THE_ROW = {"flag", "valid", "status"}
 _STATISTICS = {"mean", "min", "max", "sample"}
 _QUANTITIES = {"voltage", "current", "frequency", "power", "thd", "harmonic", "flicker", "pst"}
@@ -40,11 +43,13 @@ def find_roles(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Roles |
     shared = [
         at
         for at, cells in columns.items()
-        if may_be_clock(cells[0], headers[at]) or matches(serial, simplify(headers[at][:100]))
+        if may_be_clock(cells[0], headers[at])
+        or matches(serial, simplify(headers[at][:100]))
+        or ("time" in meanings[at] and meanings[at] <= {"time", UNKNOWN_WORD} and _is_count(cells))
     ]
     rest = [at for at in columns if at not in shared]
     unit = next((at for at in rest if _is_unit(meanings[at], columns[at])), None)
-    marks = [at for at in rest if meanings[at] & _OF_THE_ROW and not _names_any(columns[at])]
+    marks = [at for at in rest if meanings[at] & _OF_THE_ROW and _are_marks(columns[at])]
     rest = [at for at in rest if at != unit and at not in marks]
     texts = [at for at in rest if all(map(_is_word, columns[at]))]
     numbered = [at for at in rest if at not in texts and _numbers_keys(meanings[at], columns[at])]
@@ -69,9 +74,29 @@ def name_of_key(cell: str, header: str) -> str:
 def names_a_channel(cell: str) -> bool:
     """Return whether a cell names a quantity, a phase or a statistic."""
     meanings = meanings_of(cell[:100])
-    is_symbol = LETTER in meanings and not meanings & {UNKNOWN_WORD, "device"}
-    is_phase = "phase" in meanings and bool(meanings & {NUMBER, LETTER})
-    return bool(meanings & {*_QUANTITIES, *_STATISTICS}) or is_symbol or is_phase
+    if meanings & {*_QUANTITIES, *_STATISTICS}:
+        return True
+    guesses = (guess_headers((text,)).get(0) for text in (cell[:100], f"voltage {cell[:100]}"))
+    has_symbols = bool(meanings & {LETTER, "phase"}) and UNKNOWN_WORD not in meanings
+    return has_symbols and (
+        cell in ("R", "S", "T", "Y") or any(g and not g.unknown for g in guesses)
+    )
+
+
+def name_of_value(header: str, roles: Roles) -> str:
+    """Return what a value's header adds to its keys. A lone "Value" or "State" adds nothing."""
+    says_more = meanings_of(header[:100]) & _STATISTICS or split_unit(header)[1]
+    return "" if roles.has_vague_values and len(roles.values) == 1 and not says_more else header
+
+
+def _are_marks(cells: Sequence[str]) -> bool:
+    """A "state" with decimals is a value, and one that names a statistic is a key."""
+    return not _names_any(cells) and not any(_DECIMAL.fullmatch(cell) for cell in cells)
+
+
+def _is_count(cells: Sequence[str]) -> bool:
+    """Return whether the cells are numbers as long as the seconds or days since an epoch."""
+    return all(re.match(r"\d{5}", cell) for cell in cells)
 
 
 def _names_any(cells: Sequence[str]) -> bool:

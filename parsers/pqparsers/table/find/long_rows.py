@@ -8,7 +8,14 @@ from pqparsers.common.size_limits import MAX_COLUMNS, MAX_SHEET_CELLS
 from pqparsers.formats.cells import Cell, Row, as_text
 from pqparsers.table.file_state import ROWS_ABOVE_HEADER, FileState
 from pqparsers.table.find.header_search import may_be_values
-from pqparsers.table.find.long_roles import WIDEST, Roles, find_roles, name_of_key, names_a_channel
+from pqparsers.table.find.long_roles import (
+    WIDEST,
+    Roles,
+    find_roles,
+    name_of_key,
+    name_of_value,
+    names_a_channel,
+)
 
 _SAMPLE_ROWS = 20
 _ROWS_A_TIME = 1.5
@@ -138,6 +145,7 @@ def _name_cells(
     key = " ".join(name_of_key(as_text(cells[at]), headers[at]) for at in roles.keys)
     unit = "" if roles.unit is None else as_text(cells[roles.unit])
     for at in roles.values:
-        yield f"{key} {headers[at]}" + (f" [{unit}]" if unit else ""), at
+        name = f"{key} {name_of_value(headers[at], roles)}".strip()
+        yield f"{name} [{unit}]" if unit else name, at
     for at in roles.marks:
         yield f"{key} {headers[at]}", at

@@ -6,11 +6,13 @@ from pqparsers.common.usual_steps import USUAL_STEPS_S, as_steps_s, on_grid_s
 from pqparsers.headers.column_layout import LeftOut, not_needed
 from pqparsers.headers.infer.inferred_layout import meanings_of
 from pqparsers.model.no_value import find_marks
-from pqparsers.model.value_grid import INTERVAL_S, Floats, rounded
+from pqparsers.model.value_grid import INTERVAL_S, Floats
+from pqparsers.normalise.unknown_values import aggregate_unknown, keep_highest
 from pqparsers.table.time.stamps import Integers
 
 _CODES = {"time", "duration", "event", "flag", "valid", "status", "alarm"}
 _FEWEST_ROW_NUMBERS = 3
+_LOW_POWER_FACTOR = 0.7
 _MOST_CHANGES_OF_A_CODE = 0.15
 _LEAST_SHARE_OF_NUMBERS = 0.1
 
@@ -55,6 +57,12 @@ def are_codes(values: Floats) -> bool:
     return bool(are_neighbours and np.mean(np.diff(numbers) != 0) < _MOST_CHANGES_OF_A_CODE)
 
 
+def are_power_factors(values: Floats) -> bool:
+    """Return whether a column stays a little under 1 and never exceeds it."""
+    sizes = np.abs(values[np.isfinite(values)])
+    return bool(len(sizes) and sizes.max() <= 1 and np.quantile(sizes, 0.1) >= _LOW_POWER_FACTOR)
+
+
 def put_on_grid(
     stamp_ms: Integers, values: Floats, *, stamps_end: bool
 ) -> tuple[int, Integers, Floats]:
@@ -66,12 +74,5 @@ def put_on_grid(
     start_s = on_grid_s(stamp_ms, step_s) - stamps_end * step_s
     start_s, values = start_s[~np.isnan(values)], values[~np.isnan(values)]
     if step_s >= INTERVAL_S:
-        start_s, interval = np.unique(start_s, return_inverse=True)
-        highest = np.full(len(start_s), -np.inf)
-        np.maximum.at(highest, interval, values)
-        return step_s, start_s, highest
-    start_s, interval = np.unique(start_s // INTERVAL_S * INTERVAL_S, return_inverse=True)
-    # Zeros are left out of the r.m.s. value, because some meters write them between Pst values.
-    n_values = np.maximum(np.bincount(interval, values != 0), 1)
-    rms = np.sqrt(np.bincount(interval, values**2) / n_values)
-    return INTERVAL_S, start_s, rounded(np.where(np.bincount(interval, values) < 0, -rms, rms))
+        return step_s, *keep_highest(start_s, values)
+    return INTERVAL_S, *aggregate_unknown(start_s, values)

@@ -118,7 +118,8 @@ def _as_voltage(column: UnknownColumn, values: Floats, supply: Supply) -> Iterat
     hint, ratio = column.hint, column.voltage_ratio
     for phases in (TO_NEUTRAL, LINE_TO_LINE):
         nominal_v = supply.nominal_of(phases[0])
-        bases = [nominal_v / factor for factor in (1, ratio, 1000, 1000 * ratio)]
+        factors = (1, ratio) if hint.unit == "%" else (1, ratio, 1000, 1000 * ratio)
+        bases = [nominal_v / factor for factor in factors]
         if hint.unit in ("%", "pu") or hint.quantities:
             bases = [*bases, 100, 1] if hint.unit in ("", "V") else [100, 1, *bases]
         if hint.is_deviation:
@@ -188,17 +189,18 @@ def _doubt(
         channel, (name, values, _) = proposal
         if column.hint.quantities or name in ("voltage", "frequency"):
             return False, 0
-        typical = np.median(values[values > 0]) / _TYPICAL.get(name, 1e6)
-        return channel in channels.series, abs(np.log(typical))
+        is_odd_unit = column.hint.unit == "%" and QUANTITIES[name].is_flicker
+        if name not in _TYPICAL or is_odd_unit or not (values > 0).any():
+            return True, np.inf
+        times_typical = np.median(values[values > 0]) / _TYPICAL[name]
+        return channel in channels.series, abs(np.log(times_typical))
 
     channel, _ = min(proposals, key=unlikeliness)
     quantity = channel.definition
-    has_several_units = "%" in quantity.units and len(quantity.units) > 1
-    unit = "%" if has_several_units and column.hint.unit not in quantity.units else ""
     what = f"order {channel.order} of the " if channel.order else ""
     what += quantity.measured_on if channel.order else quantity.label
     where = f" on {channel.phase}" if channel.phase else ""
-    meaning = write_meaning(channel, unit) if quantity.is_read else '"not needed"'
+    meaning = write_meaning(channel, column.hint) if quantity.is_read else '"not needed"'
     remedy = describe_answer(column.header, meaning, column.answer_file)
     return Doubt(
         f"the column {quoted(column.header)} is not understood, and may be "
