@@ -10,7 +10,7 @@ from pqparsers.common.zones import zone
 from pqparsers.formats.archive import GZIP_SIGNATURE, ZIP_SIGNATURES, Allowance, Zip, gunzip
 from pqparsers.formats.pqdif import is_pqdif
 from pqparsers.headers.profile import candidates, profile_fingerprint, split_meter_option
-from pqparsers.model.conventions import Sign, still_hold
+from pqparsers.model.conventions import Clue, would_read_alike
 from pqparsers.model.export import Export, ReadOptions
 from pqparsers.table.checks.voltage_levels import fits_as_kilovolts
 from pqparsers.table.file_state import FileState, UnknownFormatError
@@ -115,17 +115,17 @@ def _parse_members(
     # The second round is for the members whose conventions only other members show.
     for _ in range(2):
         for place, (name, content) in enumerate(package.members()):
-            if place in found and not _may_change(found[place], options.signs):
+            if place in found and not _may_change(found[place], options.clues):
                 continue
             try:
                 found[place] = _parse(content, name, options, allowance, depth)
             except (UnknownFormatError, UnclearConventionError) as error:
                 found[place] = error
         read = {place: one for place, one in found.items() if isinstance(one, list)}
-        signs = options.signs.union(*(export.signs for one in read.values() for export in one))
-        if not any(_may_change(one, signs) for one in found.values()):
+        clues = options.clues.union(*(export.clues for one in read.values() for export in one))
+        if not any(_may_change(one, clues) for one in found.values()):
             break
-        options, allowance = replace(options, signs=signs), Allowance()
+        options, allowance = replace(options, clues=clues), Allowance()
     if unclear := [one for one in found.values() if isinstance(one, UnclearConventionError)]:
         raise unclear[0]
     exports = [export for one in read.values() for export in one]
@@ -134,14 +134,14 @@ def _parse_members(
         empty = UnknownFormatError(f"{package.name}: the archive is empty. Pack it again.")
         raise max(unknown, key=lambda error: len(error.rows), default=empty)
     skipped = tuple(f"Skipped {error}" for error in unknown)
-    unread = [error.export for error in unknown if error.export]
-    return [_add_notes(exports[0], skipped), *exports[1:], *unread]
+    unusable = [error.export for error in unknown if error.export]
+    return [_add_notes(exports[0], skipped), *exports[1:], *unusable]
 
 
-def _may_change(result: list[Export] | ReadError, signs: frozenset[Sign]) -> bool:
+def _may_change(result: list[Export] | ReadError, clues: frozenset[Clue]) -> bool:
     if isinstance(result, ReadError):
         return isinstance(result, UnclearConventionError)
-    return not all(still_hold(export.taken, signs) for export in result)
+    return not all(would_read_alike(export.conventions, clues) for export in result)
 
 
 def _add_notes(export: Export, notes: tuple[str, ...]) -> Export:

@@ -15,7 +15,7 @@ from pqparsers.headers.column_layout import (
 )
 from pqparsers.headers.infer.guesses import split_header
 from pqparsers.headers.infer.inferred_layout import guess_columns
-from pqparsers.headers.infer.unread import explain_unread
+from pqparsers.headers.infer.unused import explain_unused
 from pqparsers.headers.rule import Rule
 
 
@@ -43,7 +43,7 @@ def account_for_columns(layout: Layout, answer_file: str, answers: Answers) -> L
         else:
             guess = guess_columns(layout).get(at)
             why = why or LeftOut("it has no header")
-            left_out[at] = explain_unread(header, guess, why)
+            left_out[at] = explain_unused(header, guess, why)
     return replace(layout, left_out=left_out)
 
 

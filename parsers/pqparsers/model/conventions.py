@@ -11,7 +11,7 @@ Convention = Literal["stamps", "decimal mark", "date order"]
 ANY_METER = "*"
 
 
-class Sign(NamedTuple):
+class Clue(NamedTuple):
     """One convention of one meter, such as ("stamps", "pq-box", "end")."""
 
     convention: Convention
@@ -20,14 +20,16 @@ class Sign(NamedTuple):
     value: str
 
 
-def agreed_value(signs: Iterable[Sign], convention: Convention, meter: str) -> str:
-    """Return the value on which all signs of a meter agree. It is empty if there is none."""
+def agreed_value(clues: Iterable[Clue], convention: Convention, meter: str) -> str:
+    """Return the value on which all clues of a meter agree. It is empty if there is none."""
     values = {
-        s.value for s in signs if s.convention == convention and meter in (s.meter, ANY_METER)
+        clue.value
+        for clue in clues
+        if clue.convention == convention and meter in (clue.meter, ANY_METER)
     }
     return values.pop() if len(values) == 1 else ""
 
 
-def still_hold(taken: Iterable[Sign], signs: frozenset[Sign]) -> bool:
-    """Return whether a file that was read with the `taken` values would be read alike now."""
-    return all(agreed_value(signs, one.convention, one.meter) == one.value for one in taken)
+def would_read_alike(conventions: Iterable[Clue], clues: frozenset[Clue]) -> bool:
+    """Return whether a file that was read with these `conventions` would be read alike now."""
+    return all(agreed_value(clues, one.convention, one.meter) == one.value for one in conventions)

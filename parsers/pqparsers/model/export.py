@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pqparsers.model.channels import Channel, Phase
 from pqparsers.model.column_use import ColumnUse, UnknownColumn
-from pqparsers.model.conventions import Sign
+from pqparsers.model.conventions import Clue
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.quantities import Unit
 from pqparsers.model.site_period import Ratios
@@ -38,7 +38,7 @@ class ReadOptions:
     """Where neither the file nor `timezone` names a zone, go on in UTC with a note."""
     nominal_voltage: float | None = None
     """The site's nominal voltage, in primary volts. It shows whether a column holds kilovolts."""
-    signs: frozenset[Sign] = frozenset()
+    clues: frozenset[Clue] = frozenset()
     """What the site's other files show of the conventions of their meters."""
 
 
@@ -173,9 +173,9 @@ class Export:
     """The numbers of the columns that were not understood."""
     flag_doubt: Doubt[None] | None = None
     """It is set if the flags come from a column that may be an alarm or a tariff instead."""
-    signs: frozenset[Sign] = frozenset()
+    clues: frozenset[Clue] = frozenset()
     """What this file shows of its meter's conventions."""
-    taken: frozenset[Sign] = frozenset()
+    conventions: frozenset[Clue] = frozenset()
     """The conventions that it took from all of the meter's files. An empty value is the default."""
     draft: str | None = None
     """The text of a profile that reads the inferred columns in the same way."""

@@ -13,7 +13,7 @@ from pqparsers.headers.rule import Rule
 from pqparsers.model.channels import Statistic
 from pqparsers.model.export import Column
 from pqparsers.observations.meaning import Meaning, find_unit
-from pqparsers.observations.unread import find_likely_mean, part_of
+from pqparsers.observations.unused import find_likely_mean, part_of
 
 
 class ChannelAnswers:

@@ -36,7 +36,7 @@ from pqparsers.observations.meaning import (
     order_at,
 )
 from pqparsers.observations.unknown_trends import UnknownTrends
-from pqparsers.observations.unread import Part, find_likely_mean, line_of, part_of
+from pqparsers.observations.unused import Part, find_likely_mean, line_of, part_of
 
 _FLAGGING = (Characteristic.FLAGGING, Characteristic.IEC_FLAGGING)
 _BATCH_VALUES = 30_000

@@ -23,14 +23,14 @@ from pqparsers.formats.pqdif.source import ChannelDefinition
 from pqparsers.formats.pqdif.tags import Measured
 from pqparsers.formats.pqdif.time_axis import TimeAxis
 from pqparsers.headers.column_layout import LeftOut, not_needed
-from pqparsers.headers.infer.unread import why_superfluous
+from pqparsers.headers.infer.unused import why_superfluous
 from pqparsers.model.column_use import Hint, UnknownColumn
 from pqparsers.model.export import Block, Column
 from pqparsers.model.site_period import NO_RATIOS, Ratios
 from pqparsers.observations.accounts import Accounts
 from pqparsers.observations.meter_clock import Clock
 from pqparsers.observations.unknown_grid import RawValues, put_on_grid
-from pqparsers.observations.unread import Part, explain_channel, explain_series
+from pqparsers.observations.unused import Part, explain_channel, explain_series
 
 
 @dataclass

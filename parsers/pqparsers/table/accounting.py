@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from pqparsers.headers.column_layout import Layout, LeftOut, Measured, not_needed
-from pqparsers.headers.infer.unread import explain_unread, why_superfluous
+from pqparsers.headers.infer.unused import explain_unused, why_superfluous
 from pqparsers.model.channels import Channel
 from pqparsers.model.column_use import ColumnUse, Hint, UnknownColumn, describe_not_understood
 from pqparsers.model.export import Block, Export
@@ -111,9 +111,9 @@ def _of_other_columns(
     table: Table, given: set[Channel], state: FileState
 ) -> Iterator[tuple[int, LeftOut, Floats | None]]:
     layout = table.layout
-    others = {at: (why, table.unread.get(at)) for at, why in layout.left_out.items()}
+    others = {at: (why, table.unknown.get(at)) for at, why in layout.left_out.items()}
     for at in (at for at in layout.marks if layout.headers[at] in state.left_out):
-        why = explain_unread(layout.headers[at], None, state.left_out[layout.headers[at]])
+        why = explain_unused(layout.headers[at], None, state.left_out[layout.headers[at]])
         others[at] = why, read_any_numbers(table.texts[at].tolist())
     for at, (why, values) in others.items():
         if reason := why.channel and why_superfluous(why.channel, given):

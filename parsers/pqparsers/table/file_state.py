@@ -15,7 +15,7 @@ from pqparsers.formats.text.encoding import ENCODING_OPTION
 from pqparsers.headers.column_layout import Layout, LeftOut, not_needed
 from pqparsers.headers.profile import METER_OPTION, Profile
 from pqparsers.headers.recognition import find_best_layout, find_named_profiles, recognise
-from pqparsers.model.conventions import Convention, Sign, agreed_value
+from pqparsers.model.conventions import Clue, Convention, agreed_value
 from pqparsers.model.doubt import Doubt
 from pqparsers.model.export import Block, Export, ReadOptions
 from pqparsers.model.site_period import Ratios
@@ -45,7 +45,7 @@ class Table:
     place: Callable[[int], str]
     """Where a row is, for people: "line 12"."""
     lost: Sequence[LostRow] = ()
-    unread: dict[int, NDArray[np.float64]] = field(default_factory=dict)
+    unknown: dict[int, NDArray[np.float64]] = field(default_factory=dict)
     """By position, the numbers of the columns that are not understood. Infinity is text."""
     decimal_mark: str | None = None
     """The mark that its numbers show, if they show one."""
@@ -104,8 +104,8 @@ class FileState:
     """The header of each flag column that nobody has confirmed, with its file for answers."""
     bounds: dict[str, set[float]] = field(default_factory=dict)
     """By header, the bounds of the cells that only say "less than", such as 0.1 for "<0.1"."""
-    signs: set[Sign] = field(default_factory=set)
-    taken: set[Sign] = field(default_factory=set)
+    clues: set[Clue] = field(default_factory=set)
+    conventions: set[Clue] = field(default_factory=set)
 
     @property
     def stem(self) -> str:
@@ -128,8 +128,8 @@ class FileState:
 
     def take_convention(self, convention: Convention, meter: str) -> str:
         """Return what all the meter's files show of a convention. It is empty if they do not."""
-        value = agreed_value(self.signs | self.options.signs, convention, meter)
-        self.taken.add(Sign(convention, meter, value))
+        value = agreed_value(self.clues | self.options.clues, convention, meter)
+        self.conventions.add(Clue(convention, meter, value))
         return value
 
     def error(self, message: str, place: str = "", kind: type[ReadError] = ReadError) -> ReadError:

@@ -61,7 +61,7 @@ def select_meter(table: Table, state: FileState) -> Table:
         table,
         texts={position: cells[rows] for position, cells in table.texts.items()},
         values=table.values[:, rows] if table.layout.measured else table.values,
-        unread={position: values[rows] for position, values in table.unread.items()},
+        unknown={position: values[rows] for position, values in table.unknown.items()},
         place=lambda row: table.place(int(rows[row])),
         lost=[row._replace(before=int(np.searchsorted(rows, row.before))) for row in table.lost],
     )

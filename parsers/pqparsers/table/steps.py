@@ -11,7 +11,7 @@ from pqparsers.common.phrases import quoted, some_of
 from pqparsers.headers.column_layout import NOT_UNDERSTOOD
 from pqparsers.headers.infer.inferred_layout import INFERRED
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Phase
-from pqparsers.model.conventions import Sign
+from pqparsers.model.conventions import Clue
 from pqparsers.model.export import Block, Event, Export
 from pqparsers.model.site_period import Ratios
 from pqparsers.table import labels
@@ -50,7 +50,7 @@ def build_export(tables: Sequence[Table], state: FileState) -> Export:
 
     # 2. Give each row its time in UTC, and read it as values or as events.
     for table in (table for table in tables if table.decimal_mark):
-        state.signs.add(Sign("decimal mark", table.layout.meter, table.decimal_mark or ""))
+        state.clues.add(Clue("decimal mark", table.layout.meter, table.decimal_mark or ""))
     tables = decide_stamps(tables, state)
     rows = _read_rows(tables, state)
     if not rows.samples and rows.events is None:
@@ -89,8 +89,8 @@ def build_export(tables: Sequence[Table], state: FileState) -> Export:
         nominal_voltage=nominal_v,
         own_ratios=tuple(state.own_ratios),
         flag_doubt=doubts.doubt_guessed_flags(state),
-        signs=frozenset(state.signs),
-        taken=frozenset(state.taken),
+        clues=frozenset(state.clues),
+        conventions=frozenset(state.conventions),
         doubts=tuple(state.doubts),
     )
     export = account_for_tables(export, rows.tables, state)
@@ -108,7 +108,7 @@ def _times_if_readable(table: Table, state: FileState) -> Times | None:
     if not table.layout.stamp or not len(table.texts[table.layout.stamp[0]]):
         return None
     try:
-        return read_times(table, replace(state, notes=[], signs=set(state.signs)))
+        return read_times(table, replace(state, notes=[], clues=set(state.clues)))
     except ReadError:
         return None
 

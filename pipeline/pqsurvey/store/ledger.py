@@ -9,7 +9,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from pqparsers.common.phrases import count_of, first_few
 from pqparsers.model.channels import Phase
-from pqparsers.model.conventions import Sign
+from pqparsers.model.conventions import Clue
 from pqsurvey.common.errors import SurveyError
 from pqsurvey.common.times import Period, describe, joined, overlap_s
 from pqsurvey.store.store_paths import ledger_path
@@ -40,8 +40,8 @@ class Part(TypedDict):
     """The key of its column records in the ledger. It and the keys below came with format 3."""
     is_usable: NotRequired[bool]
     """False if none of its columns could be used. It then gives only doubts."""
-    signs: NotRequired[list[Sign]]
-    taken: NotRequired[list[Sign]]
+    clues: NotRequired[list[Clue]]
+    conventions: NotRequired[list[Clue]]
     """As in `Export`: the conventions that it shows, and those that it was read with."""
 
 
@@ -171,15 +171,15 @@ def files_within(ledger: Ledger, period: Period) -> list[FileEntry]:
     return list(found.values())
 
 
-def signs_of(ledger: Ledger) -> frozenset[Sign]:
+def clues_of(ledger: Ledger) -> frozenset[Clue]:
     """Return what the files in use show of their meters' conventions."""
     parts = (part for e in ledger["files"] if e["state"] == "in use" for part in e["parts"])
-    return frozenset(Sign(*sign) for part in parts for sign in part.get("signs", ()))
+    return frozenset(Clue(*clue) for part in parts for clue in part.get("clues", ()))
 
 
-def taken_by(entry: FileEntry) -> list[Sign]:
+def conventions_of(entry: FileEntry) -> list[Clue]:
     """Return the conventions with which a file was read."""
-    return [Sign(*sign) for part in entry["parts"] for sign in part.get("taken", ())]
+    return [Clue(*clue) for part in entry["parts"] for clue in part.get("conventions", ())]
 
 
 def meters_of(ledger: Ledger) -> dict[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 from pqparsers.common.phrases import quoted
 from pqparsers.headers.column_layout import LeftOut
 from pqparsers.headers.infer.inferred_layout import guess_columns
-from pqparsers.headers.infer.unread import explain_unread
+from pqparsers.headers.infer.unused import explain_unused
 from pqparsers.table.checks.column_check import ColumnCheck
 from pqparsers.table.checks.voltage_levels import check_voltages
 from pqparsers.table.checks.voltage_or_current import check_voltage_or_current, confirm_spectra
@@ -38,18 +38,18 @@ def check_guessed_columns(table: Table, state: FileState) -> Table:
 
 def _without_rejected(check: ColumnCheck) -> Table:
     table, layout = check.table, check.table.layout
-    left_out, unread = dict(layout.left_out), dict(table.unread)
+    left_out, unknown = dict(layout.left_out), dict(table.unknown)
     for row, reason in check.rejected.items():
         at = check.measured[row].position
         guess = check.guesses.get(row) or guess_columns(layout).get(at)
         if guess and (guess.is_of_all_phases or not guess.names_phase):
             guess = guess._replace(channel=guess.channel._replace(phase=None))
-        left_out[at] = explain_unread(layout.headers[at], guess, LeftOut(reason))
-        unread[at] = table.values[row]
+        left_out[at] = explain_unused(layout.headers[at], guess, LeftOut(reason))
+        unknown[at] = table.values[row]
     kept = check.rows()
     layout = replace(layout, measured=[check.measured[row] for row in kept], left_out=left_out)
     values = table.values[kept] if check.rejected else table.values
-    return replace(table, layout=layout, values=values, unread=unread)
+    return replace(table, layout=layout, values=values, unknown=unknown)
 
 
 def _check_phases(check: ColumnCheck) -> None:

@@ -31,7 +31,7 @@ def read_plain_numbers(data: bytes, head: Head) -> Table | None:
     found = _read_pieces(data, head, first, mark or ".") if mark or not layout.measured else None
     if found is None:
         return None
-    texts, values, unread = found
+    texts, values, unknown = found
     if any((texts[at] == "").any() for at in layout.stamp):
         return None
 
@@ -39,7 +39,7 @@ def read_plain_numbers(data: bytes, head: Head) -> Table | None:
         line = next(islice(LINE.finditer(data, head.body_at), row, None))
         return line_at(data, line.start())
 
-    return Table(layout, head.above, texts, values, place, unread=unread, decimal_mark=mark)
+    return Table(layout, head.above, texts, values, place, unknown=unknown, decimal_mark=mark)
 
 
 def _read_pieces(
@@ -52,7 +52,7 @@ def _read_pieces(
         (count, sum(_most_lines(data, *each) for each in pieces) if pieces[1:] else 0)
     )
     texts: list[list[Texts]] = []
-    unread: dict[int, list[Floats]] = {at: [] for at in _unread_positions(head.layout)}
+    unknown: dict[int, list[Floats]] = {at: [] for at in _unknown_positions(head.layout)}
     n_rows = 0
     for start, end in pieces:
         batch = _read_with_arrow(pa.py_buffer(data)[start:end], head, first, mark)
@@ -61,7 +61,7 @@ def _read_pieces(
         if data.find(b'"', start, end) >= 0 and len(batch) != _count_lines(data[start:end]):
             return None  # A stray quotation mark has swallowed lines.
         texts.append([_as_texts(batch.column(count + n)) for n in range(len(positions))])
-        for at, parts in unread.items():
+        for at, parts in unknown.items():
             parts.append(read_any_numbers(batch.column(str(at)).to_pylist()))
         own = np.empty((0, len(batch)))
         if count:
@@ -73,11 +73,11 @@ def _read_pieces(
             values = own
         n_rows += len(batch)
     joined = map(np.concatenate, zip(*texts, strict=True))
-    numbers = {at: np.concatenate(parts) for at, parts in unread.items()}
+    numbers = {at: np.concatenate(parts) for at, parts in unknown.items()}
     return dict(zip(positions, joined, strict=False)), values[:, :n_rows], numbers
 
 
-def _unread_positions(layout: Layout) -> list[int]:
+def _unknown_positions(layout: Layout) -> list[int]:
     """These columns are read as text, so that trouble in them never spoils the others."""
     return [at for at in layout.unexplained if at < layout.named_width]
 
@@ -136,7 +136,7 @@ def _arrow_options(
     layout: Layout, width: int, separator: str, mark: str, missing: frozenset[str]
 ) -> tuple[object, ...]:
     types = {str(measured.position): pa.float64() for measured in layout.measured}
-    types |= {str(at): pa.string() for at in (*layout.text_positions, *_unread_positions(layout))}
+    types |= {str(at): pa.string() for at in (*layout.text_positions, *_unknown_positions(layout))}
     # Cells past the last header must be empty.
     types |= {str(at): pa.null() for at in range(layout.named_width, width)}
     names = [str(at) for at in range(width)]

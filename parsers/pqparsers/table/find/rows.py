@@ -93,9 +93,9 @@ def _table(section: Section, sheet: Sheet, state: FileState) -> Table:
     usual_mark = "." if sheet.separator in (",", None) else None
     cells = [columns[measured.position] for measured in layout.measured] if rows else []
     values, mark = read_columns(cells, layout, usual_mark, state, place)
-    unread = {at: read_any_numbers(columns[at]) for at in layout.unexplained if at < len(columns)}
+    unknown = {at: read_any_numbers(columns[at]) for at in layout.unexplained if at < len(columns)}
     lost = _lost(section, rows, sheet)
-    return Table(layout, section.above, texts, values, place, lost, unread, mark, sheet.label)
+    return Table(layout, section.above, texts, values, place, lost, unknown, mark, sheet.label)
 
 
 def _lost(section: Section, kept: Sequence[Row], sheet: Sheet) -> list[LostRow]:

@@ -36,5 +36,5 @@ def table_without_times(rows: Iterable[Row], sheet: Sheet, state: FileState) -> 
     unneeded = tuple(one for one in answers if one[1] == "not needed")
     layout = Layout(inferred_profile(), headers, (), left_out=left_out)
     layout = account_for_columns(layout, name, unneeded)
-    unread = {at: read_any_numbers(columns[at]) for at in layout.unexplained}
-    return Table(layout, (), {}, np.empty((0, 0)), str, unread=unread, sheet=sheet.label)
+    unknown = {at: read_any_numbers(columns[at]) for at in layout.unexplained}
+    return Table(layout, (), {}, np.empty((0, 0)), str, unknown=unknown, sheet=sheet.label)

@@ -9,7 +9,7 @@ import numpy as np
 from pqparsers.common.errors import UnclearConventionError
 from pqparsers.common.phrases import quoted
 from pqparsers.formats.cells import Texts
-from pqparsers.model.conventions import ANY_METER, Sign
+from pqparsers.model.conventions import ANY_METER, Clue
 from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.time.stamps import DAY_MS, NONE, Integers, Stamps, parse_stamps
 
@@ -101,7 +101,7 @@ def _in_date_order(stamps: Stamps, texts: Texts, table: Table, state: FileState)
         state.note(f"The dates cannot be {given}, and were read as {possible[0]}.")
     if len(possible) == 1:
         state.date_order = possible[0]
-        state.signs.add(Sign("date order", table.layout.meter, possible[0]))
+        state.clues.add(Clue("date order", table.layout.meter, possible[0]))
     return readings[possible[0]]
 
 

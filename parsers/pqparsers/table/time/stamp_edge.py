@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pqparsers.model.conventions import Sign
+from pqparsers.model.conventions import Clue
 from pqparsers.table.file_state import FileState, Table
 from pqparsers.table.time.clock_readings import read_clock
 from pqparsers.table.time.stamps import DAY_MS, NONE
@@ -27,7 +27,7 @@ def decide_stamps(tables: Sequence[Table], state: FileState) -> list[Table]:
     main = max(undecided, key=lambda table: table.values.size)
     shown, why = _shown_edge(main, state) or ("", "")
     if shown:
-        state.signs.add(Sign("stamps", main.layout.meter, shown))
+        state.clues.add(Clue("stamps", main.layout.meter, shown))
     agreed = state.take_convention("stamps", main.layout.meter)
     edge = agreed or ("end" if main.layout.stamps_end else "start")
     if shown != edge:

@@ -23,7 +23,7 @@ def part_shared_stamps(table: Samples, state: FileState) -> Samples:
         return table
     sizes = np.diff(firsts, append=len(table.stamp_ms))
     size = int(np.median(sizes))
-    if size < 2 or _take_turns(table, firsts[sizes >= 2]):
+    if size < 2 or _alternate_as_two_meters(table, firsts[sizes >= 2]):
         return table
     is_by_minute = np.median(np.diff(table.stamp_ms[firsts])) == _MINUTE_MS
     if not (is_by_minute and sizes.max() == size and 60 / size in USUAL_STEPS_S):
@@ -34,7 +34,7 @@ def part_shared_stamps(table: Samples, state: FileState) -> Samples:
     return replace(table, stamp_ms=table.stamp_ms + places * _MINUTE_MS // size)
 
 
-def _take_turns(table: Samples, firsts: np.ndarray) -> bool:
+def _alternate_as_two_meters(table: Samples, firsts: np.ndarray) -> bool:
     """Return whether a stamp's first two rows differ in one way for long, as two meters would."""
     differences = np.sign(table.values[:, firsts + 1] - table.values[:, firsts])
     n = min(_ROWS_COMPARED, len(firsts))

@@ -27,7 +27,7 @@ from pqparsers.model.export import Block, Column, Confidence, Event, Export
 from pqparsers.model.quantities import Unit
 from pqsurvey.store import store_paths
 from pqsurvey.store.change import Change
-from pqsurvey.store.ledger import FileEntry, Ledger, taken_by
+from pqsurvey.store.ledger import FileEntry, Ledger, conventions_of
 
 _RELEASE = version("pqsurvey")
 _PACKED = pa.ipc.IpcWriteOptions(compression="zstd")
@@ -84,7 +84,12 @@ def keep(change: Change, ledger: Ledger, read: Mapping[str, list[Export]]) -> No
 
 def _path(ledger: Ledger, entry: FileEntry) -> str:
     """Other settings, a rebuild or another release may read the file differently."""
-    basis: tuple[object, ...] = entry["sha256"], entry["name"], ledger["read_with"], taken_by(entry)
+    basis: tuple[object, ...] = (
+        entry["sha256"],
+        entry["name"],
+        ledger["read_with"],
+        conventions_of(entry),
+    )
     basis += (ledger["revision"],)
     digest = hashlib.sha256(repr((*basis, _RELEASE, _LAYOUT)).encode()).hexdigest()[:32]
     return f"{store_paths.site_folder('parsed', ledger['site'])}/{digest}.npz"

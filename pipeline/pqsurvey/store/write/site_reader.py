@@ -10,7 +10,7 @@ import numpy as np
 
 from pqparsers.common.errors import ReadError
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqparsers.model.conventions import Sign
+from pqparsers.model.conventions import Clue
 from pqparsers.model.export import Export, ReadOptions
 from pqparsers.model.site_period import Ratios, SitePeriod
 from pqparsers.model.value_grid import Floats
@@ -58,13 +58,13 @@ class Reader:
         ratios = Ratios(site.voltage_ratio, site.current_ratio)
         return cls(options, SitePeriod(site.nominal_voltage, ratios, site.meter, site.wiring))
 
-    def read(self, data: bytes, name: str, signs: Iterable[Sign] = ()) -> Reading:
+    def read(self, data: bytes, name: str, clues: Iterable[Clue] = ()) -> Reading:
         """Return a file's exports in primary values, or raise `ReadError`.
 
-        `signs` are what the site's files show of their meters' conventions.
+        `clues` are what the site's files show of their meters' conventions.
         """
         try:
-            exports = parse(data, name, replace(self.options, signs=frozenset(signs)))
+            exports = parse(data, name, replace(self.options, clues=frozenset(clues)))
             return Reading([apply_site(one, self.period) for one in exports])
         except UnknownFormatError as error:
             if error.export is None:
@@ -123,8 +123,8 @@ def describe_part(export: Export, columns_key: str) -> Part:
         nominal_voltage=export.nominal_voltage,
         columns=columns_key,
         is_usable=bool(export.blocks or export.doubts) or export.events is not None,
-        signs=sorted(export.signs),
-        taken=sorted(export.taken),
+        clues=sorted(export.clues),
+        conventions=sorted(export.conventions),
     )
 
 

@@ -10,7 +10,7 @@ from typing import Final, Literal, NamedTuple
 
 from pqparsers.common.errors import ReadError, UnclearConventionError
 from pqparsers.common.phrases import first_few
-from pqparsers.model.conventions import still_hold
+from pqparsers.model.conventions import would_read_alike
 from pqparsers.model.export import Export
 from pqparsers.parse import read_bytes
 from pqsurvey.common.errors import FileInUseError, SurveyError
@@ -24,6 +24,8 @@ from pqsurvey.store.ledger import (
     FORMAT,
     FileEntry,
     Ledger,
+    clues_of,
+    conventions_of,
     disagreements,
     files_within,
     is_intact,
@@ -31,8 +33,6 @@ from pqsurvey.store.ledger import (
     meters_of,
     parts_in_use,
     read_ledger,
-    signs_of,
-    taken_by,
 )
 from pqsurvey.store.write import parsed_copies
 from pqsurvey.store.write.partition import Source, stage_partition
@@ -171,7 +171,7 @@ class _Update:
     def _read_anew(self, entry: FileEntry) -> None:
         data = self._intact_original(entry).read_bytes()
         try:
-            self._adopt(entry, self.task.reader.read(data, entry["name"], signs_of(self.ledger)))
+            self._adopt(entry, self.task.reader.read(data, entry["name"], clues_of(self.ledger)))
         except ReadError as error:
             entry["notes"] = [str(error)]
             if isinstance(error, UnclearConventionError):
@@ -188,11 +188,11 @@ class _Update:
 
     def _follow_conventions(self) -> None:
         """Read again the files whose conventions the site's other files now decide differently."""
-        signs = signs_of(self.ledger)
+        clues = clues_of(self.ledger)
         outdated = [
             entry
             for entry in self.ledger["files"]
-            if entry["state"] == "in use" and not still_hold(taken_by(entry), signs)
+            if entry["state"] == "in use" and not would_read_alike(conventions_of(entry), clues)
         ]
         for entry in outdated:
             self._retire(entry)
@@ -223,7 +223,7 @@ class _Update:
                 return outcome._replace(status="duplicate", message=f"Kept as {known['name']}.")
             if known and known["state"] == "withdrawn" and not arrival.named:
                 return outcome._replace(status="withdrawn", message="It stays withdrawn.")
-            reading = self.task.reader.read(data, arrival.name, signs_of(self.ledger))
+            reading = self.task.reader.read(data, arrival.name, clues_of(self.ledger))
         except ReadError as error:
             if isinstance(error, UnclearConventionError):
                 self.unclear_arrivals.add(arrival)
@@ -303,7 +303,9 @@ class _Update:
             copy = parsed_copies.recall(self.change, self.ledger, entry)
             if copy is not None:
                 return copy
-            return self.task.reader.read(path.read_bytes(), entry["name"], taken_by(entry)).exports
+            return self.task.reader.read(
+                path.read_bytes(), entry["name"], conventions_of(entry)
+            ).exports
         except ReadError as error:
             raise SurveyError(f"{error} Then run 'pqsurvey rebuild'.") from None
 

@@ -12,7 +12,7 @@ from pqparsers.formats.pqdif.source import ChannelDefinition, SeriesDefinition
 from pqparsers.formats.pqdif.tags import Characteristic as Is
 from pqparsers.formats.pqdif.tags import Measured, Tag, Units, ValueType
 from pqparsers.headers.column_layout import LeftOut, not_needed
-from pqparsers.headers.infer.unread import explain_unread
+from pqparsers.headers.infer.unused import explain_unused
 from pqparsers.model.channels import HIGHEST_ORDER, Channel
 from pqparsers.model.column_use import Hint
 from pqparsers.model.quantities import QUANTITIES
@@ -166,7 +166,7 @@ def explain_channel(channel: Channel, unit: str, reason: str) -> LeftOut:
 
 @lru_cache(maxsize=1024)
 def _explain_name(words: str) -> LeftOut:
-    return explain_unread(words, None)
+    return explain_unused(words, None)
 
 
 def _has_orders(quantity: str) -> bool:

@@ -36,7 +36,7 @@ _OF_A_CLAUSE = {"thd", "tdd", "harmonic", "flicker", "pst", "plt", "unbalance"}
 _EXPLICIT_PHASE = re.compile(r"(?<![a-z])(?:[uv]?l|(?:ph|f)ase?)[ _-]?[123abc](?![a-z])|相")
 
 
-def explain_unread(header: str, guess: Guess | None, why: LeftOut = NOT_UNDERSTOOD) -> LeftOut:
+def explain_unused(header: str, guess: Guess | None, why: LeftOut = NOT_UNDERSTOOD) -> LeftOut:
     """Return why no clause needs a column, or else `why` with a hint of what it may hold.
 
     `guess` is what the vocabulary made of it among its table's headers.
