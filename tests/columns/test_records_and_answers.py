@@ -29,7 +29,7 @@ def survey_of(folder, files):
 
 def answer(folder, note, meaning=None):
     """Do what the doubt says."""
-    line, name = re.search(r"add the line (.*?) to (profiles/\S+toml)", note).groups()
+    line, name = re.search(r"add the line `(.*?)` to (profiles/\S+toml)", note).groups()
     (folder / "profiles").mkdir(exist_ok=True)
     with (folder / name).open("a", encoding="utf-8") as file:
         file.write(f"{line.partition(' = ')[0]} = {meaning}\n" if meaning else f"{line}\n")

@@ -41,7 +41,7 @@ def having(rows, verdict):
 def proposed_answer(rows, clause, folder):
     """Return the line that the doubt proposes, and the file that it names."""
     note = next(r["note"] for r in rows if (r["clause"], r["verdict"]) == (clause, "insufficient"))
-    line, name = re.search(r"add the line (.+?) to (profiles/\S+\.toml)", note).groups()
+    line, name = re.search(r"add the line `(.+?)` to (profiles/\S+\.toml)", note).groups()
     (folder / "profiles").mkdir()
     return line, folder / name
 

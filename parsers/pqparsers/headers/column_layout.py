@@ -119,6 +119,8 @@ class Layout:
     """How many headers besides the time the profile knows, if only to ignore them."""
     guesses: dict[int, Guess] = field(default_factory=dict)
     """By position, the measured columns that come from the vocabulary and are yet to be checked."""
+    drafted: frozenset[int] = frozenset()
+    """The positions of those guesses that a draft profile repeats."""
     marks: dict[int, str] = field(default_factory=dict)
     """The columns that the vocabulary takes for a flag, a mark of validity or a status."""
     guesses_stamps: bool = False

@@ -27,7 +27,7 @@ def recognise(
         other = None if best.profile.keys.recognise else find_best_layout(headers, profiles)
         if (other and other.known_count > best.known_count) or not explains_enough(best):
             return None
-    return best and complete_layout(best, checks_plain=not forced)
+    return best and complete_layout(best, checks_names=not forced)
 
 
 def find_best_layout(

@@ -15,11 +15,14 @@ LETTER, NUMBER, ORDINAL, UNIT, UNKNOWN_WORD = "letter", "number", "ordinal", "un
 
 OTHER_THINGS = (
     "surroundings",
+    "tariff",
+    "plant_state",
     "energy",
     "direct_current",
     "angle",
     "shape",
     "other_distortion",
+    "parity",
     "count",
     "alarm",
     "setting",
@@ -28,6 +31,11 @@ OTHER_THINGS = (
     "modifier",
 )
 """The meanings that make a column something else than it would be without them."""
+CLAUSE_WORDS = frozenset(("thd", "tdd", "harmonic", "flicker", "pst", "plt", "unbalance"))
+"""The meanings that name what a clause limits, besides the voltage and the frequency."""
+QUANTITY_WORDS = CLAUSE_WORDS | {"voltage", "current", "frequency", "power"}
+STATISTIC_WORDS = frozenset(("mean", "min", "max"))
+MARK_WORDS = frozenset(("flag", "valid", "status"))
 
 _SYMBOLS = frozenset("uviabcnlhpqsfrtyzw")
 _MOST_SYMBOLS = 3

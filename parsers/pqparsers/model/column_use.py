@@ -78,7 +78,7 @@ def write_answer(header: str, meaning: str) -> str:
 def describe_answer(header: str, meaning: str, answer_file: str) -> str:
     """Return the remedy for a doubt about a column."""
     return (
-        f"add the line {write_answer(header, meaning)} to profiles/{answer_file} if that is "
+        f"add the line `{write_answer(header, meaning)}` to profiles/{answer_file} if that is "
         'right, or write "not needed" after its = sign'
     )
 

@@ -158,7 +158,10 @@ class FileState:
             hint += (
                 f"It was read as {page}: if it is in another code page, give {ENCODING_OPTION}. "
             )
-        if len(rows) > ROWS_ABOVE_HEADER:
+        has_values = (
+            sum(any(cell[:1].isdigit() for cell in row[1:]) for row in rows) > len(rows) / 2
+        )
+        if len(rows) > ROWS_ABOVE_HEADER and not has_values:
             hint += (
                 f"The header must be within the first {ROWS_ABOVE_HEADER} rows: if it is further "
                 "down, remove the rows above it. "

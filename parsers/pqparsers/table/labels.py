@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pqparsers.common.phrases import first_few, quoted
+from pqparsers.headers.column_layout import LeftOut
 from pqparsers.headers.patterns import UNIT_WORDS, matches, split_unit
 from pqparsers.headers.profile import METER_OPTION
 from pqparsers.table.file_state import FileState, Table
@@ -35,6 +36,8 @@ def read_setting(table: Table, key: str, state: FileState) -> str | None:
     values = sorted(set(table.texts[at].tolist()) - {""})
     # In an inferred table, "Un" may also be the measured voltage of the neutral.
     is_measured = key == "nominal_voltage" and len(values) > _MOST_SETTINGS
+    if is_measured:
+        state.left_out[table.layout.headers[at]] = LeftOut("its values vary, so it is no setting")
     if len(values) > 1 and key != "interval" and not is_measured:
         fix = "Export one file for each setting."
         if key == "serial":

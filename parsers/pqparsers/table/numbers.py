@@ -162,6 +162,11 @@ def read_columns(
     return values, only_mark
 
 
+def has_decimals(cell: str) -> bool:
+    """Return whether a cell is a number that is not whole, as a code or a flag would be."""
+    return bool(re.fullmatch(r"[+-]?\d*[.,]\d*[1-9]\d*", cell))
+
+
 def read_any_numbers(cells: Sequence[Cell]) -> NDArray[np.float64]:
     """Return the numbers of a column that is not understood. NaN is missing; infinity is text."""
     if not cells:
@@ -170,9 +175,9 @@ def read_any_numbers(cells: Sequence[Cell]) -> NDArray[np.float64]:
     def read(cell: Cell) -> float:
         if not isinstance(cell, str):
             return cell
-        number, unit = split_number(cell.strip().lstrip("<≤"))
+        number, _ = split_number(cell.strip().lstrip("<≤"))
         mark = "," if number.rfind(",") > number.rfind(".") else "."
-        value = parse_number(number, mark) if not unit or unit in UNIT_WORDS else None
+        value = parse_number(number, mark)
         if value is None:
             return math.nan if is_no_value(cell) else UNREADABLE
         return value

@@ -8,6 +8,7 @@ from pqparsers.headers.column_layout import Guess
 from pqparsers.headers.patterns import UNIT_WORDS
 from pqparsers.headers.vocabulary import (
     LETTER,
+    MARK_WORDS,
     NUMBER,
     ORDINAL,
     OTHER_THINGS,
@@ -19,9 +20,11 @@ from pqparsers.model.channels import HIGHEST_ORDER, LINE_TO_LINE, Channel, Phase
 from pqparsers.model.quantities import QUANTITIES
 
 OF_CURRENT = {name: one.of_current for name, one in QUANTITIES.items() if one.of_current}
-NOT_MEASURED = {*OTHER_THINGS, "time", "duration", "event", "flag", "valid", "status"}
+NOT_MEASURED = {*OTHER_THINGS, "time", "duration", "event", *MARK_WORDS}
 NAMING = (UNKNOWN_WORD, "device")
 Shape = tuple[str, ...]
+NO_KIND_OF_FLICKER, NO_ORDER = "it does not say whether it is Pst or Plt", "it names no order"
+"""These stand among a guess's unknown words, for a word that is missing."""
 
 _POWERS: dict[str, str] = {
     **dict.fromkeys(("active", "p", "W"), "active_power"),
@@ -195,6 +198,8 @@ def _of_the_system(name: _Name) -> Guess | None:
     name.take("[uv]" if side in ("", "u", "v") else "[ui]")  # As in "Vunb (u2)".
     sequence = re.sub("[^02]", "", ratio) or name.take("[02nz]")
     is_current = side in ("i", "a") or "current" in has
+    if "power" in has or (is_current and "voltage" in has):
+        name.unknown += [w.text for w in name.words if w.meaning in ("power", "current")] or [side]
     is_zero = sequence in ("0", "z") or "zero" in has
     if is_zero and is_current:
         name.is_ruled_out = True
@@ -277,7 +282,7 @@ def _quantity(name: _Name, *, is_sided: bool) -> str | None:
     has = name.meanings
     if has & {"pst", "plt", "flicker"}:
         if not has & {"pst", "plt"}:
-            name.unknown.append("flicker of no stated kind")
+            name.unknown.append(NO_KIND_OF_FLICKER)
         return "plt" if "plt" in has else "pst"
     if "thd" in has or "harmonic" in has:
         if base := name.take("f" if name.order else "[fr]"):
@@ -285,7 +290,7 @@ def _quantity(name: _Name, *, is_sided: bool) -> str | None:
         if name.order is None:
             if has & {"thd", "total"}:
                 return "thd"
-            name.unknown.append("harmonics of no stated order")
+            name.unknown.append(NO_ORDER)
             return "thd" if is_sided else None
         return "voltage_harmonic" if 1 <= name.order <= HIGHEST_ORDER else None
     if not is_sided:

@@ -9,13 +9,24 @@ from itertools import takewhile
 from unicodedata import normalize
 
 from pqparsers.headers.column_layout import Guess
-from pqparsers.headers.infer.grammar import NAMING, Habits, Shape, guess_header, shape_of
+from pqparsers.headers.infer.grammar import (
+    NAMING,
+    NO_KIND_OF_FLICKER,
+    NO_ORDER,
+    Habits,
+    Shape,
+    guess_header,
+    shape_of,
+)
 from pqparsers.headers.infer.obis import describe_obis
 from pqparsers.headers.patterns import UNIT_WORDS, simplify
 from pqparsers.headers.vocabulary import (
     LETTER,
+    MARK_WORDS,
     NUMBER,
     ORDINAL,
+    QUANTITY_WORDS,
+    STATISTIC_WORDS,
     UNKNOWN_WORD,
     Word,
     respell,
@@ -48,9 +59,9 @@ def guess_headers(headers: tuple[str, ...], cell_units: tuple[str, ...] = ()) ->
 
     `cell_units` are the units that the first row of values has after its numbers.
     """
-    has_b = any(re.search(r"[(\[]B[)\]]", header) for header in headers)
     parted = [
-        ((), "", 0) if _is_percentile(header) else split_header(header, has_b) for header in headers
+        ((), "", 0) if _is_percentile(header) else split_header(header)
+        for header in _with_bracketed_phases(headers)
     ]
     names = _with_uvw_as_abc(_without_common_name([words for words, _, _ in parted]))
     habits = _habits(names)
@@ -65,6 +76,16 @@ def guess_headers(headers: tuple[str, ...], cell_units: tuple[str, ...] = ()) ->
     return _with_u_between_phases(_without_sequences(_with_names_understood(found), names))
 
 
+def _with_bracketed_phases(headers: tuple[str, ...]) -> list[str]:
+    """The (A), (S), (V) or (W) of a header is no unit where the other phases stand beside it."""
+    result = list(headers)
+    for letters, no_unit in (("ABC", "B"), ("RST", "R"), ("UVW", "U")):
+        if any(re.search(rf"[(\[]{no_unit}[)\]]", header) for header in headers):
+            phase = re.compile(rf"[(\[]([{letters}])[)\]]")
+            result = [phase.sub(r" \1 ", header, count=1) for header in result]
+    return result
+
+
 def _is_percentile(header: str) -> bool:
     return bool(_PERCENTILE.search(_plain_text(header)))
 
@@ -77,10 +98,10 @@ def _plain_text(header: str) -> str:
     return respell(normalize("NFKC", text.replace("½", "1/2")))
 
 
-def split_header(header: str, has_phase_b: bool = False) -> tuple[Words, str, int]:
+def split_header(header: str) -> tuple[Words, str, int]:
     """Return a header's words and its unit, and 1 if another column would be preferred."""
     text = _plain_text(header)
-    if has_phase_b:
+    if "%" in text:  # The header has its unit, so an (A) is a phase or the current's symbol.
         text = re.sub(r"[(\[]A[)\]]", " A ", text, count=1)
     unit = ""
     for found in reversed(list(_BRACKETS.finditer(text))):
@@ -106,7 +127,7 @@ def _are_minutes(number: str, others: Words) -> bool:
     meanings = {word.meaning for word in others}
     marks = [at for at, w in enumerate(others) if w.meaning == "harmonic" or w.text == "h"]
     has_order = any(word.meaning == NUMBER for at in marks for word in others[at + 1 : at + 2])
-    if meanings & {"mean", "min", "max", "sample"} or (has_order and number == "10"):
+    if meanings & {*STATISTIC_WORDS, "sample"} or (has_order and number == "10"):
         return True
     if meanings & {"pst", "plt"}:
         return number not in _PHASE_NUMBERS or any(w.meaning in (NUMBER, LETTER) for w in others)
@@ -116,17 +137,21 @@ def _are_minutes(number: str, others: Words) -> bool:
 def _without_common_name(names: Sequence[Words]) -> list[Words]:
     """A monitoring system puts the device's name before each header, or after it."""
     result = list(names)
+    has_both = {"u", "i"} <= {word.text for words in names for word in words}
     for direction in (1, -1):
         measured = [
             words[::direction]
             for words in result
-            if words and not {word.meaning for word in words} & {"time", "flag", "status"}
+            if words and not {word.meaning for word in words} & {"time", *MARK_WORDS}
         ]
         columns = zip(*measured, strict=False)
         shared = [
             same[0] for same in takewhile(lambda same: len({w.text for w in same}) == 1, columns)
         ]
         unknown = [at for at, word in enumerate(shared) if word.meaning in NAMING]
+        # "Power" names the group of channels if voltages and currents have it too.
+        unknown += [at for at, word in enumerate(shared) if word.meaning == "power"] * has_both
+        unknown.sort()
         if direction == 1 and (length := _length_of_code(shared)):
             unknown = sorted({*unknown, length - 1})
         if len(measured) < 2 or not unknown:
@@ -172,7 +197,7 @@ def _with_uvw_as_abc(names: Sequence[Words]) -> list[Words]:
 
     return [
         tuple(spelt(words, at) for at in range(len(words)))
-        if {word.meaning for word in words} & {"voltage", "current", "phase", "power", "thd", "pst"}
+        if {word.meaning for word in words} & {*QUANTITY_WORDS, "phase"}
         else words
         for words in names
     ]
@@ -208,6 +233,8 @@ def _habits(names: Sequence[Words]) -> Habits:
         " " + "".join(w.glue + w.text for w in words if w.meaning in (LETTER, NUMBER))
         for words in names
     ]
+    if all(any(re.search(pair, each) for each in symbols) for pair in ("r-?s", "s-?t", "t-?r")):
+        used = "rst"
     has_b = any("b" in seen for seen in letters.values())
     order_at = {
         shape: at
@@ -236,12 +263,21 @@ def _names_a_phase_too(shape: Shape) -> bool:
 
 
 def _with_names_understood(found: dict[int, Guess]) -> dict[int, Guess]:
-    """An unknown word that goes with three quantities names a device, and changes none of them."""
+    """An unknown word names a place or a device if it goes with three quantities.
+
+    Two are enough if every voltage has that word.
+    """
     quantities: dict[str, set[str]] = defaultdict(set)
     for one in found.values():
         for word in one.unknown:
             quantities[word].add(one.channel.quantity)
-    names = {word for word, seen in quantities.items() if len(seen) >= 3}
+    voltages = [one for one in found.values() if one.channel.quantity == "voltage"]
+    names = {
+        word
+        for word, seen in quantities.items()
+        if len(seen) >= (2 if voltages and all(word in one.unknown for one in voltages) else 3)
+        and word not in (NO_KIND_OF_FLICKER, NO_ORDER)
+    }
     return {
         at: one._replace(unknown=(), distance=one.distance + 3)
         if one.unknown and names.issuperset(one.unknown)
@@ -260,7 +296,8 @@ def _without_sequences(found: dict[int, Guess], names: Sequence[Words]) -> dict[
     result = dict(found)
     for (_, unit), seen in numbers.items():
         if "0" in seen and "3" not in seen and unit != "%":
-            result = {at: one for at, one in result.items() if at not in seen.values()}
+            sequences = {seen.get(number) for number in "012"}
+            result = {at: one for at, one in result.items() if at not in sequences}
         elif {"1", "2", "3"} <= seen.keys() and found[seen["2"]].channel.quantity.endswith(
             "unbalance"
         ):

@@ -20,7 +20,7 @@ from pqparsers.headers.infer.obis import describe_obis
 from pqparsers.headers.patterns import matches
 from pqparsers.headers.profile import Clock, Keys, Labels, Profile
 from pqparsers.headers.rule import Rule
-from pqparsers.headers.vocabulary import label_patterns, respell, words_of
+from pqparsers.headers.vocabulary import QUANTITY_WORDS, label_patterns, respell, words_of
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 
 INFERRED = "inferred"
@@ -29,7 +29,6 @@ _PLAIN_NAME = re.compile(
     r"[a-z]+(?:_[a-z\d]+)+|frequency|unbalance|[A-Za-z\d_]+_(?i:k?v|k?a|pct\w*|hz)|P[SL]T_\w+"
 )
 _PHASES = (*TO_NEUTRAL, *LINE_TO_LINE)
-_QUANTITY_WORDS = {"voltage", "current", "thd", "frequency", "power", "unbalance", "plt", "pst"}
 
 
 @cache
@@ -91,16 +90,37 @@ def unexplained_layout(headers: tuple[str, ...], stamp: tuple[int, ...]) -> Layo
 
 
 @lru_cache(maxsize=256)
-def complete_layout(layout: Layout, *, checks_plain: bool) -> Layout:
+def complete_layout(layout: Layout, *, checks_names: bool) -> Layout:
     """Return the layout with the columns added that only the vocabulary knows.
 
-    With `checks_plain`, a header that only resembles a name of the plain CSV is a guess too.
+    With `checks_names`, a header that only resembles a name of the plain CSV is a guess too, and so
+    is one that only a draft profile knows.
     """
     if layout.events:
         return layout
-    if checks_plain and layout.profile.name == "plain" and not layout.profile.is_users:
+    if checks_names and layout.profile.name == "plain" and not layout.profile.is_users:
         layout = _with_only_plain_names(layout)
-    return _with_guesses(layout, ()) if layout.unexplained else layout
+    layout = _with_guesses(layout, ()) if layout.unexplained else layout
+    is_draft = layout.profile.is_users and layout.profile.keys.evidence == "inferred"
+    return _with_drafted_guesses(layout) if checks_names and is_draft else layout
+
+
+def _with_drafted_guesses(layout: Layout) -> Layout:
+    """A draft's rule that only repeats the vocabulary is still a guess, which the values must fit.
+
+    The draft was made for one file, but its patterns may match another meter's headers too.
+    """
+    found, drafted = guess_columns(layout), {}
+    for one in (one for one in layout.measured if one.position not in layout.guesses):
+        guess = found.get(one.position)
+        if guess and guess.is_sure and guess.channel == one.column.channel:
+            guessed = _measured(one.position, one.column.header, guess)
+            if isinstance(guessed, Measured) and (guessed.scale, guessed.has_unit) == (
+                one.scale,
+                one.has_unit,
+            ):
+                drafted[one.position] = guess
+    return replace(layout, guesses=layout.guesses | drafted, drafted=frozenset(drafted))
 
 
 def _with_only_plain_names(layout: Layout) -> Layout:
@@ -179,7 +199,7 @@ def _marks(layout: Layout) -> Iterator[tuple[int, str]]:
         meanings = meanings_of(layout.headers[at])
         if kind := next((k for k in ("flag", "valid", "status") if k in meanings), None):
             # An alarm marks the very intervals that break a limit, and must not excuse them.
-            is_of_a_quantity = meanings & _QUANTITY_WORDS
+            is_of_a_quantity = meanings & QUANTITY_WORDS
             if not meanings & {"alarm", "setting"} and (kind == "flag" or not is_of_a_quantity):
                 yield at, kind
         elif at in letters and len(letters) > 2 and at < layout.stamp[0]:

@@ -1,39 +1,32 @@
-"""What the header of a column that is not read still shows.
+"""Whether the header of a column that is not read shows that no clause needs it.
 
-Either its words or its unit positively show that no clause needs the column, or the column is not
-understood. The second is the default.
+Its words or its unit must show that positively. Otherwise the column is not understood.
 """
 
 import re
 from collections.abc import Collection
 
 from pqparsers.headers.column_layout import NOT_UNDERSTOOD, Guess, LeftOut, not_needed
-from pqparsers.headers.infer.grammar import NOT_MEASURED, OF_CURRENT, Habits, guess_header
-from pqparsers.headers.infer.guesses import Words, split_header
+from pqparsers.headers.infer.header_facts import HeaderFacts, read_header
+from pqparsers.headers.infer.hints import find_hint
 from pqparsers.headers.patterns import UNIT_WORDS
-from pqparsers.headers.vocabulary import LETTER, UNKNOWN_WORD
+from pqparsers.headers.vocabulary import CLAUSE_WORDS
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel
-from pqparsers.model.column_use import Hint
 
 _OTHER_UNIT = re.compile(
-    r"(?<![\dNn])[°º˚] ?[CF]?(?!\w)|[℃℉€$£Ω]|% ?r\.?[hf]\b|\bm/s\b|\bW/m"
+    r"(?<![\dNn])[°º˚] ?[CF]?(?!\w)|[℃℉€$£Ω]|% ?r\.?[hf]\b|\bm/s\b|\bW/m|\bHz/s\b"
     r"|(?<![^\W_])(?i:[kmg]?(?:wh|varh|vah)|hpa|kpa|mbar|dbm|rpm|lux|ohms?)(?![^\W_])"
-    r"|[(\[](?i:deg ?[cf]?|grad|rad|bar|db|s|ms)[)\]]"
+    r"|[(\[](?:(?i:deg ?[cf]?|grad|rad|bar|db|ms)|s)[)\]]"
 )
 _SUBJECTS = {
     "surroundings": "it describes the surroundings or the meter, such as a temperature",
+    "tariff": "it is a tariff or a price",
+    "plant_state": "it describes the plant, such as its loading or its tap position",
     "energy": "it is an energy",
     "direct_current": "it is of a battery or of a DC string",
 }
-_ASPECTS = {
-    "angle": "it is an angle or its cosine",
-    "shape": "it describes the waveform, such as its peak",
-    "other_distortion": "it is a kind of distortion that no clause limits",
-    "count": "it counts or describes events",
-}
+_POWER_UNITS = ("W", "var", "VA")
 _OF_A_CURRENT = "it is a current that no clause needs"
-_OF_A_CLAUSE = {"thd", "tdd", "harmonic", "flicker", "pst", "plt", "unbalance"}
-_EXPLICIT_PHASE = re.compile(r"(?<![a-z])(?:[uv]?l|(?:ph|f)ase?)[ _-]?[123abc](?![a-z])|相")
 
 
 def explain_unused(header: str, guess: Guess | None, why: LeftOut = NOT_UNDERSTOOD) -> LeftOut:
@@ -41,21 +34,22 @@ def explain_unused(header: str, guess: Guess | None, why: LeftOut = NOT_UNDERSTO
 
     `guess` is what the vocabulary made of it among its table's headers.
     """
-    words, unit, _ = split_header(header)
-    unit = guess.unit if guess and guess.unit else unit
-    if reason := _why_not_needed(header, words, unit) or _why_no_clause_judges(guess):
+    facts = read_header(header, guess.unit if guess else "")
+    if reason := _why_not_needed(facts) or _why_no_clause_judges(guess):
         return not_needed(reason)
-    hint = _hint(header, words, unit, guess)
+    hint = find_hint(facts, guess)
     if hint.quantities == ("current_unbalance",):
         return not_needed(_OF_A_CURRENT)
-    channel = guess.channel if guess and guess.is_sure else None
     if why == NOT_UNDERSTOOD and guess and not guess.unknown:
         why = LeftOut("its header does not say enough")
-    return why._replace(hint=hint, channel=channel)
+    is_plain = guess and guess.is_sure and hint.quantities
+    return why._replace(hint=hint, channel=guess.channel if guess and is_plain else None)
 
 
 def why_superfluous(channel: Channel, given: Collection[Channel]) -> str | None:
     """Return why a column for `channel` adds nothing to the channels that are `given`, or None."""
+    if channel.quantity == "zero_unbalance" and Channel("unbalance") not in given:
+        return None  # Of two such columns, one is more likely the negative sequence.
     if channel in given:
         return "another column gives the same channel"
     for phases in () if channel.phase else (TO_NEUTRAL, LINE_TO_LINE):
@@ -64,110 +58,76 @@ def why_superfluous(channel: Channel, given: Collection[Channel]) -> str | None:
     return None
 
 
-def _why_not_needed(header: str, words: Words, unit: str) -> str | None:
-    has = {word.meaning for word in words}
-    # Among unknown words, a known word of two letters may be chance.
-    sure = {
-        word.meaning
-        for word in words
-        if len(word.text) > 2 or not word.text.isascii() or UNKNOWN_WORD not in has
-    }
-    base = UNIT_WORDS.get(unit, ("",))[0]
-    names_clause = bool(has & _OF_A_CLAUSE)
-    names_supply = "frequency" in has or ("voltage" in has and _has_explicit_phase(header))
-    if aspect := next((why for meaning, why in _ASPECTS.items() if meaning in sure), None):
+def _why_not_needed(facts: HeaderFacts) -> str | None:
+    if aspect := _other_aspect(facts):
         return aspect
-    # "Wind farm THD" and "PV voltage L1" name their site, and not their quantity.
-    subject = next((why for meaning, why in _SUBJECTS.items() if meaning in sure), None)
-    if subject and not (names_clause or names_supply):
-        return subject
-    if _OTHER_UNIT.search(header) and not (names_clause and "%" in header):
+    if facts.is_of_current and not facts.meanings & (CLAUSE_WORDS - {"unbalance"}):
+        return _OF_A_CURRENT
+    # A harmonic has a power, an angle and an impedance, but a THD or a Plt has none.
+    if facts.meanings & (CLAUSE_WORDS - {"harmonic"}):
+        return None
+    if _OTHER_UNIT.search(facts.text) and not (facts.is_a_supply_share or facts.base == "Hz"):
         return "no clause has its unit"
-    if base in ("W", "var", "VA") or _names_power(words, sure):
+    if facts.base in _POWER_UNITS:
         return "it is a power or a power factor"
-    if _is_of_current(words, base) and not has & (_OF_A_CLAUSE - {"unbalance"}):
-        is_known = "current" in sure or UNKNOWN_WORD not in has
-        return _OF_A_CURRENT if is_known else None
-    if "positive" in sure and not has & {"negative", "zero", "unbalance"}:
-        return "it is the positive sequence"
+    # "Wind farm U2/U1" and "PV voltage L1" name their site, and not their quantity.
+    if facts.may_be_of_the_supply:
+        return _why_positive_sequence(facts)
+    subject = next((why for meaning, why in _SUBJECTS.items() if meaning in facts.sure), None)
+    if subject or _names_power(facts):
+        return subject or "it is a power or a power factor"
+    return _why_positive_sequence(facts)
+
+
+def _other_aspect(facts: HeaderFacts) -> str | None:
+    """Return what a header names about a voltage or a harmonic that is not its size.
+
+    "Voltage angle L1" and "Peak voltage L1" do so. "Degree of unbalance" does not.
+    """
+    sure, clauses = facts.sure, facts.meanings & CLAUSE_WORDS
+    is_beyond_doubt = facts.is_clear or not facts.may_be_of_the_supply
+    has_no_unit = not facts.base.startswith(("%", "V", "Hz"))
+    if "angle" in sure and has_no_unit and clauses <= {"harmonic"}:
+        return "it is an angle or its cosine"
+    if "shape" in sure and is_beyond_doubt and not clauses:
+        return "it describes the waveform, such as its peak"
+    if "count" in sure and is_beyond_doubt and (has_no_unit or not clauses):
+        return "it counts or describes events"
+    allowed = {"harmonic", "flicker", "thd"} if facts.is_clear else {"harmonic"}
+    # The odd orders alone are a part of the THD, but "odd harmonic 5" is the 5th.
+    parities = [word for word in facts.words if word.meaning == "parity"]
+    is_a_part = len(parities) == 1 and facts.is_clear and not facts.names_an_order
+    if ("other_distortion" in sure or is_a_part) and clauses <= allowed:
+        return "it is a kind of distortion that no clause limits"
     return None
 
 
-def _names_power(words: Words, sure: set[str]) -> bool:
-    has = {word.meaning for word in words}
-    if has & {"voltage", "frequency", *_OF_A_CLAUSE}:
+def _names_power(facts: HeaderFacts) -> bool:
+    """A bare "power" in percent is more often a part of a name, as in "Power supply"."""
+    if "voltage" in facts.meanings:
         return False
-    has_unit = any(UNIT_WORDS.get(w.text, ("",))[0] in ("W", "var", "VA") for w in words[1:])
-    return bool(sure & {"power", "power_factor", "reactive"}) or has_unit
+    words = {"power_factor"} if facts.base == "%" else {"power", "power_factor", "reactive"}
+    units = {UNIT_WORDS.get(word.text, ("",))[0] for word in facts.words[1:]}
+    is_clear_power = facts.is_clear and "power" in facts.meanings
+    return bool(facts.sure & words or units & {*_POWER_UNITS} or is_clear_power)
 
 
-def _is_of_current(words: Words, base: str) -> bool:
-    has, symbols = {w.meaning for w in words}, {w.text for w in words if w.meaning == LETTER}
-    says_current = "current" in has or base == "A" or ("i" in symbols and UNKNOWN_WORD not in has)
-    return says_current and not ("voltage" in has or base == "V" or symbols & {"u", "v"})
+def _why_positive_sequence(facts: HeaderFacts) -> str | None:
+    is_alone = facts.is_clear and not facts.meanings & {"negative", "zero"}
+    is_a_ratio = facts.base == "%" and "/" in facts.text
+    is_positive = "positive" in facts.meanings and is_alone and not is_a_ratio
+    return "it is the positive sequence" if is_positive else None
 
 
 def _why_no_clause_judges(guess: Guess | None) -> str | None:
+    """The neutral's voltage is left to its values, because "Un" may be the nominal or a phase."""
     if not guess or guess.unknown:
         return None
     channel, quantity = guess.channel, guess.channel.definition
     if not (quantity.clause or quantity.is_total_distortion):
         return f"no clause needs the {quantity.label}"
-    if channel.phase == "N":
+    if channel.order == 1:
+        return "no clause judges the fundamental"
+    if channel.phase == "N" and channel.quantity != "voltage":
         return "it is of the neutral"
-    if channel.statistic != "mean" or channel.order == 1:
-        return "no clause judges an extreme or the fundamental"
     return None
-
-
-def _hint(header: str, words: Words, unit: str, guess: Guess | None) -> Hint:
-    has = {word.meaning for word in words}
-    base, scale = UNIT_WORDS.get(unit, ("", 1.0))
-    if base == "%nominal" and scale != 1:
-        base, scale = "pu", 1.0
-    base = "%" if base.startswith("%") else base if base in ("V", "A", "Hz", "pu") else ""
-    plain = tuple(w for w in words if w.meaning not in (*NOT_MEASURED, "mean", "min", "max"))
-    guess = guess or (guess_header(plain, unit, Habits()) if plain else None)
-    is_clear = UNKNOWN_WORD not in has
-    quantities = _named_quantities(has, guess, base, _is_of_current(words, base))
-    if not quantities:
-        return Hint(unit=base, scale=scale)
-    # A number beside an unknown word may count devices, so it narrows nothing.
-    knows_phase = guess and guess.names_phase and (is_clear or _has_explicit_phase(header))
-    phase = guess.channel.phase if guess and knows_phase else None
-    order = guess.channel.order if guess else None
-    return Hint(quantities, phase, order, base, scale, "deviation" in has)
-
-
-def _named_quantities(
-    has: set[str], guess: Guess | None, base: str, is_of_current: bool
-) -> tuple[str, ...]:
-    """Return the quantities that the words allow, or none if they may mean anything."""
-    if "tdd" in has:
-        return ("tdd",)
-    of_voltage: tuple[str, ...] = ()
-    if has & {"pst", "plt", "flicker"}:
-        return tuple(one for one in ("plt", "pst") if one in has) or ("plt", "pst")
-    guessed = guess.channel.quantity if guess else ""
-    if guess and guess.channel.order:
-        of_voltage = ("voltage_harmonic",)
-    elif has & {"thd", "harmonic"}:
-        of_voltage = ("thd",) if "thd" in has else ("thd", "voltage_harmonic")
-    elif has & {"unbalance", "negative", "zero"} or guessed.endswith("unbalance"):
-        is_zero = "zero" in has or guessed == "zero_unbalance"
-        of_voltage = ("zero_unbalance",) if is_zero else ("unbalance",)
-    elif base == "A":
-        return ("current_harmonic",)
-    elif guessed in ("voltage", "frequency", "dc") and UNKNOWN_WORD not in has:
-        # A voltage of a few percent may be any share of the voltage.
-        is_share = guessed == "voltage" and base == "%" and "deviation" not in has
-        return () if is_share else (guessed,)
-    of_current = tuple(OF_CURRENT[one] for one in of_voltage if one in OF_CURRENT)
-    if is_of_current or "current" in guessed:
-        return of_current
-    names_voltage = "voltage" in has or (guess and not guess.may_be_current)
-    return of_voltage if names_voltage else (*of_voltage, *of_current)
-
-
-def _has_explicit_phase(header: str) -> bool:
-    return bool(_EXPLICIT_PHASE.search(header.lower()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from pqparsers.common.phrases import quoted
 from pqparsers.headers.column_layout import LeftOut
+from pqparsers.headers.infer.grammar import NO_KIND_OF_FLICKER, NO_ORDER
 from pqparsers.headers.infer.inferred_layout import guess_columns
 from pqparsers.headers.infer.unused import explain_unused
 from pqparsers.table.checks.column_check import ColumnCheck
@@ -32,7 +33,8 @@ def check_guessed_columns(table: Table, state: FileState) -> Table:
         _check_extremes(check)
     state.unitless_levels += check.unitless_levels
     for row in check.guessed_rows():
-        state.reasons[check.measured[row].column.header] = check.reasons[row]
+        if check.measured[row].position not in table.layout.drafted:
+            state.reasons[check.measured[row].column.header] = check.reasons[row]
     return _without_rejected(check)
 
 
@@ -88,8 +90,14 @@ def _check_sizes(check: ColumnCheck) -> None:
 def _check_unknown_words(check: ColumnCheck) -> None:
     for row in check.guessed_rows():
         if (unknown := check.guesses[row].unknown) and row not in check.confirmed:
-            why = f"{quoted(unknown[0])} is not understood, and may change what it is"
-            check.reject(row, why)
+            check.reject(row, _describe_unknown(unknown[0]))
+
+
+def _describe_unknown(word: str) -> str:
+    if word in (NO_KIND_OF_FLICKER, NO_ORDER):
+        return word
+    what = quoted(word) if len(word) > 1 else f"the {quoted(word.upper())} in its header"
+    return f"{what} is not understood, and may change what it is"
 
 
 def _check_duplicates(check: ColumnCheck) -> None:

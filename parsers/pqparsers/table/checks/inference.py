@@ -8,7 +8,8 @@ from pqparsers.common.phrases import quoted, some_of
 from pqparsers.headers.column_layout import Measured
 from pqparsers.headers.infer.draft import draft_profile
 from pqparsers.headers.infer.guesses import guess_headers
-from pqparsers.headers.infer.inferred_layout import INFERRED
+from pqparsers.headers.infer.inferred_layout import INFERRED, meanings_of
+from pqparsers.headers.vocabulary import UNKNOWN_WORD
 from pqparsers.model.channels import TO_NEUTRAL
 from pqparsers.model.export import Export
 from pqparsers.table.checks.guessed_columns import check_guessed_columns
@@ -75,7 +76,9 @@ def refuse_unknown(export: Export, tables: Sequence[Table], state: FileState) ->
         layout.name_of(at)
         for layout in layouts
         for at, guess in layout.guesses.items()
-        if guess.names_phase or (guess.unit and not guess.unknown)
+        if guess.names_phase
+        or (guess.unit and not guess.unknown)
+        or _names_voltage(layout.headers[at])
     }
     unclear = (one for one in export.columns if one.use == "not understood")
     if rejected := [one for one in unclear if one.header in seem_electrical]:
@@ -87,6 +90,11 @@ def refuse_unknown(export: Export, tables: Sequence[Table], state: FileState) ->
     error.draft = draft_profile(layouts, tables[0].above, export.columns)
     error.export = export if export.unknown_columns else None
     return error
+
+
+def _names_voltage(header: str) -> bool:
+    meanings = meanings_of(header)
+    return "voltage" in meanings and UNKNOWN_WORD not in meanings
 
 
 def mark_as_inferred(export: Export, tables: Sequence[Table], state: FileState) -> Export:

@@ -11,7 +11,7 @@ from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
 from pqparsers.table.checks.column_check import ColumnCheck
 from pqparsers.table.numbers import typical
 
-_LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V = 45, 900_000
+LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V = 45, 900_000
 _WIDEST_SPREAD, _WIDEST_SPREAD_UNNAMED = 0.3, 0.08
 _FEWEST_ROWS_OF_A_SETTING, _MOST_NAMESAKES = 20, 36
 _SPLIT_PHASE_V = (215, 255)
@@ -70,7 +70,7 @@ def _check_levels(check: ColumnCheck, nominal_v: float | None) -> None:
         is_named = not unknown and (unit or check.guesses[family[0]].names_phase)
         widest = _WIDEST_SPREAD if is_named else _WIDEST_SPREAD_UNNAMED
         is_share = check.measured[family[0]].column.unit != "V"
-        lowest, highest = (80, 120) if is_share else (_LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V)
+        lowest, highest = (80, 120) if is_share else (LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V)
         steady = [
             r
             for r in family
@@ -161,7 +161,7 @@ def _check_split_phase(check: ColumnCheck) -> None:
 def _check_wiring(check: ColumnCheck) -> None:
     """Between phases there is √3 times the voltage to neutral, or twice it on a split phase."""
     levels = [check.level_of(Channel("voltage", phase)) for phase in TO_NEUTRAL]
-    to_neutral = [level for level in levels if level > _LOWEST_SUPPLY_V]
+    to_neutral = [level for level in levels if level > LOWEST_SUPPLY_V]
     for row in check.guessed_rows("voltage") if to_neutral else ():
         guess, channel = check.guesses[row], check.channel(row)
         if channel.phase in LINE_TO_LINE and channel.statistic == "mean":

@@ -38,4 +38,4 @@ def _with_whole_clock(layout: Layout, first: Sequence[str]) -> Layout:
         return layout
     seen = stamp_positions(first, layout.headers)
     whole = lay_out(layout.headers, layout.profile, seen) if {*layout.stamp} < {*seen} else None
-    return complete_layout(whole, checks_plain=True) if whole else layout
+    return complete_layout(whole, checks_names=True) if whole else layout

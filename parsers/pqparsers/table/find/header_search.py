@@ -161,6 +161,8 @@ def join_header_rows(rows: Sequence[Cells]) -> Iterator[tuple[str, ...]]:
         if not any(units) and _is_of_units(cells):
             units = [f"[{unit}]" if (unit := cell.strip(" []()")) else "" for cell in cells]
             continue
+        if any(names) and not any(cells[1:]) and not "".join(rows[-1][:1]):
+            return  # A line of the preamble, over a column without a header.
         group = ""
         for at, cell in enumerate(cells):
             is_clock = "time" in meanings_of(cell) if at < _COLUMNS_SEARCHED else False

@@ -7,16 +7,21 @@ from typing import NamedTuple
 from pqparsers.headers.infer.guesses import guess_headers
 from pqparsers.headers.infer.inferred_layout import meanings_of
 from pqparsers.headers.patterns import PHASES, UNIT_WORDS, matches, simplify, split_unit
-from pqparsers.headers.vocabulary import LETTER, UNIT, UNKNOWN_WORD, label_patterns
+from pqparsers.headers.vocabulary import (
+    LETTER,
+    MARK_WORDS,
+    NUMBER,
+    QUANTITY_WORDS,
+    STATISTIC_WORDS,
+    UNIT,
+    UNKNOWN_WORD,
+    label_patterns,
+)
 from pqparsers.table.find.header_search import may_be_clock
-from pqparsers.table.numbers import is_no_value, split_number
+from pqparsers.table.numbers import has_decimals, is_no_value, split_number
 
 WIDEST = 40
-_DECIMAL = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*")
-_OF_THE_ROW = {"flag", "valid", "status"}
-_STATISTICS = {"mean", "min", "max", "sample"}
-_QUANTITIES = {"voltage", "current", "frequency", "power", "thd", "harmonic", "flicker", "pst"}
-_QUANTITIES |= {"plt", "unbalance"}
+_STATISTICS = STATISTIC_WORDS | {"sample"}
 
 
 class Roles(NamedTuple):
@@ -49,16 +54,19 @@ def find_roles(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Roles |
     ]
     rest = [at for at in columns if at not in shared]
     unit = next((at for at in rest if _is_unit(meanings[at], columns[at])), None)
-    marks = [at for at in rest if meanings[at] & _OF_THE_ROW and _are_marks(columns[at])]
+    marks = [at for at in rest if meanings[at] & MARK_WORDS and _are_marks(columns[at])]
     rest = [at for at in rest if at != unit and at not in marks]
     texts = [at for at in rest if all(map(_is_word, columns[at]))]
     numbered = [at for at in rest if at not in texts and _numbers_keys(meanings[at], columns[at])]
     values = [at for at in rest if at not in (*texts, *numbered)]
-    is_vague = not any(meanings[at] & {*_QUANTITIES, LETTER} for at in values)
+    is_vague = not any(meanings[at] & {*QUANTITY_WORDS, LETTER} for at in values)
     names_keys = any(
         meanings[at] in ({"parameter"}, {"phase"}) or _names_any(columns[at]) for at in texts
     )
-    if not (values and shared and (numbered or names_keys or (texts and is_vague))):
+    repeats_times = len({tuple(row[at] for at in shared) for row in rows}) <= len(rows) * 2 / 3
+    if not (
+        values and shared and (numbered or names_keys or (texts and (is_vague or repeats_times)))
+    ):
         return None
     return Roles(shared, sorted([*texts, *numbered]), unit, values, marks, is_vague)
 
@@ -74,13 +82,24 @@ def name_of_key(cell: str, header: str) -> str:
 def names_a_channel(cell: str) -> bool:
     """Return whether a cell names a quantity, a phase or a statistic."""
     meanings = meanings_of(cell[:100])
-    if meanings & {*_QUANTITIES, *_STATISTICS}:
+    if meanings & {*QUANTITY_WORDS, *_STATISTICS}:
         return True
     guesses = (guess_headers((text,)).get(0) for text in (cell[:100], f"voltage {cell[:100]}"))
     has_symbols = bool(meanings & {LETTER, "phase"}) and UNKNOWN_WORD not in meanings
     return has_symbols and (
         cell in ("R", "S", "T", "Y") or any(g and not g.unknown for g in guesses)
     )
+
+
+def names_a_quantity(cell: str) -> bool:
+    """Return whether a cell names a quantity, in words or in symbols."""
+    return bool(meanings_of(cell[:100]) & QUANTITY_WORDS or guess_headers((cell[:100],)))
+
+
+def is_a_qualifier(cell: str) -> bool:
+    """Return whether a cell names a phase or a statistic and nothing else, unlike "Low Road"."""
+    allowed = {*_STATISTICS, "phase", "filler", LETTER, NUMBER}
+    return meanings_of(cell[:100]) <= allowed and names_a_channel(cell)
 
 
 def name_of_value(header: str, roles: Roles) -> str:
@@ -91,7 +110,7 @@ def name_of_value(header: str, roles: Roles) -> str:
 
 def _are_marks(cells: Sequence[str]) -> bool:
     """A "state" with decimals is a value, and one that names a statistic is a key."""
-    return not _names_any(cells) and not any(_DECIMAL.fullmatch(cell) for cell in cells)
+    return not _names_any(cells) and not any(map(has_decimals, cells))
 
 
 def _is_count(cells: Sequence[str]) -> bool:

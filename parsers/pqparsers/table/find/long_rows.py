@@ -1,6 +1,6 @@
 """Databases write a row for each phase or parameter. This gives each of those a column."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 from pqparsers.common.phrases import quoted
@@ -12,9 +12,11 @@ from pqparsers.table.find.long_roles import (
     WIDEST,
     Roles,
     find_roles,
+    is_a_qualifier,
     name_of_key,
     name_of_value,
     names_a_channel,
+    names_a_quantity,
 )
 
 _SAMPLE_ROWS = 20
@@ -82,29 +84,46 @@ def _with_true_keys(
     Such columns are a site's name on every row, or the rows' numbers.
     """
     texts = {at: {as_text(row.cells[at]) for row in rows} for at in (*roles.keys, *roles.values)}
+    varying = [
+        at
+        for at in roles.keys
+        if len(texts[at]) > 1
+        and (len(texts[at]) <= len(rows) / 2 or _any(names_a_channel, texts[at]))
+    ]
+    # A text that is the same on every row may be a site's name, such as "Low voltage board".
+    is_named = not roles.has_vague_values or any(
+        _any(names_a_quantity, texts[at]) for at in varying
+    )
+    is_needed = is_a_qualifier if is_named else names_a_channel
     keys = [
         at
         for at in roles.keys
-        if any(map(names_a_channel, islice(texts[at], MAX_COLUMNS)))
-        or 1 < len(texts[at]) <= len(rows) / 2
+        if at in varying or (len(texts[at]) == 1 and _any(is_needed, texts[at]))
     ]
+    # These count the rows, or give the meter's number on each of them.
     counters = [
         at
         for at in roles.values
-        if len(texts[at]) == len(rows) > _SAMPLE_ROWS and all(map(str.isdecimal, texts[at]))
+        if len(texts[at]) in (1, len(rows))
+        and len(rows) > _SAMPLE_ROWS
+        and all(map(str.isdecimal, texts[at]))
     ]
     values = [
         at for at in roles.values if at not in counters and (headers[at] or texts[at] != {""})
     ]
     n_times = len({tuple(row.cells[at] for at in roles.shared) for row in rows})
     names_quantity = roles.has_vague_values and any(
-        any(map(names_a_channel, texts[at])) for at in keys
+        _any(names_a_quantity, texts[at]) for at in keys
     )
-    has_rows_a_time = len(rows) >= _ROWS_A_TIME * n_times and any(len(texts[at]) > 1 for at in keys)
+    has_rows_a_time = len(rows) >= _ROWS_A_TIME * n_times and bool(varying)
     if not (keys and values and (names_quantity or has_rows_a_time)):
         return None
     others = [at for at in (*roles.keys, *counters) if at not in keys]
     return roles._replace(keys=keys, values=values), others
+
+
+def _any(test: Callable[[str], bool], cells: Iterable[str]) -> bool:
+    return any(map(test, islice(cells, MAX_COLUMNS)))
 
 
 def _widen(

@@ -5,6 +5,7 @@ import re
 from bisect import bisect
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 
 from pqparsers.common.errors import ReadError
 from pqparsers.common.phrases import count_of, quoted
@@ -32,6 +33,9 @@ def read_sheets(sheets: Iterable[Sheet], state: FileState) -> list[Table]:
     without_times: list[tuple[Iterable[Row], Sheet]] = []
     for sheet in sheets:
         sections, loose = _find_any_sections(sheet, above, state)
+        if not sections and (turned := _turn_on_its_side(sheet, loose)):
+            sheet = turned
+            sections, loose = _find_any_sections(sheet, above, state)
         tables += [_read_section(section, sheet, state) for section in sections]
         if _count_rows_of_numbers(loose) >= FEWEST_ROWS_OF_A_TABLE:
             without_times.append((loose if sections else sheet.rows, sheet))
@@ -57,6 +61,16 @@ def _find_any_sections(
         state.note("The event list has headers and no rows, so nothing happened.")
         sections = [Section(layout, [*above])]
     return sections, loose
+
+
+def _turn_on_its_side(sheet: Sheet, rows: Sequence[Row]) -> Sheet | None:
+    """Return the sheet with its columns as rows, if it has a long row for each quantity."""
+    n_numbers = max((sum(map(is_number, row.cells)) for row in rows), default=0)
+    if len(rows) > ROWS_ABOVE_HEADER or n_numbers < max(FEWEST_ROWS_OF_A_TABLE, 2 * len(rows)):
+        return None
+    columns = zip_longest(*(row.cells for row in rows), fillvalue="")
+    turned = [Row(number, list(cells)) for number, cells in enumerate(columns, 1)]
+    return Sheet(turned, f"{sheet.label}, column".lstrip(", "), title=sheet.title)
 
 
 def _count_rows_of_numbers(rows: Sequence[Row]) -> int:

@@ -1,36 +1,45 @@
-"""A workbook may have a sheet for each phase, quantity or statistic, and say so in its name."""
+"""A workbook may have a sheet for each phase, quantity or statistic, and say so in its name.
 
+A sheet may also be called "Low voltage", "10 min" or "Wind farm". So its name only adds what a
+header lacks, and never overrules the header.
+"""
+
+import re
 from collections.abc import Sequence
 
 from pqparsers.headers.column_layout import OF_ANOTHER, Layout
 from pqparsers.headers.infer.grammar import Habits, guess_header
-from pqparsers.headers.infer.guesses import split_header
+from pqparsers.headers.infer.header_facts import HeaderFacts, read_header
 from pqparsers.headers.infer.inferred_layout import INFERRED, infer_layout, unexplained_layout
-from pqparsers.headers.patterns import UNIT_WORDS
 from pqparsers.headers.vocabulary import (
+    CLAUSE_WORDS,
     LETTER,
+    MARK_WORDS,
     NUMBER,
     ORDINAL,
     OTHER_THINGS,
-    UNKNOWN_WORD,
+    STATISTIC_WORDS,
     words_of,
 )
+from pqparsers.table.checks.voltage_levels import LOWEST_SUPPLY_V
 from pqparsers.table.numbers import parse_number
 
-_KINDS = {"thd", "harmonic", "flicker", "pst", "plt", "unbalance", "frequency", "power"}
-_KINDS |= {"power_factor", "fundamental", *OTHER_THINGS}
-_STATISTICS = {"mean", "min", "max"}
-_OF_THE_ROW = {"time", "flag", "valid", "status"}
-_LOWEST_SUPPLY_V = 45
+_KINDS = {*CLAUSE_WORDS, "frequency", "power", "power_factor", "fundamental", *OTHER_THINGS}
+_OF_A_QUANTITY = {"kind", "voltage", "current"}
+_NO_STATISTIC = re.compile(r"(?i)(?<![a-z\d])\d+[ _-]?min\w*|\b(?:low|high)(?=[ _-]+[^\W\d]{3})")
+"""An interval, or the "low" of "Low voltage"."""
 
 
 def add_sheet_title(layout: Layout, first: Sequence[str], title: str) -> Layout:
     """Return the layout with the sheet's name added to each header that it completes."""
     if layout.events or layout.profile.is_users or layout.profile.name not in (INFERRED, "plain"):
         return layout
+    sheet = read_header(_without_false_statistics(title))
     kept = {*layout.text_positions, *(at for at, h in enumerate(layout.headers) if h == OF_ANOTHER)}
     headers = tuple(
-        header if at in kept or not header else _completed(header, title, "".join(first[at:][:1]))
+        f"{sheet.text} {header}"
+        if header and at not in kept and _completes(sheet, header, "".join(first[at:][:1]))
+        else header
         for at, header in enumerate(layout.headers)
     )
     if headers == layout.headers:
@@ -40,46 +49,58 @@ def add_sheet_title(layout: Layout, first: Sequence[str], title: str) -> Layout:
     )
 
 
-def _completed(header: str, title: str, cell: str) -> str:
-    own, added = _facets(header), _facets(title)
-    has_unknown_words = any(word.meaning == UNKNOWN_WORD for word in words_of(title))
-    if not added - own or (has_unknown_words and not added & {"kind", "voltage", "current"}):
-        return header  # "Sheet1" and "Feeder A" name no phase.
-    says_quantity = own & {"kind", "voltage", "current"}
-    if {"voltage", "current"} <= own | added or added & own & {"phase", "statistic"}:
-        return header
-    if "kind" in added and says_quantity and not _is_narrowed_by(header, title, cell):
-        return header
-    return f"{title} {header}"
+def _without_false_statistics(title: str) -> str:
+    """A name such as "Voltage min max" lists what the sheet holds, and fits no single column."""
+    title = _NO_STATISTIC.sub("", title).strip()
+    words = words_of(title)
+    if len({word.meaning for word in words} & STATISTIC_WORDS) < 2:
+        return title
+    return "".join(w.glue + w.text for w in words if w.meaning not in STATISTIC_WORDS).strip()
 
 
-def _is_narrowed_by(header: str, title: str, cell: str) -> bool:
-    """A sheet named "THD" narrows "U L1 [%]", but not the voltage "U L1 [V]" beside it."""
-    own, added = ({word.meaning for word in words_of(text)} for text in (header, title))
-    if added & {*OTHER_THINGS, "power", "power_factor", "frequency"}:
+def _completes(sheet: HeaderFacts, header: str, cell: str) -> bool:
+    column = read_header(header)
+    own, added = _facets(column), _facets(sheet)
+    if not added - own or {"voltage", "current"} <= own | added:
         return False
-    if "kind" in _facets(header):
-        return "harmonic" in added and not own & (_KINDS - {"harmonic"})
-    base = UNIT_WORDS.get(split_header(header)[1], ("",))[0]
-    is_small = (parse_number(cell, "," if "," in cell else ".") or 0) < _LOWEST_SUPPLY_V
-    return base.startswith("%") or (base != "A" and is_small)
+    if added & own & {"phase", "statistic"}:
+        return False
+    if column.is_clear and not own & _OF_A_QUANTITY:
+        # "L1" or "Value" says nothing by itself. "Sheet1" and "Feeder A" name no phase.
+        return bool(added & _OF_A_QUANTITY or sheet.is_clear)
+    if "kind" in added and own & _OF_A_QUANTITY:
+        return _is_narrowed_by(column, sheet, cell)
+    if added & _OF_A_QUANTITY and not own & _OF_A_QUANTITY:
+        # A column with unknown words is a temperature on a sheet "Temperature", but it may be
+        # anything on a sheet "THD".
+        is_harmless = sheet.meanings & {"surroundings", "energy"} and not column.unit
+        return sheet.is_clear and bool(is_harmless)
+    return sheet.is_clear
 
 
-def _facets(text: str) -> set[str]:
+def _is_narrowed_by(column: HeaderFacts, sheet: HeaderFacts, cell: str) -> bool:
+    """A sheet named "THD" narrows "U L1 [%]", but not the voltage "U L1 [V]" beside it."""
+    if sheet.meanings & (_KINDS - CLAUSE_WORDS - {"fundamental"}):
+        return False
+    if "kind" in _facets(column):
+        return "harmonic" in sheet.meanings and not column.meanings & (_KINDS - {"harmonic"})
+    is_small = (parse_number(cell, "," if "," in cell else ".") or 0) < LOWEST_SUPPLY_V
+    return column.base.startswith("%") or (column.base != "A" and is_small)
+
+
+def _facets(name: HeaderFacts) -> set[str]:
     """Return which of these a name states: voltage, current, kind, phase and statistic."""
-    words, unit, _ = split_header(text)
-    meanings = {word.meaning for word in words}
-    if meanings & _OF_THE_ROW and not meanings & {*_KINDS, "voltage", "current"}:
+    meanings = name.meanings
+    if meanings & {"time", *MARK_WORDS} and not meanings & {*_KINDS, "voltage", "current"}:
         return set()
-    letters = {word.text for word in words if word.meaning == LETTER}
-    base = UNIT_WORDS.get(unit, ("",))[0]
-    places = tuple(w for w in words if w.meaning in (LETTER, NUMBER, ORDINAL, "phase", "harmonic"))
+    places = (w for w in name.words if w.meaning in (LETTER, NUMBER, ORDINAL, "phase", "harmonic"))
     as_voltage = guess_header((*words_of("voltage"), *places), "", Habits())
+    has_kind_symbol = "h" in name.symbols or name.symbols == {"f"}
     found = {
-        "voltage": "voltage" in meanings or letters & {"u", "v"} or base == "V",
-        "current": "current" in meanings or "i" in letters or base == "A",
-        "kind": meanings & _KINDS or "h" in letters or base in ("Hz", "W", "var", "VA"),
+        "voltage": name.mentions_voltage,
+        "current": "current" in meanings or "i" in name.symbols or name.base == "A",
+        "kind": meanings & _KINDS or has_kind_symbol or name.base in ("Hz", "W", "var", "VA"),
         "phase": as_voltage and as_voltage.channel.phase,
-        "statistic": meanings & _STATISTICS,
+        "statistic": meanings & STATISTIC_WORDS,
     }
     return {facet for facet, is_stated in found.items() if is_stated}

@@ -10,9 +10,9 @@ from pqparsers.common.phrases import count_of, quoted
 from pqparsers.formats.cells import Texts
 from pqparsers.headers.column_layout import Layout, LeftOut
 from pqparsers.headers.patterns import simplify
-from pqparsers.headers.vocabulary import words_of
+from pqparsers.headers.vocabulary import MARK_WORDS, QUANTITY_WORDS, words_of
 from pqparsers.table.file_state import FileState, Table
-from pqparsers.table.numbers import is_no_value
+from pqparsers.table.numbers import has_decimals, is_no_value
 
 _NO = re.compile(
     "[0 ]+|0x0+|false|f|no|n|falsch|faux|falso|fałsz|epatosi|onwaar|falskt|usann|nein|non|nie|nee|"
@@ -24,8 +24,6 @@ _UNREADABLE = re.compile(
     r"#.+|err(?:or)?\b.*|fehler|[+-]?inf|-9999.*|\?+|.*[\x00-\x1f\ufffd¶…].*", re.IGNORECASE
 )
 _BAD = re.compile("bad(?: .*)?|schlecht|slecht|mauvaise?|mal[oa]|ruim|cattiv[oa]|dalig|huono")
-_DECIMAL = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*")
-_MARKS = ("flag", "valid", "status")
 _FINE = re.compile("ok|good|valid|normal|gut|gultig|valido|valide")
 
 
@@ -67,7 +65,7 @@ def find_bad_quality(
         if not (bad := _is_bad(table.texts[at])).any():
             continue
         header = layout.headers[at]
-        words = [word.text for word in words_of(header) if word.meaning not in _MARKS]
+        words = [word.text for word in words_of(header) if word.meaning not in MARK_WORDS]
         names = [[word.text for word in words_of(m.column.header)] for m in layout.measured]
         own = [row for row, name in enumerate(names) if name[: len(words)] == words]
         state.note(
@@ -82,7 +80,13 @@ def _guessed_positions(layout: Layout) -> list[int]:
 
 
 def _is_bad(cells: Texts) -> NDArray[np.bool_]:
-    return np.isin(cells, [mark for mark in set(cells.tolist()) if _BAD.fullmatch(simplify(mark))])
+    return np.isin(cells, [mark for mark in set(cells.tolist()) if _says_bad(mark)])
+
+
+def _says_bad(mark: str) -> bool:
+    """The mark "Bad voltage" is about the supply, and not about the logger's reading."""
+    names_quantity = any(word.meaning in QUANTITY_WORDS for word in words_of(mark))
+    return bool(_BAD.fullmatch(simplify(mark))) and not names_quantity
 
 
 def _readable(table: Table, at: int, state: FileState) -> Texts:
@@ -98,7 +102,7 @@ def _readable(table: Table, at: int, state: FileState) -> Texts:
         )
     blank = [*unreadable, *filter(is_no_value, marks)]
     if at in _guessed_positions(table.layout):
-        blank += [mark for mark in marks if _BAD.fullmatch(simplify(mark))]  # Their rows are gaps.
+        blank += [mark for mark in marks if _says_bad(mark)]  # Their rows are gaps.
     return np.where(np.isin(cells, blank), "", cells) if blank else cells
 
 
@@ -127,7 +131,7 @@ def _not_valid(cells: Texts) -> NDArray[np.bool_]:
 
 def _guessed(cells: Texts, kind: str, header: str) -> NDArray[np.bool_] | None:
     """Flags are for brief events, so a column that would flag most rows means something else."""
-    if any(_DECIMAL.fullmatch(mark) for mark in set(cells.tolist())):
+    if any(map(has_decimals, set(cells.tolist()))):
         return None  # It holds measurements.
     marked = _not_valid(cells) if kind == "valid" else _marked(cells)
     if kind == "status":

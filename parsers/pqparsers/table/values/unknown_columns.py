@@ -5,19 +5,22 @@ import numpy as np
 from pqparsers.common.usual_steps import USUAL_STEPS_S, as_steps_s, on_grid_s
 from pqparsers.headers.column_layout import LeftOut, not_needed
 from pqparsers.headers.infer.inferred_layout import meanings_of
+from pqparsers.headers.vocabulary import MARK_WORDS
 from pqparsers.model.no_value import find_marks
 from pqparsers.model.value_grid import INTERVAL_S, Floats
 from pqparsers.normalise.unknown_values import aggregate_unknown, keep_highest
+from pqparsers.table.checks.voltage_levels import LOWEST_SUPPLY_V
 from pqparsers.table.time.stamps import Integers
 
-_CODES = {"time", "duration", "event", "flag", "valid", "status", "alarm"}
+_CODES = {"time", "duration", "event", "alarm", *MARK_WORDS}
 _FEWEST_ROW_NUMBERS = 3
 _LOW_POWER_FACTOR = 0.7
 _MOST_CHANGES_OF_A_CODE = 0.15
 _LEAST_SHARE_OF_NUMBERS = 0.1
+_WIDEST_SPREAD_OF_KILOVOLTS = 0.05
 
 
-def reconsider(header: str, values: Floats, why: LeftOut) -> LeftOut:
+def weigh_values(header: str, values: Floats, why: LeftOut) -> LeftOut:
     """Return why no clause needs a column with these values, or else `why`."""
     numbers = values[np.isfinite(values)]
     meanings, is_named = meanings_of(header), bool(why.hint and why.hint.quantities)
@@ -42,6 +45,26 @@ def reconsider(header: str, values: Floats, why: LeftOut) -> LeftOut:
     may_be_a_factor = np.abs(numbers).max() <= 1 or np.median(np.abs(numbers)) > 30
     if "power_factor" in meanings and not is_named and may_be_a_factor:
         return not_needed("it is a power factor")
+    return why
+
+
+def weigh_as_voltage(values: Floats, why: LeftOut) -> LeftOut:
+    """Return `why`, corrected if its header names a voltage and the values say otherwise.
+
+    "U2" with values near 1 may be the unbalance, and "Un" near 230 is not the neutral's voltage.
+    """
+    hint, sizes = why.hint, np.abs(values[np.isfinite(values)])
+    if not (hint and hint.quantities == ("voltage",) and len(sizes)) or hint.is_deviation:
+        return why
+    low, middle, high = np.quantile(sizes * hint.scale, (0.25, 0.5, 0.75))
+    is_small = middle < LOWEST_SUPPLY_V
+    if hint.phase == "N" and is_small:
+        return not_needed("it is the neutral's voltage")
+    if hint.phase == "N":
+        return why._replace(hint=hint._replace(phase=None), channel=None)
+    if is_small and high - low > _WIDEST_SPREAD_OF_KILOVOLTS * middle:
+        phase = hint.phase if hint.unit == "V" else None
+        return why._replace(hint=hint._replace(quantities=(), phase=phase), channel=None)
     return why
 
 

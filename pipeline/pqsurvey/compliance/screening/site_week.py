@@ -130,9 +130,9 @@ def screen_weeks(
                 fine[quantity] = load_week(period, present, own)
         week = _screen_week(stored, period, load_week(period, matrices, doubts), fine, context)
         if any(overlap_s(one, period) for one in stored.unclear_periods):
-            columns = join_unknown_columns(unknown, reach_of(period))
-            suspects = list_suspects(columns, week.channels, stored.supply)
-            week = replace(week, suspects=suspects, has_unknown_columns=True)
+            week = replace(week, has_unknown_columns=True)
+        if columns := join_unknown_columns(unknown, reach_of(period)):
+            week = replace(week, suspects=list_suspects(columns, week.channels, stored.supply))
         yield week
 
 

@@ -21,7 +21,7 @@ from pqsurvey.compliance.supply.supply import Supply
 
 _LIMITED = tuple(name for name, one in QUANTITIES.items() if one.clause and one.is_read)
 _HIGHEST_USUAL_PCT = 25
-_VOLTAGE_FITS, _FREQUENCY_FITS = (0.7, 1.3), (0.85, 1.15)
+_VOLTAGE_FITS, _FREQUENCY_FITS = (0.6, 1.4), (0.85, 1.15)
 _WIDEST_VOLTAGE_SPREAD, _WIDEST_FREQUENCY_SPREAD = 0.3, 0.1
 _TYPICAL = {"thd": 2.5, "unbalance": 0.7, "plt": 0.4, "voltage_harmonic": 1.2}
 """They only choose the meaning that a doubt proposes, and decide no verdict."""
@@ -81,9 +81,9 @@ def _readings(column: UnknownColumn, values: Floats, supply: Supply) -> Iterator
         phases = (*TO_NEUTRAL, *LINE_TO_LINE)
         yield from (_Reading(name, values, phases) for name in hint.quantities)
         return
-    # A lost phase is a constant, so a header that names a voltage and its phase is believed.
-    is_a_phase = hint.quantities == ("voltage",) and hint.phase is not None
-    if not len(numbers) or not (is_a_phase or _behaves_as_measured(numbers, hint)):
+    if not (len(numbers) and _behaves_as_measured(numbers, hint)):
+        if len(numbers) and _names_a_phase_voltage(hint):
+            yield from _as_voltage(column, values, supply)
         return
     for name in hint.quantities or _LIMITED:
         quantity = QUANTITIES[name]
@@ -99,6 +99,12 @@ def _readings(column: UnknownColumn, values: Floats, supply: Supply) -> Iterator
             for shares in _as_shares(column, quantity, values, supply):
                 if _is_plausible(shares, quantity, hint):
                     yield _Reading(name, _in_stored_unit(shares, quantity, column, supply))
+
+
+def _names_a_phase_voltage(hint: Hint) -> bool:
+    """Such a header is believed at any level, because a lost phase may be a constant 0 V."""
+    is_voltage = hint.quantities == ("voltage",) or (hint.unit == "V" and not hint.quantities)
+    return is_voltage and hint.phase is not None
 
 
 def _behaves_as_measured(numbers: Floats, hint: Hint) -> bool:
@@ -128,7 +134,7 @@ def _as_voltage(column: UnknownColumn, values: Floats, supply: Supply) -> Iterat
         fitting = [
             one for one in forms if _is_steady_near(one, _VOLTAGE_FITS, _WIDEST_VOLTAGE_SPREAD)
         ]
-        if fitting or (hint.quantities and hint.phase in phases):
+        if fitting or (_names_a_phase_voltage(hint) and hint.phase in phases):
             yield _Reading("voltage", (fitting or forms)[0], phases)
 
 
@@ -151,8 +157,7 @@ def _as_shares(
         if hint.quantities:
             return
     yield values
-    may_be_fractions = hint.unit == "pu" or (hint.quantities and not hint.unit)
-    if may_be_fractions and not quantity.is_flicker and numbers.any():
+    if hint.unit in ("", "pu") and not quantity.is_flicker and numbers.any():
         highest_typical = (quantity.usual[0] or 0.05) if hint.unit != "pu" else 0.25
         if np.median(numbers[numbers > 0]) < highest_typical:
             yield 100 * values
@@ -187,8 +192,13 @@ def _doubt(
 
     def unlikeliness(proposal: tuple[Channel, _Reading]) -> tuple[bool, float]:
         channel, (name, values, _) = proposal
-        if column.hint.quantities or name in ("voltage", "frequency"):
+        if column.hint.quantities:
             return False, 0
+        if name in ("voltage", "frequency"):
+            is_at_face_value = (
+                name == "frequency" or np.nanmedian(column.values) > _HIGHEST_USUAL_PCT
+            )
+            return channel in channels.series or not is_at_face_value, 0 if is_at_face_value else 9
         is_odd_unit = column.hint.unit == "%" and QUANTITIES[name].is_flicker
         if name not in _TYPICAL or is_odd_unit or not (values > 0).any():
             return True, np.inf

@@ -111,9 +111,9 @@ class _Update:
         self.were_in_use = {
             e["sha256"] for e in self.ledger["files"] if e["state"] != _NOT_UNDERSTOOD
         }
-        self.unclear_entries: list[FileEntry] = []
+        self.clues_before = clues_of(self.ledger)
         self.unclear_arrivals: set[Arrival] = set()
-        """These are the files whose decimal mark or date order another file may yet show."""
+        """The new files whose decimal mark or date order another file may yet show."""
 
     def run(self) -> SiteResult:
         before = json.dumps(self.ledger)
@@ -165,6 +165,7 @@ class _Update:
         entries.sort(key=lambda entry: min(_periods(entry), default=(0, 0)))
         for entry in entries:
             _set_aside(entry)
+        self.clues_before = clues_of(self.ledger)
         for entry in entries:
             self._read_anew(entry)
 
@@ -174,8 +175,6 @@ class _Update:
             self._adopt(entry, self.task.reader.read(data, entry["name"], clues_of(self.ledger)))
         except ReadError as error:
             entry["notes"] = [str(error)]
-            if isinstance(error, UnclearConventionError):
-                self.unclear_entries.append(entry)
 
     def _take_in_all(self) -> None:
         """Take in each new file. One whose conventions are unclear gets a second try at the end."""
@@ -197,7 +196,8 @@ class _Update:
         for entry in outdated:
             self._retire(entry)
             self.result.notes = [one for one in self.result.notes if one[0] != entry["name"]]
-        for entry in (*outdated, *self.unclear_entries):
+        unreadable = [entry for entry in self.ledger["files"] if entry["state"] == "unreadable"]
+        for entry in (*outdated, *(unreadable if clues != self.clues_before else ())):
             _set_aside(entry)
             self._read_anew(entry)
         # The results of a week are kept by the hashes of its files, which have not changed.
