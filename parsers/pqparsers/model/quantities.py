@@ -17,6 +17,9 @@ _PERCENT = (0.0, 100.0)
 _FLICKER = (0.0, 998.0)  # Meters write 999 and more for "over range".
 _METER_RESOLUTION_PCT = 0.5
 
+LOWEST_SUPPLY_V = 45
+"""A column of lower numbers is no supply's voltage in volts."""
+
 
 @dataclass(frozen=True)
 class Quantity:

@@ -106,7 +106,7 @@ def mark_as_inferred(export: Export, tables: Sequence[Table], state: FileState) 
     is_all_inferred = all(m.position in one.guesses for one in layouts for m in one.measured)
     what = (
         "No profile knows this meter, so the meaning of its columns was"
-        if is_all_inferred
+        if is_all_inferred or export.meter == INFERRED
         else f"Profile '{export.meter}' does not know {some_of(used)}, so the meaning was"
     )
     note = f"{what} inferred from the headers and the data. `pqsurvey inspect` shows the grounds."

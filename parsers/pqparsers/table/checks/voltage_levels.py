@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pqparsers.model.channels import LINE_TO_LINE, TO_NEUTRAL, Channel, Phase
+from pqparsers.model.quantities import LOWEST_SUPPLY_V
 from pqparsers.table.checks.column_check import ColumnCheck
 from pqparsers.table.numbers import typical
 
-LOWEST_SUPPLY_V, _HIGHEST_SUPPLY_V = 45, 900_000
+_HIGHEST_SUPPLY_V = 900_000
 _WIDEST_SPREAD, _WIDEST_SPREAD_UNNAMED = 0.3, 0.08
 _FEWEST_ROWS_OF_A_SETTING, _MOST_NAMESAKES = 20, 36
 _SPLIT_PHASE_V = (215, 255)

@@ -21,7 +21,7 @@ from pqparsers.headers.vocabulary import (
     STATISTIC_WORDS,
     words_of,
 )
-from pqparsers.table.checks.voltage_levels import LOWEST_SUPPLY_V
+from pqparsers.model.quantities import LOWEST_SUPPLY_V
 from pqparsers.table.numbers import parse_number
 
 _KINDS = {*CLAUSE_WORDS, "frequency", "power", "power_factor", "fundamental", *OTHER_THINGS}

@@ -7,9 +7,9 @@ from pqparsers.headers.column_layout import LeftOut, not_needed
 from pqparsers.headers.infer.inferred_layout import meanings_of
 from pqparsers.headers.vocabulary import MARK_WORDS
 from pqparsers.model.no_value import find_marks
+from pqparsers.model.quantities import LOWEST_SUPPLY_V
 from pqparsers.model.value_grid import INTERVAL_S, Floats
 from pqparsers.normalise.unknown_values import aggregate_unknown, keep_highest
-from pqparsers.table.checks.voltage_levels import LOWEST_SUPPLY_V
 from pqparsers.table.time.stamps import Integers
 
 _CODES = {"time", "duration", "event", "alarm", *MARK_WORDS}

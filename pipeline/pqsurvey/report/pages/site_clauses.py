@@ -58,7 +58,8 @@ def _clauses(facts: SiteFacts) -> Iterator[Row]:
             yield {"clause": clause, "verdict": "insufficient", "note": "in doubt"}
         else:
             verdict = "not_measured" if reason in ("not measured", NOT_FOUND) else "insufficient"
-            yield found or {"clause": clause, "verdict": verdict, "note": reason}
+            lack = {"verdict": verdict, "note": reason, "is_not_found": reason == NOT_FOUND}
+            yield found or {"clause": clause, **lack}
 
 
 def _folded(clauses: Sequence[Row], all_fit: bool) -> Iterator[Row]:

@@ -11,7 +11,7 @@ _MOST_HEADERS = {"not understood": 60, "not needed": 12, "read": 6}
 _TEXT = (
     "Each column of the source files was read, was not needed, or was not understood. "
     "A column that was not understood is a doubt if its values could break a limit that no other "
-    "column answers. The site's workbook lists every column."
+    "column answers. The site's workbook and the SQL table 'columns' list every column."
 )
 
 

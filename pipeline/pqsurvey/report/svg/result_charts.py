@@ -59,8 +59,8 @@ def clause_chart(clauses: Sequence[Row]) -> Chart:
             if share > plot.x.high:
                 plot.note(plot.right + 2, top, "»", "alert")
             plot.note(plot.right + 12, top, against_limit(row), "alert" if failed else "")
-        verdict = f"{SIGNS[row['verdict']]} {verdict_word(row['verdict'])}"
-        plot.note(FULL - 72, top, verdict, "alert" if failed else "")
+        word = "Not found" if row.get("is_not_found") else verdict_word(row["verdict"])
+        plot.note(FULL - 72, top, f"{SIGNS[row['verdict']]} {word}", "alert" if failed else "")
     caption = (
         "Weeks with too little data are shown only where there are no others. An open bar is "
         "neither a pass nor a fail."
